@@ -1,0 +1,51 @@
+"""Three public data sets, bundled with the package. Each function credits its source."""
+
+from pathlib import Path
+
+import polars as pl
+
+__all__ = ["breast_cancer", "onions", "pancreas"]
+
+
+def _read(name: str) -> pl.DataFrame:
+    content = Path(__file__).with_name(f"{name}.csv").read_bytes()
+    return pl.read_csv(content, infer_schema_length=None)
+
+
+def pancreas() -> pl.DataFrame:
+    """Serum CA 19-9 and CA 125 in 90 pancreatic cancers and 51 pancreatitis controls.
+
+    Columns: `ca199`, `ca125`, and `status` (1 is cancer). From Wieand, Gail, James and James
+    (1989), as distributed in the R package logcondens.
+
+    >>> roc.datasets.pancreas().shape
+    (141, 3)
+    """
+    return _read("pancreas")
+
+
+def onions() -> pl.DataFrame:
+    """Yield and planting density of white Spanish onions at two sites in South Australia.
+
+    Columns: `locality`, `density` (plants per square metre), and `yield` (grams per plant).
+    Collected by I. S. Rogers and published in Ratkowsky (1983), as distributed in the R
+    package sm.
+
+    >>> roc.datasets.onions().shape
+    (84, 3)
+    """
+    return _read("onions")
+
+
+def breast_cancer() -> pl.DataFrame:
+    """Thirty features of cell nuclei from 212 malignant and 357 benign breast masses.
+
+    The status column is `malignant` (1 or 0). This is the Breast Cancer Wisconsin (Diagnostic)
+    data of Wolberg, Mangasarian, Street and Street, from the UCI Machine Learning Repository,
+    under CC BY 4.0 (https://creativecommons.org/licenses/by/4.0/). It is taken from
+    scikit-learn's copy, with underscores in the names and with 1 standing for malignant.
+
+    >>> roc.datasets.breast_cancer().shape
+    (569, 31)
+    """
+    return _read("breast_cancer")
