@@ -1,0 +1,1 @@
+"""The statistics, in NumPy and SciPy alone. Private: nothing here knows about Polars."""

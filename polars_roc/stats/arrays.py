@@ -1,0 +1,126 @@
+"""Row-wise array helpers.
+
+Arrays here have one row per replicate. A single row stands for "the same in every replicate"
+and broadcasts.
+"""
+
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any, Generic, Literal, TypeVar
+
+import numpy as np
+import numpy.typing as npt
+
+Array = npt.NDArray[Any]
+T = TypeVar("T")
+
+# Rates are ratios of counts. Two that differ by less than this are one count, rounded two ways.
+SLACK = 1e-13
+
+
+class cached(Generic[T]):
+    """`functools.cached_property` without the lock that, in Python 3.11, serialises threads."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: object, owner: type | None = None) -> T:
+        if instance is None:
+            raise AttributeError(self._compute.__name__)
+        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
+        return value
+
+
+def critical_z(level: float) -> float:
+    """The normal quantile of a two-sided interval."""
+    return NormalDist().inv_cdf(0.5 + level / 2)
+
+
+def running_sum(values: Array) -> Array:
+    """Cumulative sums along the last axis, led by a zero: entry k sums the first k values."""
+    sums = np.empty((*values.shape[:-1], values.shape[-1] + 1), np.result_type(values, np.int64))
+    sums[..., 0] = 0
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    return sums
+
+
+def pick(table: Array, index: Array) -> Array:
+    """`table[row, index[row]]` for each row."""
+    if len(index) == 1:
+        picked: Array = table.take(index[0], axis=1)
+        return picked
+    if len(table) > 1:
+        index = index + np.arange(len(table))[:, None] * table.shape[1]
+    return table.take(index)
+
+
+def search(table: Array, needles: Array, side: Literal["left", "right"]) -> Array:
+    """`np.searchsorted` for each row."""
+    if len(table) == 1:
+        return np.searchsorted(table[0], needles, side)
+    needles = np.broadcast_to(needles, (len(table), needles.shape[1]))
+    if needles.shape[1] > 8:
+        return np.stack([row.searchsorted(n, side) for row, n in zip(table, needles, strict=True)])
+    # With few needles a Python call per row costs more than bisecting all rows in step.
+    before = np.less if side == "left" else np.less_equal
+    found, width = np.zeros(needles.shape, np.intp), table.shape[1]
+    for power in reversed(range(width.bit_length())):
+        trial = np.minimum(found + (1 << power), width)
+        found = np.where(before(pick(table, trial - 1), needles), trial, found)
+    return found
+
+
+def dot_rows(left: Array, right: Array) -> Array:
+    """The inner product of each pair of rows."""
+    products: Array = np.einsum("...j,...j->...", left, right)
+    return products
+
+
+def pad(values: Array, first: float | None = None, last: float | None = None) -> Array:
+    """Add a constant column at either end."""
+    head, tail = ([] if v is None else [np.full((len(values), 1), v)] for v in (first, last))
+    return np.concatenate([*head, values, *tail], axis=1)
+
+
+def ordered_columns(values: Array) -> tuple[Array, Array]:
+    """Sort each column, NaN last, and count its other values."""
+    return np.sort(values, axis=0), len(values) - np.isnan(values).sum(axis=0)
+
+
+def column_quantiles(ordered: Array, count: Array, probability: Array) -> Array:
+    """Interpolated quantiles of `ordered_columns`, one row per row of `probability`."""
+    last = np.maximum(count - 1, 0)
+    position = np.where(probability == probability, probability, 0.0) * last
+    below = position.astype(np.intp)
+    share, columns = position - below, np.arange(ordered.shape[1])
+    low, high = ordered[below, columns], ordered[np.minimum(below + 1, last), columns]
+    # Equal neighbours stay exact, and an infinite neighbour does not turn into NaN.
+    between = np.where((low == high) | (share == 0), low, low * (1 - share) + high * share)
+    return np.where(probability == probability, between, np.nan)
+
+
+def sweep_outward(values: Array, order: Array, *, rising: bool) -> Array:
+    """The running maximum along `order`, or the running minimum against it. NaN stays NaN."""
+    path = order if rising else order[::-1]
+    swept = np.empty_like(values)
+    swept[path] = (np.fmax if rising else np.fmin).accumulate(values[path])
+    return np.where(np.isnan(values), np.nan, swept)
+
+
+def midranks(values: Array) -> Array:
+    """Ranks along each row from 1, ties sharing their mean; NaN stays NaN."""
+    order = np.argsort(values, axis=1)
+    ordered = np.take_along_axis(values, order, axis=1)
+    first = np.ones(values.shape, bool)
+    first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    starts = np.flatnonzero(first)
+    lengths = np.diff(starts, append=values.size)
+    shared = np.repeat(starts % values.shape[1] + (lengths + 1) / 2, lengths)
+    ranks = np.empty(values.shape)
+    np.put_along_axis(ranks, order, shared.reshape(values.shape), axis=1)
+    return np.where(np.isnan(values), np.nan, ranks)
+
+
+def join_notes(*notes: str | None) -> str | None:
+    """Put the distinct notes of one row together."""
+    return "; ".join(dict.fromkeys(note for note in notes if note)) or None

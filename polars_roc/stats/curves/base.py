@@ -1,0 +1,78 @@
+"""What any fitted curve can answer."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from polars_roc.stats.arrays import Array
+
+
+class Points(NamedTuple):
+    """Operating points, from the most specific threshold to the least."""
+
+    threshold: Array
+    fpr: Array
+    tpr: Array
+
+
+class Curves(ABC):
+    """A batch of curves, one per replicate or draw. A failed fit answers NaN.
+
+    Methods take and return arrays with a row per curve (or one row for all) and a column per
+    point. Thresholds are on the oriented scale, where a test is positive at or above them.
+    """
+
+    @abstractmethod
+    def height(self, fpr: Array) -> Array:
+        """The curve as drawn: the function whose integral is the AUC."""
+
+    @abstractmethod
+    def fpr_at(self, tpr: Array) -> Array:
+        """The least false positive rate of any threshold with at least this sensitivity."""
+
+    @abstractmethod
+    def threshold_at(self, fpr: Array) -> Array:
+        """The lowest threshold whose false positive rate is at most `fpr`."""
+
+    @abstractmethod
+    def rates(self, threshold: Array) -> tuple[Array, Array]:
+        """The false and true positive rates at a threshold."""
+
+    def tpr_at(self, fpr: Array) -> Array:
+        """The best sensitivity of any threshold with at most this false positive rate."""
+        return self.height(fpr)
+
+    def threshold_reaching(self, tpr: Array) -> Array:
+        """The highest threshold with at least this sensitivity."""
+        return self.threshold_at(self.fpr_at(tpr))
+
+    def auc(self) -> Array:
+        return self.pauc(1.0)
+
+    def pauc(self, fpr: float) -> Array:
+        """The area up to `fpr`, by the trapezoid rule on the normal-deviate scale."""
+        deviates = np.linspace(-7, 7, 281)
+        weights = np.exp(-(deviates**2) / 2)
+        heights = self.height(fpr * scipy.special.ndtr(deviates)[None])
+        area: Array = fpr * (heights * weights).sum(axis=1) / weights.sum()
+        return area
+
+    def operating_points(self) -> Points | None:
+        """The thresholds to choose from, or None if any number may be one."""
+        return None
+
+    def vertices(self) -> Points | None:
+        """The corners of the first curve, or None if it is smooth."""
+        return None
+
+    def terms(self) -> dict[str, Array]:
+        """The model's parameters by name."""
+        return {}
+
+    def draw(
+        self, rng: np.random.Generator, m: tuple[int, int], n: tuple[int, int]
+    ) -> tuple[Array, Array]:
+        """Simulate controls of shape `m` and cases of shape `n` from the first curve's model."""
+        raise NotImplementedError

@@ -1,0 +1,97 @@
+"""Curves of the form g(a + b g^-1(fpr)), which model the curve and not the marker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy
+
+from polars_roc.stats.arrays import Array, cached
+from polars_roc.stats.curves.base import Curves, Points
+from polars_roc.stats.curves.polyline import Steps, empirical_points
+from polars_roc.stats.weighted import Weighted
+
+
+@dataclass(frozen=True)
+class Link:
+    """A distribution function g with its inverse and its density."""
+
+    cdf: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    density: Callable[[Array], Array]
+
+
+PROBIT = Link(
+    lambda u: scipy.special.ndtr(u),
+    lambda p: scipy.special.ndtri(p),
+    lambda u: np.exp(-(u**2) / 2) / np.sqrt(2 * np.pi),
+)
+LOGIT = Link(
+    lambda u: scipy.special.expit(u),
+    lambda p: scipy.special.logit(p),
+    lambda u: scipy.special.expit(u) * scipy.special.expit(-u),
+)
+LOGLOG = Link(
+    lambda u: np.exp(-np.exp(-u)),
+    lambda p: -np.log(-np.log(p)),
+    lambda u: np.exp(-u - np.exp(-u)),
+)
+
+
+def binormal_area(a: Array, b: Array) -> Array:
+    return PROBIT.cdf(a / np.hypot(1, b))
+
+
+@dataclass(frozen=True)
+class LinkedCurves(Curves):
+    """Thresholds are observed values. `scale` gives their false positive rates, when asked."""
+
+    a: Array
+    b: Array
+    link: Link
+    data: Weighted
+    scale: Callable[[], Points] | None = None  # the controls' empirical rates by default
+    area: Array | None = None
+    named: dict[str, Array] = field(default_factory=dict)
+
+    @cached
+    def _steps(self) -> Steps:
+        points = self.scale() if self.scale else empirical_points(self.data)
+        return Steps(points._replace(tpr=self.height(points.fpr)))
+
+    def height(self, fpr: Array) -> Array:
+        inside = self.link.cdf(self.a[:, None] + self.b[:, None] * self.link.inverse(fpr))
+        at_an_end = ((fpr <= 0) | (fpr >= 1)) & ~np.isnan(self.a[:, None])
+        return np.where(at_an_end, fpr, inside)
+
+    def fpr_at(self, tpr: Array) -> Array:
+        return self.link.cdf((self.link.inverse(tpr) - self.a[:, None]) / self.b[:, None])
+
+    def auc(self) -> Array:
+        return super().auc() if self.area is None else self.area
+
+    def threshold_at(self, fpr: Array) -> Array:
+        return self._steps.threshold_at(fpr)
+
+    def rates(self, threshold: Array) -> tuple[Array, Array]:
+        return self._steps.rates(threshold)
+
+    def operating_points(self) -> Points:
+        return self._steps.points
+
+    def terms(self) -> dict[str, Array]:
+        return self.named or {"a": self.a, "b": self.b}
+
+    def draw(
+        self, rng: np.random.Generator, m: tuple[int, int], n: tuple[int, int]
+    ) -> tuple[Array, Array]:
+        """Draw the order of the classes from the curve, and deal the observed values out in it.
+
+        The model says nothing about the values themselves, and this keeps their ties.
+        """
+        controls = self.link.inverse(rng.random(m))
+        cases = (self.link.inverse(rng.random(n)) - self.a[0]) / self.b[0]
+        is_case = np.argsort(-np.concatenate([controls, cases], axis=1), axis=1) >= m[1]
+        observed = np.sort(np.concatenate([self.data.x[0], self.data.y[0]]))
+        values = np.broadcast_to(observed, is_case.shape)
+        return values[~is_case].reshape(m), values[is_case].reshape(n)

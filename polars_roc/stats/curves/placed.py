@@ -1,0 +1,146 @@
+"""The empirical curve, as the distribution of the cases' placement values.
+
+Pepe, Longton and Janes (2009), Result 1. A case that ties with controls is spread evenly over
+their range of false positive rates, which gives the straight line through a block of ties.
+"""
+
+import numpy as np
+import scipy
+
+from polars_roc.stats.arrays import SLACK, Array, cached, pad, pick, running_sum, search
+from polars_roc.stats.curves.base import Curves, Points
+from polars_roc.stats.curves.polyline import Steps, empirical_points
+from polars_roc.stats.weighted import Placements, Reference, Ties, Weighted
+
+
+class _Ladder:
+    """The cases in rising order of one edge of their placement."""
+
+    def __init__(self, edge: Array, descending: bool) -> None:
+        self._order = None if descending else np.argsort(edge, axis=1)
+        self.edge = np.ascontiguousarray(self._arranged(edge))
+
+    def _arranged(self, values: Array) -> Array:
+        return values[:, ::-1] if self._order is None else pick(values, self._order)
+
+    def running(self, values: Array) -> Array:
+        return running_sum(self._arranged(values))
+
+    def reached(self, fpr: Array) -> Array:
+        return search(self.edge, fpr, "right")
+
+
+class PlacedCurves(Curves):
+    def __init__(self, data: Weighted, reference: Reference, ties: Ties) -> None:
+        self._data, self._reference, self._ties = data, reference, ties
+
+    @cached
+    def _placed(self) -> Placements:
+        return self._data.placements(self._reference, self._ties)
+
+    @cached
+    def _ladder(self) -> _Ladder:
+        return _Ladder(self._placed.high, self._placed.descending)
+
+    @cached
+    def _climbed(self) -> Array:
+        running = self._ladder.running(self._data.cases.each)
+        failed = np.isnan(self._ladder.edge[:, :1])
+        return np.where(failed, np.nan, running / running[:, -1:])
+
+    def auc(self) -> Array:
+        return self._data.area(self._reference, self._ties)
+
+    def pauc(self, fpr: float) -> Array:
+        low, high = self._placed.low, self._placed.high
+        area = np.maximum(fpr - (low + high) / 2, 0)
+        if low is not high:
+            straddles = (low < fpr) & (fpr < high)
+            area = np.where(straddles, (fpr - low) ** 2 / (2 * (high - low)), area)
+        return self._data.cases.mean(area)
+
+    def tpr_at(self, fpr: Array) -> Array:
+        return pick(self._climbed, self._ladder.reached(fpr + SLACK))
+
+    def fpr_at(self, tpr: Array) -> Array:
+        needed = search(self._climbed, tpr - SLACK, "left")
+        edges = pad(self._ladder.edge, first=0.0)
+        found = pick(edges, np.minimum(needed, edges.shape[1] - 1))
+        return np.where(np.isnan(self._climbed[:, :1]), np.nan, found)
+
+    def height(self, fpr: Array) -> Array:
+        low, high = self._placed.low, self._placed.high
+        if low is high:
+            return self.tpr_at(fpr)
+        # Cases part of the way up their line: those that have started, less those that are done.
+        cases = self._data.cases
+        slope = np.where(high > low, cases.each / cases.total[:, None] / (high - low), 0.0)
+        ramps = []
+        for ladder in _Ladder(low, self._placed.descending), self._ladder:
+            reached = ladder.reached(fpr + SLACK)
+            rise, offset = (pick(ladder.running(part), reached) for part in (slope, slope * low))
+            ramps.append(fpr * rise - offset)
+        partial = ramps[0] - ramps[1]
+        height: Array = np.minimum(self.tpr_at(fpr) + np.where(partial > 1e-12, partial, 0.0), 1.0)
+        return height
+
+    def threshold_at(self, fpr: Array) -> Array:
+        if self._reference == "normal":
+            return normal_threshold(self._data, fpr)
+        return Steps(empirical_points(self._data)).threshold_at(fpr)
+
+    def rates(self, threshold: Array) -> tuple[Array, Array]:
+        fpr, tpr = self._data.rates(threshold)
+        return (normal_fpr(self._data, threshold) if self._reference == "normal" else fpr), tpr
+
+    def operating_points(self) -> Points:
+        points = empirical_points(self._data)
+        if self._reference == "normal":
+            fpr = normal_fpr(self._data, points.threshold[:, 1:])
+            return points._replace(fpr=pad(fpr, first=0.0))
+        return points
+
+    def vertices(self) -> Points:
+        if self._data.adjusted:
+            return self._adjusted_vertices()
+        threshold, fpr, tpr = (row[0] for row in self.operating_points())
+        if fpr[-1] < 1:
+            threshold, fpr, tpr = (
+                np.append(threshold, -np.inf),
+                np.append(fpr, 1),
+                np.append(tpr, 1),
+            )
+        if self._ties == "strict" or self._reference == "normal":
+            # A staircase: across first, then up. No threshold gives the corner in between.
+            slanted = np.flatnonzero((np.diff(fpr) > 0) & (np.diff(tpr) > 0)) + 1
+            threshold = np.insert(threshold, slanted, np.nan)
+            fpr, tpr = (
+                np.insert(fpr, slanted, fpr[slanted]),
+                np.insert(tpr, slanted, tpr[slanted - 1]),
+            )
+        return Points(threshold[None], fpr[None], tpr[None])
+
+    def _adjusted_vertices(self) -> Points:
+        counted = self._data.cases.each[0] > 0
+        low, high = self._placed.low[0, counted], self._placed.high[0, counted]
+        edges = np.unique(np.concatenate([[0.0, 1.0], low, high]))
+        edges = edges[np.append(np.diff(edges) > SLACK, True)]
+        top = self.height(edges[None])[0]
+        jumps = np.diff(np.searchsorted(np.sort(high[low == high]), edges + SLACK), prepend=0)
+        tpr = np.column_stack([top - jumps / counted.sum(), top]).ravel()
+        keep = np.column_stack([jumps > 0, np.ones(len(edges), bool)]).ravel()
+        fpr, tpr = np.repeat(edges, 2)[keep], np.maximum.accumulate(tpr[keep])
+        fpr[0] = tpr[0] = 0.0
+        return Points(np.full((1, len(fpr)), np.nan), fpr[None], tpr[None])
+
+
+def normal_fpr(data: Weighted, threshold: Array) -> Array:
+    mean, sd = data.normal(0, ddof=1)
+    fpr: Array = scipy.special.ndtr((mean[:, None] - threshold) / sd[:, None])
+    return fpr
+
+
+def normal_threshold(data: Weighted, fpr: Array) -> Array:
+    mean, sd = data.normal(0, ddof=1)
+    threshold: Array = mean[:, None] - sd[:, None] * scipy.special.ndtri(fpr)
+    return threshold

@@ -1,0 +1,88 @@
+"""One marker in one group: its rows as they come, and the two sorted classes they become."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polars_roc._errors import UnestimableError
+from polars_roc.stats.arrays import Array
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Complete rows, in any order. Clusters and factors are given as numeric codes."""
+
+    values: Array
+    is_case: Array
+    cluster: Array | None = None
+    covariates: Array | None = None  # one column per covariate
+
+    def take(self, index: Array) -> "Rows":
+        return Rows(
+            self.values[index],
+            self.is_case[index],
+            None if self.cluster is None else self.cluster[index],
+            None if self.covariates is None else self.covariates[index],
+        )
+
+    def tie_breakers(self) -> list[Array]:
+        """Sort keys that tell apart rows with equal values, least significant first."""
+        clusters = [] if self.cluster is None else [self.cluster]
+        return clusters + ([] if self.covariates is None else list(self.covariates.T))
+
+
+@dataclass(frozen=True)
+class Members:
+    """One class, sorted by value. `index` points back to the rows, where that was asked for."""
+
+    values: Array
+    index: Array | None = None
+    cluster: Array | None = None
+    covariates: Array | None = None
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Both classes, with values multiplied by `sign` so that higher always points to a case.
+
+    The order depends on the data alone, so a seed gives the same draws for any row order.
+    """
+
+    controls: Members
+    cases: Members
+    sign: int = 1
+
+    @classmethod
+    def of(cls, rows: Rows, sign: int, *, indexed: bool = False) -> "Sample":
+        if sign < 0:
+            rows = replace(rows, values=-rows.values)
+        return cls(
+            _members(rows, ~rows.is_case, indexed), _members(rows, rows.is_case, indexed), sign
+        )
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        return len(self.controls.values), len(self.cases.values)
+
+    def require_both_classes(self) -> None:
+        if note := missing_class(*self.sizes):
+            raise UnestimableError(note)
+
+
+def missing_class(n_controls: float, n_cases: float) -> str | None:
+    """The note for a sample that lacks a class."""
+    if n_controls and n_cases:
+        return None
+    return "no cases" if n_controls else "no controls" if n_cases else "no cases and no controls"
+
+
+def _members(rows: Rows, chosen: Array, indexed: bool) -> Members:
+    extras = rows.tie_breakers()
+    if not extras and not indexed:
+        values = rows.values.compress(chosen)
+        values.sort()
+        return Members(values)
+    index = np.flatnonzero(chosen)
+    index = index[np.lexsort([key[index] for key in (*extras, rows.values)])]
+    part = rows.take(index)
+    return Members(part.values, index, part.cluster, part.covariates)

@@ -1,0 +1,178 @@
+"""What every estimator is fitted to: two sorted classes under a batch of weights.
+
+The original data are one row of ones. A bootstrap replicate is a row of counts, a jackknife
+sample a row with zeros, and a Bayesian bootstrap draw a row of Dirichlet weights. So each
+estimator is written once, vectorised over rows, and no replicate is ever sorted again.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+import scipy
+
+from polars_roc._errors import UnestimableError
+from polars_roc.stats.arrays import Array, cached, dot_rows, pick, running_sum, search
+from polars_roc.stats.sample import Sample
+
+Reference = Literal["empirical", "normal"]
+Ties = Literal["half", "strict"]
+
+
+class Weights:
+    """One class's weights, a row per replicate, with sums that markers can share."""
+
+    def __init__(self, each: Array) -> None:
+        self.each = each
+
+    @classmethod
+    def ones(cls, size: int) -> "Weights":
+        return cls(np.ones((1, size)))
+
+    @cached
+    def running(self) -> Array:
+        return running_sum(self.each)
+
+    @cached
+    def total(self) -> Array:
+        total: Array = self.each.sum(axis=1)
+        return total
+
+    def mean(self, values: Array) -> Array:
+        mean: Array = dot_rows(self.each, values) / self.total
+        return mean
+
+    def moments(self, values: Array, ddof: int = 0) -> tuple[Array, Array]:
+        """Mean and standard deviation; the latter is NaN if all values are equal."""
+        unit = np.abs(values).max(axis=1, keepdims=True)  # keeps the squares from overflowing
+        scaled = values / unit
+        mean = self.mean(scaled)
+        squares = dot_rows(self.each, (scaled - mean[:, None]) ** 2)
+        low, high = self.extremes(values)
+        sd = np.where(low < high, np.sqrt(squares / (self.total - ddof)), np.nan)
+        return mean * unit[:, 0], sd * unit[:, 0]
+
+    def extremes(self, values: Array) -> tuple[Array, Array]:
+        """The least and greatest value that has weight."""
+        absent = self.each <= 0
+        return (
+            np.where(absent, np.inf, values).min(axis=1),
+            np.where(absent, -np.inf, values).max(axis=1),
+        )
+
+    def share_from(self, position: Array) -> Array:
+        """The share of the weight at or after each sorted position."""
+        total = self.running[:, -1:]
+        share: Array = (total - pick(self.running, position)) / total
+        return share
+
+
+@dataclass(frozen=True)
+class Placements:
+    """Where each case falls among the controls, as a range of false positive rates.
+
+    `low` is the share of controls above the case, `high` the share above or tied with it.
+    """
+
+    low: Array
+    high: Array
+    descending: bool = True  # whether both fall along each row
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """Controls `x` and cases `y`, ascending along each row, and their weights.
+
+    `normals` holds a covariate model's own (mean, sd) for each class, where it has one.
+    `adjusted` data are pooled over covariate values, so no one threshold applies to them.
+    """
+
+    x: Array
+    y: Array
+    controls: Weights
+    cases: Weights
+    sign: int = 1
+    normals: tuple[tuple[Array, Array] | None, tuple[Array, Array] | None] = (None, None)
+    adjusted: bool = False
+    _memo: dict[str, tuple[Array, Array]] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Weighted":
+        x, y = sample.controls.values, sample.cases.values
+        return cls(x[None], y[None], Weights.ones(len(x)), Weights.ones(len(y)), sample.sign)
+
+    def reweighted(self, controls: Weights, cases: Weights) -> "Weighted":
+        return replace(self, controls=controls, cases=cases)
+
+    @property
+    def classes(self) -> tuple[tuple[Array, Weights], tuple[Array, Weights]]:
+        return (self.x, self.controls), (self.y, self.cases)
+
+    def require_finite(self, model: str) -> None:
+        if any(np.isinf(values).any() for values in (self.x, self.y)):
+            raise UnestimableError(f"{model} cannot take infinite values")
+
+    def positive_logs(self, model: str) -> tuple[Array, Array, float]:
+        """Each class's logs on the marker's own scale, less a common centre; and that centre."""
+        self.require_finite(model)
+        logs = np.log(self.sign * self.x), np.log(self.sign * self.y)
+        finite = [np.isfinite(part) for part in logs]
+        if not (finite[0].all(axis=1) & finite[1].all(axis=1)).any():
+            raise UnestimableError(f"{model} needs values above zero")
+        centre = float(np.concatenate([logs[0][finite[0]], logs[1][finite[1]]]).mean())
+        return logs[0] - centre, logs[1] - centre, centre
+
+    def normal(self, which: int, ddof: int) -> tuple[Array, Array]:
+        """Mean and standard deviation of the controls (0) or the cases (1)."""
+        values, weights = self.classes[which]
+        return self.normals[which] or weights.moments(values, ddof)
+
+    def positions(self) -> tuple[Array, Array]:
+        """How many controls lie below each case, and at or below it. One object if no tie."""
+        if "positions" not in self._memo:
+            left = search(self.x, self.y, "left")
+            tied = (pick(self.x, np.minimum(left, self.x.shape[1] - 1)) == self.y).any()
+            self._memo["positions"] = left, search(self.x, self.y, "right") if tied else left
+        return self._memo["positions"]
+
+    def placements(self, reference: Reference, ties: Ties) -> Placements:
+        if reference == "normal":
+            mean, sd = self.normal(0, ddof=1)
+            high = scipy.special.ndtr((mean[:, None] - self.y) / sd[:, None])
+            return Placements(high, high)
+        left, right = self.positions()
+        high = self.controls.share_from(left)
+        spread = ties == "half" and right is not left
+        return Placements(self.controls.share_from(right) if spread else high, high)
+
+    def area(self, reference: Reference, ties: Ties) -> Array:
+        """The mean percentile value of the cases."""
+        if reference == "normal":
+            return self.cases.mean(1 - self.placements(reference, ties).high)
+        left, right = self.positions()
+        wins = dot_rows(self.cases.each, pick(self.controls.running, left))
+        if ties == "half" and right is not left:
+            wins = (wins + dot_rows(self.cases.each, pick(self.controls.running, right))) / 2
+        area: Array = np.minimum(wins / (self.controls.running[:, -1] * self.cases.total), 1.0)
+        return area
+
+    def pooled(self) -> Array:
+        """Every value, ascending. Repeats are merged where all replicates share the values."""
+        if len(self.x) == len(self.y) == 1:
+            values = np.sort(np.concatenate([self.x[0], self.y[0]]))
+            return values[None, np.append(True, values[1:] != values[:-1])]
+        return np.sort(np.concatenate([self.x, self.y], axis=1), axis=1)
+
+    def tally(self) -> tuple[Array, Array, Array]:
+        """The pooled values, and the weight of the controls and of the cases at each."""
+        values = self.pooled()
+        controls, cases = (
+            np.diff(pick(weights.running, search(own, values, "right")), axis=1, prepend=0)
+            for own, weights in self.classes
+        )
+        return values, controls, cases
+
+    def rates(self, thresholds: Array) -> tuple[Array, Array]:
+        """The shares of controls and of cases at or above each threshold."""
+        fpr, tpr = (w.share_from(search(own, thresholds, "left")) for own, w in self.classes)
+        return fpr, tpr

@@ -1,0 +1,60 @@
+"""How long computations share threads, report progress and stop on request.
+
+The engine installs a `Supervisor` for the thread that runs a batch. Without one, work runs in
+the calling thread and reports to nobody.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+class Supervisor(Protocol):
+    @property
+    def spare_threads(self) -> Executor | None:
+        """Threads that the running batch may spread its chunks over."""
+
+    def report(self, fraction: float) -> None:
+        """Hear how far the current marker has come. Raises if the run was stopped."""
+
+
+_supervisor: ContextVar[Supervisor | None] = ContextVar("supervisor", default=None)
+
+
+@contextmanager
+def supervised(supervisor: Supervisor | None) -> Iterator[None]:
+    """Run statistics under a supervisor. NaN marks failure here, so NumPy stays quiet."""
+    token = _supervisor.set(supervisor)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        _supervisor.reset(token)
+
+
+def checkpoint(fraction: float = 0.0) -> None:
+    """Call this between the steps of anything that can take more than a moment."""
+    if (supervisor := _supervisor.get()) is not None:
+        supervisor.report(fraction)
+
+
+def spread(task: Callable[[int], T], count: int) -> list[T]:
+    """`[task(0), ..., task(count - 1)]`, on spare threads if there are any."""
+    supervisor = _supervisor.get()
+    pool = supervisor.spare_threads if supervisor and count > 1 else None
+
+    def on_thread(index: int) -> T:
+        with supervised(supervisor):
+            return task(index)
+
+    done = []
+    for result in pool.map(on_thread, range(count)) if pool else map(task, range(count)):
+        done.append(result)
+        checkpoint(len(done) / count)
+    return done
