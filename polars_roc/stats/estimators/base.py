@@ -1,0 +1,128 @@
+"""What an estimator must provide, and what it may say about itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.curves.base import Curves
+from polars_roc.stats.curves.linked import Link
+from polars_roc.stats.weighted import Reference, Ties, Weighted
+
+Support = Literal["placements", "values"] | None
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A fit's parameters and their covariance, from which the delta method gives any interval."""
+
+    theta: Array
+    root: Array  # the covariance is root @ root.T
+    curves: Callable[[Array], Curves]  # builds a curve from each row of parameters
+    link: Link  # the scale on which intervals for rates and areas are symmetric
+    curve_parameters: int  # how many parameters the curve itself depends on
+
+
+@dataclass(frozen=True)
+class Estimator(ABC):
+    """Fits a batch of curves to weighted data. Its dataclass fields are its options."""
+
+    _name: ClassVar[str]
+    # The intervals on offer. The first is what ci="auto" gives.
+    _intervals: ClassVar[tuple[str, ...]] = ("bootstrap",)
+    # The note for a fit that answers NaN.
+    _failure: ClassVar[str] = "the model could not be fitted to these data"
+    # Whether the curve follows the data's own steps, so that a band needs a binomial floor.
+    _nonparametric: ClassVar[bool] = False
+    # Whether DeLong's interval is symmetric in -log(1 - AUC) rather than in the AUC.
+    _log_interval: ClassVar[bool] = False
+    # Whether the terms are settled by `_tuned`, and so have no interval.
+    _fixed_terms: ClassVar[bool] = False
+    # How many replicates may be fitted at once, if each needs a large table.
+    _batch: ClassVar[int | None] = None
+
+    @abstractmethod
+    def _fit(self, data: Weighted) -> Curves:
+        """One curve per row of weights. Raise `UnestimableError` if no row can have one."""
+
+    def _tuned(self, data: Weighted) -> tuple["Estimator", str | None]:
+        """Settle, on the original data, whatever replicates hold fixed; and give any note."""
+        return self, None
+
+    def _likelihood(self, data: Weighted) -> Likelihood:
+        raise NotImplementedError
+
+    @property
+    def _terms(self) -> tuple[str, ...]:
+        """The parameters that `fit` reports."""
+        return ()
+
+    @property
+    def _simulates(self) -> bool:
+        """Whether `Curves.draw` works, for the parametric bootstrap."""
+        return False
+
+    @property
+    def _support(self) -> Support:
+        """What a covariate model must supply to this estimator, or None if it takes none."""
+        return None
+
+    @property
+    def _placing(self) -> tuple[Reference, Ties]:
+        """How cases are placed among controls for DeLong's variance."""
+        return "empirical", "half"
+
+    @property
+    def _is_mann_whitney(self) -> bool:
+        """Whether the AUC is the plain pair count, which whole blocks can get from one sort."""
+        return False
+
+    @property
+    def _label(self) -> str:
+        """The text of the `method` column: the name, and the options that are not defaults."""
+        changed = [
+            f"{option.name}={getattr(self, option.name)}"
+            for option in fields(self)
+            if getattr(self, option.name) != option.default
+        ]
+        return f"{self._name}({', '.join(changed)})" if changed else self._name
+
+
+@dataclass(frozen=True)
+class Bayesian(Estimator):
+    """An estimator whose curves are posterior draws. An estimate is a mean over them."""
+
+    @property
+    @abstractmethod
+    def _draws(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class Sampler(Bayesian):
+    """A Bayesian estimator that makes its own draws instead of reweighting the data."""
+
+    @abstractmethod
+    def _sample(self, data: Weighted, rng: np.random.Generator) -> "Posterior": ...
+
+    def _fit(self, data: Weighted) -> Curves:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Draws kept as parameters, and made into curves a slice at a time."""
+
+    curves: Callable[[slice], Curves]
+    note: str | None = None
+
+
+def inverse_root(information: Array) -> Array:
+    """A root of the covariance, from the information; NaN unless that is positive definite."""
+    if not np.isfinite(information).all():
+        return np.full(information.shape, np.nan)
+    values, vectors = np.linalg.eigh(information)
+    root: Array = vectors / np.sqrt(np.where(values > 0, values, np.nan))
+    return root

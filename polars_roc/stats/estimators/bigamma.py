@@ -1,0 +1,71 @@
+"""A gamma distribution for each class, by maximum likelihood (Dorfman et al. 1997)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.curves.base import Curves
+from polars_roc.stats.curves.parametric import Distribution, ParametricCurves, Scale
+from polars_roc.stats.estimators.base import Estimator
+from polars_roc.stats.weighted import Weighted, Weights
+
+_TERMS = ("shape_controls", "scale_controls", "shape_cases", "scale_cases")
+
+
+@dataclass(frozen=True)
+class _Gamma(Distribution):
+    shape: Array
+    scale: Array
+
+    def above(self, value: Array) -> Array:
+        share: Array = scipy.special.gammaincc(self.shape[:, None], value / self.scale[:, None])
+        return share
+
+    def exceeded_by(self, share: Array) -> Array:
+        value: Array = scipy.special.gammainccinv(self.shape[:, None], share) * self.scale[:, None]
+        return value
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int], span: Array) -> Array:
+        return rng.gamma(self.shape[0], self.scale[0], shape)
+
+
+def _fit_gamma(logs: Array, weights: Weights) -> _Gamma:
+    """Solve log(k) - digamma(k) = log(mean) - mean(log), from Minka's closed-form start."""
+    centre = weights.mean(logs)
+    gap = np.log1p(weights.mean(np.expm1(logs - centre[:, None])))
+    low, high = weights.extremes(logs)
+    gap = np.where((low < high) & (gap > 1e-14), gap, np.nan)
+    shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    for _ in range(5):
+        excess = np.log(shape) - scipy.special.digamma(shape) - gap
+        step = excess / (1 - shape * scipy.special.zeta(2, shape))
+        shape = shape * np.exp(np.where(shape < 1e5, -step, 0))  # beyond, the start is exact
+    return _Gamma(shape, np.exp(centre + gap) / shape)
+
+
+@dataclass(frozen=True)
+class Bigamma(Estimator):
+    _name = "bigamma"
+    _failure = "the gamma model needs at least two different values in each class"
+    _simulates = True
+
+    def _fit(self, data: Weighted) -> Curves:
+        *logs, centre = data.positive_logs("the gamma model")
+        controls, cases = _fit_gamma(logs[0], data.controls), _fit_gamma(logs[1], data.cases)
+        unit = np.exp(centre)
+        share = cases.scale / (controls.scale + cases.scale)
+        values = controls.shape, controls.scale * unit, cases.shape, cases.scale * unit
+        return ParametricCurves(
+            controls,
+            cases,
+            Scale(lambda value: np.maximum(value, 0) / unit, lambda value: value * unit),
+            data.sign,
+            scipy.special.betainc(controls.shape, cases.shape, share),
+            dict(zip(_TERMS, values, strict=True)),
+        )
+
+    @property
+    def _terms(self) -> tuple[str, ...]:
+        return _TERMS

@@ -1,0 +1,103 @@
+"""The binormal model, plain or after a power transformation (Zou and Hall 2000)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from polars_roc import _checks as check
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.curves.base import Curves
+from polars_roc.stats.curves.linked import PROBIT, binormal_area
+from polars_roc.stats.curves.parametric import Distribution, ParametricCurves, Scale
+from polars_roc.stats.estimators.base import Estimator, Likelihood, Support
+from polars_roc.stats.estimators.power_transform import PowerFamily, box_cox, yeo_johnson
+from polars_roc.stats.weighted import Weighted
+
+_MOMENTS = ("mean_controls", "sd_controls", "mean_cases", "sd_cases")
+_FAMILIES: dict[str, Callable[[Weighted], PowerFamily]] = {
+    "box_cox": box_cox,
+    "yeo_johnson": yeo_johnson,
+}
+
+
+@dataclass(frozen=True)
+class _Normal(Distribution):
+    mean: Array
+    sd: Array
+
+    def above(self, value: Array) -> Array:
+        return PROBIT.cdf((self.mean[:, None] - value) / self.sd[:, None])
+
+    def exceeded_by(self, share: Array) -> Array:
+        value: Array = self.mean[:, None] - self.sd[:, None] * PROBIT.inverse(share)
+        return value
+
+
+def _curves(theta: Array, sign: int, family: PowerFamily | None) -> Curves:
+    """Each row of `theta` holds the four moments, then the power if there is one."""
+    mean0, sd0, mean1, sd1 = theta.T[:4]
+    a, b = (mean1 - mean0) / sd1, sd0 / sd1
+    if family is None:
+        scale = Scale(lambda value: value, lambda value: value)
+        own = dict(zip(_MOMENTS, theta.T, strict=True))
+    else:
+        scale, own = family.scale(theta[:, 4]), {"lambda": theta[:, 4]}
+    controls, cases = _Normal(mean0, sd0), _Normal(mean1, sd1)
+    return ParametricCurves(
+        controls, cases, scale, sign, binormal_area(a, b), {"a": sign * a, "b": b, **own}
+    )
+
+
+@dataclass(frozen=True)
+class Binormal(Estimator):
+    """A normal distribution for each class, by maximum likelihood.
+
+    `transform` first applies one power, chosen by maximum likelihood, to both classes:
+    `"box_cox"` for values above zero, `"yeo_johnson"` for any values.
+
+    >>> method = roc.Binormal(transform="box_cox")
+    >>> roc.datasets.pancreas().roc.fit("status", "ca199", method=method)["term"].to_list()
+    ['a', 'b', 'lambda']
+    """
+
+    transform: Literal["box_cox", "yeo_johnson"] | None = None
+
+    _name = "binormal"
+    _intervals = ("mle", "bootstrap")
+    _failure = "the binormal model needs at least two different values in each class"
+    _simulates = True
+
+    def __post_init__(self) -> None:
+        check.one_of("transform", self.transform, (None, *_FAMILIES))
+
+    def _estimate(self, data: Weighted) -> tuple[Array, PowerFamily | None]:
+        if self.transform is not None:
+            family = _FAMILIES[self.transform](data)
+            power = family.best_power()
+            return np.column_stack([family.moments(power), power]), family
+        data.require_finite("the binormal model")
+        (mean0, sd0), (mean1, sd1) = data.normal(0, ddof=0), data.normal(1, ddof=0)
+        return np.column_stack([data.sign * mean0, sd0, data.sign * mean1, sd1]), None
+
+    def _fit(self, data: Weighted) -> Curves:
+        theta, family = self._estimate(data)
+        return _curves(theta, data.sign, family)
+
+    def _likelihood(self, data: Weighted) -> Likelihood:
+        theta, family = self._estimate(data)
+        m, n = data.controls.total[0], data.cases.total[0]
+        root = np.diag(theta[0, [1, 1, 3, 3]] / np.sqrt([m, 2 * m, n, 2 * n]))
+        if family is not None:
+            # The power's uncertainty moves all five parameters along the profile likelihood.
+            root = np.column_stack([np.vstack([root, np.zeros(4)]), family.drift(theta[0, 4])])
+        return Likelihood(theta[0], root, lambda rows: _curves(rows, data.sign, family), PROBIT, 2)
+
+    @property
+    def _terms(self) -> tuple[str, ...]:
+        return ("a", "b", *(("lambda",) if self.transform else _MOMENTS))
+
+    @property
+    def _support(self) -> Support:
+        return None if self.transform else "values"

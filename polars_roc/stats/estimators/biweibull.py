@@ -1,0 +1,106 @@
+"""Weibull distributions with a common shape, by maximum likelihood (Pundir and Amala 2014).
+
+With theta = scale ** shape, the curve is fpr ** (theta_controls / theta_cases) and the AUC is
+theta_cases / (theta_controls + theta_cases).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.curves.base import Curves
+from polars_roc.stats.curves.linked import LOGIT
+from polars_roc.stats.curves.parametric import Distribution, ParametricCurves, Scale
+from polars_roc.stats.estimators.base import Estimator, Likelihood, inverse_root
+from polars_roc.stats.weighted import Weighted, Weights
+
+TERMS = ("shape", "scale_controls", "scale_cases")
+
+
+@dataclass(frozen=True)
+class _LogWeibull(Distribution):
+    shape: Array
+    log_theta: Array
+
+    def above(self, value: Array) -> Array:
+        share: Array = np.exp(-np.exp(self.shape[:, None] * value - self.log_theta[:, None]))
+        return share
+
+    def exceeded_by(self, share: Array) -> Array:
+        value: Array = (np.log(-np.log(share)) + self.log_theta[:, None]) / self.shape[:, None]
+        return value
+
+
+def weibull_curves(theta: Array, centre: float, sign: int) -> Curves:
+    """Each row holds the shape and both log thetas, for a marker divided by exp(centre)."""
+    shape, controls, cases = theta.T
+    values = shape, np.exp(controls / shape + centre), np.exp(cases / shape + centre)
+    return ParametricCurves(
+        _LogWeibull(shape, controls),
+        _LogWeibull(shape, cases),
+        Scale(lambda x: np.log(np.maximum(x, 0)) - centre, lambda log: np.exp(log + centre)),
+        sign,
+        LOGIT.cdf(cases - controls),
+        dict(zip(TERMS, values, strict=True)),
+    )
+
+
+def tilted(logs: Array, weights: Weights, shape: Array) -> tuple[Array, Array, Array]:
+    """log(mean(x ** shape)), and the mean and variance of log x under weights x ** shape."""
+    top = weights.extremes(logs)[1][:, None]
+    tilt = Weights(weights.each * np.exp(shape[:, None] * np.minimum(logs - top, 0)))
+    mean = tilt.mean(logs)
+    log_mean = np.log(tilt.total / weights.total) + shape * top[:, 0]
+    return log_mean, mean, tilt.mean((logs - mean[:, None]) ** 2)
+
+
+def fit_weibull(data: Weighted) -> tuple[Array, float]:
+    """Newton's method on the profile score of the shape. Gives theta's rows, and the centre."""
+    *logs, centre = data.positive_logs("the Weibull model")
+    classes = list(zip(logs, (data.controls, data.cases), strict=True))
+    size = data.controls.total + data.cases.total
+    variance = sum(w.total * np.nan_to_num(w.moments(own)[1]) ** 2 for own, w in classes) / size
+    shape = np.where(variance > 0, np.pi / np.sqrt(6 * variance), np.nan)
+    for _ in range(100):
+        score, slope = size / shape, size / shape**2
+        for own, weights in classes:
+            _, mean, spread = tilted(own, weights, shape)
+            score = score + weights.total * (weights.mean(own) - mean)
+            slope = slope + weights.total * spread
+        step = np.clip(score / (slope * shape), -1, 1)
+        shape = shape * np.exp(step)
+        if not (np.abs(step) > 1e-10).any():
+            break
+    shape = np.where(np.abs(step) < 1e-6, shape, np.nan)
+    return np.column_stack([shape, *(tilted(own, w, shape)[0] for own, w in classes)]), centre
+
+
+@dataclass(frozen=True)
+class Biweibull(Estimator):
+    _name = "biweibull"
+    _intervals = ("mle", "bootstrap")
+    _failure = "the Weibull model needs values that vary within a class"
+    _simulates = True
+
+    def _fit(self, data: Weighted) -> Curves:
+        return weibull_curves(*fit_weibull(data), data.sign)
+
+    def _likelihood(self, data: Weighted) -> Likelihood:
+        theta, centre = fit_weibull(data)
+        shape, information = theta[:, 0], np.zeros((3, 3))
+        for k, (own, weights) in enumerate(data.classes, start=1):
+            _, mean, spread = tilted(np.log(data.sign * own) - centre, weights, shape)
+            # In units of the shape, so that the matrix is well conditioned at any scale.
+            size, lever = weights.total[0], (shape * mean)[0]
+            information[0, 0] += size * (1 + (shape**2 * spread)[0] + lever**2)
+            information[0, k] = information[k, 0] = -size * lever
+            information[k, k] = size
+        root = inverse_root(information) * np.array([[shape[0]], [1], [1]])
+        return Likelihood(
+            theta[0], root, lambda rows: weibull_curves(rows, centre, data.sign), LOGIT, 1
+        )
+
+    @property
+    def _terms(self) -> tuple[str, ...]:
+        return TERMS

@@ -1,0 +1,186 @@
+"""A Dirichlet process mixture of normals for each class (Erkanli, Sung and Stamey 2006).
+
+The sampler is the blocked Gibbs sampler of Ishwaran and James (2002). Four chains for each
+class run side by side. Their agreement on the AUC, and on each class's distribution at five
+points, is the check on mixing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polars_roc import _checks as check
+from polars_roc._errors import UnestimableError
+from polars_roc.stats.arrays import Array, cached, pad
+from polars_roc.stats.curves.base import Points
+from polars_roc.stats.curves.linked import PROBIT
+from polars_roc.stats.curves.polyline import Tabulated
+from polars_roc.stats.estimators.base import Posterior, Sampler
+from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.work import checkpoint
+
+_CHAINS = 4
+_BINS = 128
+_THIN = 2
+
+
+@dataclass(frozen=True)
+class _Mixtures:
+    """A row per draw and a column per component."""
+
+    share: Array
+    mean: Array
+    sd: Array
+
+    def __getitem__(self, draws: slice) -> "_Mixtures":
+        return _Mixtures(self.share[draws], self.mean[draws], self.sd[draws])
+
+    def above(self, points: Array) -> Array:
+        total = np.zeros((len(self.share), len(points)))
+        for share, mean, sd in zip(self.share.T, self.mean.T, self.sd.T, strict=True):
+            total += share[:, None] * PROBIT.cdf((mean[:, None] - points) / sd[:, None])
+        return np.minimum(total, 1)
+
+
+class _MixtureCurves(Tabulated):
+    def __init__(self, controls: _Mixtures, cases: _Mixtures, grid: Array) -> None:
+        self._controls, self._cases, self._grid = controls, cases, grid
+
+    @cached
+    def points(self) -> Points:
+        grid = self._grid
+        fpr, tpr = (pad(own.above(grid), 0.0, 1.0) for own in (self._controls, self._cases))
+        return Points(pad(grid[None], grid[0], grid[-1]), fpr, tpr)
+
+    def auc(self) -> Array:
+        x, y = self._controls, self._cases
+        gap = (y.mean[:, None] - x.mean[..., None]) / np.hypot(y.sd[:, None], x.sd[..., None])
+        area: Array = np.clip(np.einsum("dk,dl,dkl->d", x.share, y.share, PROBIT.cdf(gap)), 0, 1)
+        return area
+
+
+def _summarised(values: Array) -> tuple[Array, Array, Array]:
+    """Count, mean and variance of each distinct value, or of narrow bins if there are many."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    if len(starts) > 2 * _BINS:
+        by_count = values[:: len(values) // _BINS]
+        edges = np.concatenate([by_count, np.linspace(values[0], values[-1], _BINS)])
+        starts = np.unique(np.searchsorted(values, edges))
+    count = np.diff(starts, append=len(values))
+    mean = np.add.reduceat(values, starts) / count
+    return count, mean, np.add.reduceat((values - np.repeat(mean, count)) ** 2, starts) / count
+
+
+def _split_r_hat(chains: Array) -> float:
+    """Gelman and Rubin's statistic over half chains; a row per iteration."""
+    half = len(chains) // 2
+    halves = np.hstack([chains[:half], chains[half : 2 * half]])
+    within = halves.var(axis=0, ddof=1).mean()
+    return float(np.sqrt((half - 1) / half + halves.mean(axis=0).var(ddof=1) / within))
+
+
+@dataclass(frozen=True)
+class DirichletMixture(Sampler):
+    """A mixture of up to `components` normal distributions for each class.
+
+    `draws` are kept in all, from four chains that each discard `burn_in` sweeps. The priors
+    apply to each class standardised by its own mean and standard deviation: `mean_prior` is the
+    (mean, variance) of a normal, and the other two are the (shape, rate) of a gamma.
+
+    >>> method = roc.DirichletMixture(components=5, draws=400, burn_in=100)
+    >>> roc.datasets.pancreas().roc.auc("status", "ca125", method=method)["ci_method"][0]
+    'posterior'
+    """
+
+    components: int = 10
+    draws: int = 2000
+    burn_in: int = 500
+    mean_prior: tuple[float, float] = (0.0, 100.0)
+    precision_prior: tuple[float, float] = (0.1, 0.1)
+    concentration_prior: tuple[float, float] = (1.0, 1.0)
+
+    _name = "dpm"
+    _intervals = ("posterior", "hpd")
+
+    def __post_init__(self) -> None:
+        check.whole("components", self.components, 1, 200)
+        check.whole("draws", self.draws, 4 * _CHAINS, check.MAX_REPLICATES // 10)
+        check.whole("burn_in", self.burn_in, 0, check.MAX_REPLICATES)
+        for name in "mean_prior", "precision_prior", "concentration_prior":
+            pair = check.prior(name, getattr(self, name), located=name == "mean_prior")
+            object.__setattr__(self, name, pair)
+
+    def _gibbs(self, values: Array, rng: np.random.Generator) -> Array:
+        """Shares, means and precisions of standardised values: (3, draws, components)."""
+        count, centre, spread = _summarised(values)
+        sums = np.stack([np.ones(len(count)), centre, centre**2 + spread])
+        size, kept = (_CHAINS, self.components), []
+        (prior_mean, prior_variance), (shape, rate) = self.mean_prior, self.precision_prior
+        # The chains start from many clusters. They merge readily, but under a vague prior a
+        # chain that starts from one can take thousands of sweeps to find a second mode.
+        position = (np.cumsum(count) - count / 2) / len(values)
+        clusters = np.ceil(self.components * np.linspace(0.5, 1, _CHAINS))[:, None]
+        start = (position * clusters).astype(np.intp)[..., None] == np.arange(self.components)
+        members: Array = start * count[:, None]
+        precision, alpha = np.ones(size), np.ones((_CHAINS, 1))
+        sweeps = self.burn_in + _THIN * -(-self.draws // _CHAINS)
+        for sweep in range(sweeps):
+            if sweep % 64 == 0:
+                checkpoint()
+            n, first, second = (sums @ members).transpose(1, 0, 2)
+            certainty = 1 / prior_variance + n * precision
+            mean = (prior_mean / prior_variance + first * precision) / certainty
+            mean += rng.standard_normal(size) / np.sqrt(certainty)
+            squares = np.maximum(second - 2 * mean * first + n * mean**2, 0)
+            precision = np.maximum(rng.standard_gamma(shape + n / 2) / (rate + squares / 2), 1e-30)
+
+            # Stick-breaking on the log scale: what is left of a stick is often below 1e-300.
+            later = len(values) - np.cumsum(n, axis=1)[:, :-1]
+            broken = np.log(rng.standard_gamma(1 + n[:, :-1]))
+            left = np.log(rng.standard_gamma(1 + alpha + later))
+            left += np.log(rng.random(later.shape)) / (alpha + later)
+            whole = np.logaddexp(broken, left)
+            log_share = np.zeros(size)
+            log_share[:, 1:] = np.cumsum(left - whole, axis=1)
+            alpha = rng.standard_gamma(self.concentration_prior[0] + size[1] - 1, alpha.shape)
+            alpha /= self.concentration_prior[1] - log_share[:, -1:]
+            log_share[:, :-1] += broken - whole
+
+            constant = log_share + (np.log(precision) - precision * mean**2) / 2
+            odds = sums.T @ np.stack([constant, precision * mean, -precision / 2], axis=1)
+            odds = np.exp(odds - odds.max(axis=2, keepdims=True))
+            members = rng.multinomial(count, odds / odds.sum(axis=2, keepdims=True))
+            if sweep >= self.burn_in and (sweep - self.burn_in) % _THIN == 0:
+                kept.append((np.exp(log_share), mean, precision))
+        return np.concatenate([np.stack(draw) for draw in kept], axis=1)[:, : self.draws]
+
+    def _sample(self, data: Weighted, rng: np.random.Generator) -> Posterior:
+        data.require_finite("a normal mixture")
+        fits, grids = [], []
+        for own, weights in data.classes:
+            centre, sd = (float(moment[0]) for moment in weights.moments(own, ddof=1))
+            if np.isnan(sd):
+                raise UnestimableError("a normal mixture needs two different values in each class")
+            standard = (own[0] - centre) / sd
+            share, mean, precision = self._gibbs(standard, rng)
+            fits.append(_Mixtures(share, centre + sd * mean, sd / np.sqrt(precision)))
+            # Dense where the data are, even across their range, and sparse far beyond.
+            middle = np.median(standard) + 0.05 * np.sinh(np.linspace(-9, 9, 145))
+            across = np.linspace(standard[0] - 1, standard[-1] + 1, 64)
+            grids.append(centre + sd * np.concatenate([middle, across]))
+        grid = np.union1d(*grids)[::-1]
+
+        def curves(part: slice) -> _MixtureCurves:
+            return _MixtureCurves(fits[0][part], fits[1][part], grid)
+
+        part = slice(min(self.draws // _CHAINS, 5000) * _CHAINS)
+        watched = [curves(part).auc()]
+        for fit, (own, _) in zip(fits, data.classes, strict=True):
+            watched.extend(fit[part].above(np.quantile(own, [0.1, 0.3, 0.5, 0.7, 0.9])).T)
+        r_hat = max(_split_r_hat(series.reshape(-1, _CHAINS)) for series in watched)
+        note = f"the chains have not mixed (R-hat {r_hat:.2f}): raise draws and burn_in"
+        return Posterior(curves, note if r_hat > 1.05 else None)
+
+    @property
+    def _draws(self) -> int:
+        return self.draws

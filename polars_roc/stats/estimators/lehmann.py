@@ -1,0 +1,80 @@
+"""The Lehmann model, tpr = fpr ** delta, as a Cox regression (Gonen and Heller 2010).
+
+The marker is the time, the class is the only covariate, and delta = exp(beta). Ties follow
+Efron's rule.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.curves.base import Curves
+from polars_roc.stats.curves.linked import LOGIT, LOGLOG, LinkedCurves
+from polars_roc.stats.estimators.base import Estimator, Likelihood, Support
+from polars_roc.stats.weighted import Weighted
+
+
+def _odds_at_risk(data: Weighted) -> tuple[Array, Array]:
+    """Controls per case at risk at each event, flattened; and each replicate's count of events."""
+    _, controls, cases = data.tally()
+    events = np.rint(controls + cases).astype(np.intp)
+    cells = np.repeat(np.arange(events.size), events.ravel())
+    ends = np.cumsum(events.ravel())
+    # Efron: of d tied events, the l-th finds the share (d - l) / d of them still at risk.
+    staying = (ends[cells] - np.arange(len(cells))) / events.ravel()[cells]
+    at_risk = [
+        (own.sum(axis=1, keepdims=True) - np.cumsum(own, axis=1)).ravel()[cells]
+        + staying * own.ravel()[cells]
+        for own in (controls, cases)
+    ]
+    return at_risk[0] / at_risk[1], events.sum(axis=1)
+
+
+def _cox(data: Weighted) -> tuple[Array, Array]:
+    """Beta and its information."""
+    odds, events = _odds_at_risk(data)
+    (x_low, x_high), (y_low, y_high) = (weights.extremes(own) for own, weights in data.classes)
+    overlap = (y_low <= x_high) & (x_low <= y_high)
+    starts = np.cumsum(events) - events
+    area = np.clip(data.area("empirical", "half"), 1e-6, 1 - 1e-6)
+    beta = np.where(overlap, -LOGIT.inverse(area), np.nan)
+    odds = np.append(odds, np.inf)  # gives a replicate without events something to sum
+    events[-1] += 1
+    for _ in range(100):
+        chance = 1 / (1 + odds * np.repeat(np.exp(-np.nan_to_num(beta)), events))
+        information = np.add.reduceat(chance * (1 - chance), starts)
+        step = np.clip((data.cases.total - np.add.reduceat(chance, starts)) / information, -1, 1)
+        beta = beta + step
+        if not (np.abs(step[overlap]) > 1e-9).any():
+            break
+    return np.where(np.abs(step) < 1e-6, beta, np.nan), information
+
+
+def _curves(beta: Array, data: Weighted) -> Curves:
+    terms = {"beta": beta, "delta": np.exp(beta)}
+    return LinkedCurves(-beta, np.ones(len(beta)), LOGLOG, data, area=LOGIT.cdf(-beta), named=terms)
+
+
+@dataclass(frozen=True)
+class Lehmann(Estimator):
+    _name = "lehmann"
+    _intervals = ("partial_likelihood", "bootstrap")
+    _failure = "the classes are separated, so the partial likelihood has no maximum"
+    _simulates = True
+
+    def _fit(self, data: Weighted) -> Curves:
+        return _curves(_cox(data)[0], data)
+
+    def _likelihood(self, data: Weighted) -> Likelihood:
+        beta, information = _cox(data)
+        root = information[:, None] ** -0.5
+        return Likelihood(beta, root, lambda rows: _curves(rows[:, 0], data), LOGIT, 1)
+
+    @property
+    def _terms(self) -> tuple[str, ...]:
+        return "beta", "delta"
+
+    @property
+    def _support(self) -> Support:
+        return "values"

@@ -1,0 +1,30 @@
+"""The order-restricted estimator (Jokiel-Rokita and Topolnicki 2020)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polars_roc.stats.curves.base import Curves, Points
+from polars_roc.stats.curves.polyline import Steps, empirical_points
+from polars_roc.stats.estimators.base import Estimator, Support
+from polars_roc.stats.weighted import Weighted
+
+
+@dataclass(frozen=True)
+class OrderRestricted(Estimator):
+    """Wherever the empirical curve is below the diagonal, both rates become the pooled rate."""
+
+    _name = "order_restricted"
+    _intervals = ("bootstrap", "delong", "hanley_mcneil")
+    _nonparametric = True
+
+    def _fit(self, data: Weighted) -> Curves:
+        threshold, fpr, tpr = empirical_points(data)
+        m, n = data.controls.total[:, None], data.cases.total[:, None]
+        pooled = (m * fpr + n * tpr) / (m + n)
+        below = tpr < fpr
+        return Steps(Points(threshold, np.where(below, pooled, fpr), np.where(below, pooled, tpr)))
+
+    @property
+    def _support(self) -> Support:
+        return "values"

@@ -1,0 +1,113 @@
+"""ROC-GLM (Alonzo and Pepe 2002), as in section 2.2 of Pepe, Longton and Janes (2009).
+
+Without covariates the binary records collapse to one binomial count per point, so a fit is a
+few two-by-two solves, done for all replicates at once.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from polars_roc import _checks as check
+from polars_roc._errors import RocError
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.curves.base import Curves
+from polars_roc.stats.curves.linked import LOGIT, PROBIT, Link, LinkedCurves, binormal_area
+from polars_roc.stats.curves.placed import PlacedCurves
+from polars_roc.stats.estimators.base import Estimator, Support
+from polars_roc.stats.weighted import Reference, Weighted
+
+_LINKS = {"probit": PROBIT, "logit": LOGIT}
+
+
+def _line(x: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+    """Intercept and slope of each row's weighted least-squares line."""
+    weights = weights / weights.sum(axis=1, keepdims=True)
+    centre, level = (weights * x).sum(axis=1), (weights * y).sum(axis=1)
+    offset = x - centre[:, None]
+    slope = (weights * offset * y).sum(axis=1) / (weights * offset**2).sum(axis=1)
+    return level - slope * centre, slope
+
+
+def _regress(fpr: Array, share: Array, link: Link) -> tuple[Array, Array]:
+    """Fisher scoring for the binomial regression of `share` on the link of `fpr`."""
+    x = link.inverse(fpr)
+    inside = (share > 1e-12) & (share < 1 - 1e-12)
+    share = np.where(inside.sum(axis=1, keepdims=True) > 1, share, np.nan)
+    eta = link.inverse(np.clip(share, 0.005, 0.995))
+    a, b = _line(x, eta, np.ones(share.shape))
+    active = np.flatnonzero(~np.isnan(a))
+    for _ in range(200):
+        eta = np.clip(a[active, None] + b[active, None] * x, -30, 30)
+        low, high, slope = link.cdf(eta), link.cdf(-eta), link.density(eta)
+        residual = share[active] * high - (1 - share[active]) * low
+        step_a, step_b = _line(x, residual / slope, slope / low * slope / high)
+        length = np.abs(step_a) + np.abs(step_b)
+        damping = np.maximum(length / 4, 1)
+        a[active] += step_a / damping
+        b[active] += step_b / damping
+        active = active[length > 1e-10]
+        if not len(active):
+            break
+    a[active] = b[active] = np.nan
+    return a, np.maximum(b, 0)
+
+
+@dataclass(frozen=True)
+class RocGlm(Estimator):
+    """The curve g(a + b g^-1(fpr)), fitted by binary regression on the cases' placements.
+
+    The fit uses `points` equally spaced false positive rates inside `interval`, and strict
+    placements in the `reference` distribution of the controls.
+
+    >>> method = roc.RocGlm(link="logit")
+    >>> fit = roc.datasets.pancreas().roc.fit("status", "ca199", method=method, ci=None)
+    >>> fit["estimate"].round(3).to_list()
+    [2.053, 0.522]
+    """
+
+    link: Literal["probit", "logit"] = "probit"
+    reference: Reference = "empirical"
+    interval: tuple[float, float] = (0, 1)
+    points: int = 10
+
+    _name = "roc_glm"
+    _failure = (
+        "ROC-GLM has no finite fit: fewer than two of its points have a sensitivity between 0 and 1"
+    )
+
+    def __post_init__(self) -> None:
+        check.one_of("link", self.link, _LINKS)
+        check.one_of("reference", self.reference, ("empirical", "normal"))
+        check.whole("points", self.points, 2, 10_000)
+        ends = [check.proportion("interval", end) for end in check.as_list(self.interval)]
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise RocError(f"interval={self.interval!r} must be a rising pair, such as (0, 0.2).")
+        object.__setattr__(self, "interval", tuple(ends))
+
+    def _fit(self, data: Weighted) -> Curves:
+        low, high = self.interval
+        fpr = low + (high - low) * np.arange(1, self.points + 1)[None] / (self.points + 1)
+        empirical = PlacedCurves(data, self.reference, "strict")
+        a, b = _regress(fpr, empirical.tpr_at(fpr), _LINKS[self.link])
+        area = binormal_area(a, b) if self.link == "probit" else None
+        return LinkedCurves(a, b, _LINKS[self.link], data, empirical.operating_points, area)
+
+    def _tuned(self, data: Weighted) -> tuple[Estimator, str | None]:
+        if self.interval == (0, 1):
+            return self, None
+        low, high = self.interval
+        return self, f"fitted on FPR {low:g} to {high:g} and extrapolated beyond"
+
+    @property
+    def _simulates(self) -> bool:
+        return self.reference == "empirical"
+
+    @property
+    def _terms(self) -> tuple[str, ...]:
+        return "a", "b"
+
+    @property
+    def _support(self) -> Support:
+        return "placements"
