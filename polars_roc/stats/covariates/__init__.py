@@ -1,0 +1,1 @@
+"""Models of how covariates act on a marker."""

@@ -1,0 +1,141 @@
+"""Each stratum's own empirical distributions (Janes and Pepe 2009)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy
+
+from polars_roc.stats.arrays import Array, pick
+from polars_roc.stats.covariates.base import (
+    Adjusted,
+    CovariateModel,
+    Factors,
+    Lens,
+    check_names,
+    covariates_of,
+)
+from polars_roc.stats.sample import Members, Sample
+from polars_roc.stats.weighted import Placements, Reference, Ties, Weighted, Weights
+
+
+class Subsets(Lens):
+    """Views that each keep some of the rows. `shares` gives the weight of each row in a view."""
+
+    def __init__(self, sample: Sample, shares: list[tuple[Array, Array]]) -> None:
+        self._sample = sample
+        self._kept = [[(np.flatnonzero(s), s[s > 0]) for s in pair] for pair in shares]
+
+    def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
+        def part(
+            members: Members, weights: Weights, rows: Array, share: Array
+        ) -> tuple[Array, Weights]:
+            if not len(rows):  # a weightless stand-in, which gives NaN like any empty class
+                return np.zeros((1, 1)), Weights(np.zeros((len(weights.each), 1)))
+            return members.values[None, rows], Weights(weights.each.take(rows, axis=1) * share)
+
+        for of_controls, of_cases in self._kept:
+            x, w0 = part(self._sample.controls, controls, *of_controls)
+            y, w1 = part(self._sample.cases, cases, *of_cases)
+            yield Weighted(x, y, w0, w1, self._sample.sign)
+
+    def sizes(self, sample: Sample, view: int) -> tuple[int, int]:
+        (controls, _), (cases, _) = self._kept[view]
+        return len(controls), len(cases)
+
+
+@dataclass(frozen=True)
+class _Stratified(Weighted):
+    """Controls are in order of stratum and value. `marks` holds four positions for each case:
+    the start of its stratum, of its ties, their end, and the end of its stratum."""
+
+    marks: Array = field(kw_only=True)
+
+    def placements(self, reference: Reference, ties: Ties) -> Placements:
+        start, left, right, stop = (pick(self.controls.running, mark[None]) for mark in self.marks)
+        if reference == "normal":
+            mean, sd = self.moments()
+            high = np.nan_to_num(scipy.special.ndtr((mean - self.y) / sd))
+            return Placements(high, high, descending=False)
+        size = np.where(stop > start, stop - start, 1)
+        high = (stop - left) / size
+        return Placements((stop - right) / size if ties == "half" else high, high, descending=False)
+
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and standard deviation of the controls in each case's stratum."""
+        moments = np.full((2, len(self.controls.each), self.y.shape[1]), np.nan)
+        for start, stop in np.unique(self.marks[[0, 3]].T, axis=0):
+            if start < stop:
+                own = Weights(self.controls.each[:, start:stop]).moments(self.x[:, start:stop], 1)
+                inside = (self.marks[0] == start) & (self.marks[3] == stop)
+                moments[:, :, inside] = np.array(own)[..., None]
+        return moments[0], moments[1]
+
+    def area(self, reference: Reference, ties: Ties) -> Array:
+        placed = self.placements(reference, ties)
+        return self.cases.mean(1 - (placed.low + placed.high) / 2)
+
+
+class _WithinStrata(Adjusted):
+    def __init__(self, sample: Sample, reference: Reference) -> None:
+        self._sample, self._reference, m = sample, reference, sample.sizes[0]
+        everyone = np.vstack([covariates_of(sample.controls), covariates_of(sample.cases)])
+        stratum = np.zeros(len(everyone), np.int64)
+        for column in everyone.T:
+            stratum = np.unique(stratum * (column.max() + 1) + column, return_inverse=True)[1]
+        values = np.concatenate([sample.controls.values, sample.cases.values])
+        levels, rank = np.unique(values, return_inverse=True)
+        key = stratum * len(levels) + rank
+        self._order = np.argsort(key[:m], kind="stable")
+        first = stratum[m:] * len(levels)
+        needles = np.stack([first, key[m:], key[m:] + 1, first + len(levels)])
+        self._marks = np.searchsorted(key[self._order], needles)
+        placed = self.view(*(Weights.ones(size) for size in sample.sizes))[0].cases
+        self.unplaced = int((placed.each == 0).sum())
+
+    def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
+        x, y = self._sample.controls.values[None, self._order], self._sample.cases.values[None]
+        controls = Weights(controls.each.take(self._order, axis=1))
+        data = _Stratified(
+            x, y, controls, cases, self._sample.sign, adjusted=True, marks=self._marks
+        )
+        if self._reference == "normal":
+            placeable = ~np.isnan(data.moments()[1])
+        else:
+            placeable = controls.running[:, self._marks[3]] > controls.running[:, self._marks[0]]
+        return data.reweighted(controls, Weights(cases.each * placeable)), np.arange(y.size)[None]
+
+
+@dataclass(frozen=True, init=False)
+class Strata(CovariateModel):
+    """One stratum for each combination of the columns' values, numbers included.
+
+    >>> df = roc.datasets.onions().with_columns(dense=pl.col("density") > 70)
+    >>> given = df.roc.given(roc.Strata("dense"))
+    >>> given.auc("locality", "yield", case="Purnong Landing")["dense"].to_list()
+    [False, True]
+    """
+
+    covariates: tuple[str, ...]
+
+    _adjusts_values = False
+
+    def __init__(self, *covariates: str) -> None:
+        check_names("Strata", covariates)
+        object.__setattr__(self, "covariates", covariates)
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return self.covariates
+
+    def _factors(self, numeric: tuple[bool, ...]) -> Factors:
+        return (True,) * len(numeric)
+
+    def _given(self, sample: Sample, factors: Factors, points: Array) -> Lens:
+        controls, cases = covariates_of(sample.controls), covariates_of(sample.cases)
+        return Subsets(
+            sample, [((controls == p).all(axis=1), (cases == p).all(axis=1)) for p in points]
+        )
+
+    def _adjusted(self, sample: Sample, factors: Factors, reference: Reference) -> Adjusted:
+        return _WithinStrata(sample, reference)
