@@ -1,0 +1,88 @@
+"""Tests of binormality, after Gu, Ghosal and Roy (2008, section 3).
+
+The statistic is the largest gap between the empirical curve and a fitted binormal one, on the
+false positive rates 0.05, 0.10, ..., 0.95.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polars_roc._errors import UnestimableError
+from polars_roc.stats.analysis import Analysis
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.curves.linked import PROBIT
+from polars_roc.stats.curves.placed import PlacedCurves
+from polars_roc.stats.estimators.kernel_bandwidth import silverman
+from polars_roc.stats.estimators.kernel_sums import SHAPES, smoothed_above
+from polars_roc.stats.estimators.rank_mle import RankMle
+from polars_roc.stats.readouts import AUC
+from polars_roc.stats.resampling import Design, Stream
+from polars_roc.stats.sample import Sample
+from polars_roc.stats.study import Study
+from polars_roc.stats.weighted import Weighted
+
+CALIBRATIONS = ("simulated", "centred", "uncentred")
+_FPR = np.arange(1, 20)[None] / 20
+
+
+@dataclass(frozen=True)
+class Verdict:
+    statistic: float = np.nan
+    critical_value: float = np.nan
+    p_value: float = np.nan
+    note: str | None = None
+
+
+def _empirical(data: Weighted) -> Array:
+    return PlacedCurves(data, "empirical", "half").height(_FPR)
+
+
+def _rank_gaps(data: Weighted) -> Array:
+    gaps: Array = _empirical(data) - RankMle()._fit(data).height(_FPR)
+    return gaps
+
+
+def _simulated(sample: Sample, study: Study, draws: int) -> tuple[Array, Array]:
+    """Fit by rank likelihood, and simulate from that fit with the data's own ties."""
+    analysis = Analysis(sample, RankMle(), study)
+    if np.isnan(analysis.estimate(AUC)[0]):
+        raise UnestimableError(analysis.note(failed=True))
+    return _rank_gaps(analysis.data), analysis.simulated(_rank_gaps, _FPR.size, draws)
+
+
+def _resampled(sample: Sample, study: Study, draws: int) -> tuple[Array, Array]:
+    """The paper's fit, from normal scores of the cases in the smoothed control distribution."""
+    original, shape = Weighted.of(sample), SHAPES["gaussian"]
+    original.require_finite("the smoothed transformation")
+    x, y = original.x[0], original.y[0]
+    h = silverman(x, shape)
+
+    def gaps(data: Weighted) -> Array:
+        above = smoothed_above(x - x[0], data.controls.each, shape, h, y - x[0])
+        mean, sd = data.cases.moments(-PROBIT.inverse(above.clip(1e-9, 1 - 1e-9)), ddof=1)
+        fitted = PROBIT.cdf((mean[:, None] + PROBIT.inverse(_FPR)) / sd[:, None])
+        difference: Array = _empirical(data) - fitted
+        return difference
+
+    return gaps(original), Design(sample).replicate(
+        lambda *weights: gaps(original.reweighted(*weights)), draws, study.seed, Stream.DIRICHLET
+    )
+
+
+def binormality_test(sample: Sample, study: Study, calibration: str, draws: int) -> Verdict:
+    try:
+        sample.require_both_classes()
+        observed, null = (_simulated if calibration == "simulated" else _resampled)(
+            sample, study, draws
+        )
+    except UnestimableError as error:
+        return Verdict(note=str(error))
+    statistic = float(np.abs(observed).max())
+    largest = np.abs(null - observed if calibration == "centred" else null).max(axis=1)
+    largest = largest[~np.isnan(largest)]
+    note = f"{draws - len(largest)} of {draws} replicates failed" if len(largest) < draws else None
+    if np.isnan(statistic) or 2 * len(largest) < draws:
+        return Verdict(statistic, note="the classes overlap too little to test the curve's shape")
+    p_value = (1 + (largest >= statistic - 1e-9).sum()) / (1 + len(largest))
+    return Verdict(statistic, float(np.quantile(largest, study.level)), float(p_value), note)

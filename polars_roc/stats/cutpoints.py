@@ -1,0 +1,105 @@
+"""Choosing a threshold. Equal optima resolve to the more specific one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from polars_roc.stats.arrays import SLACK, Array, pad, pick
+from polars_roc.stats.curves.base import Curves, Points
+from polars_roc.stats.curves.linked import PROBIT
+from polars_roc.stats.curves.polyline import Steps
+from polars_roc.stats.readouts import Readout, spanning
+
+_POSTERIOR_CANDIDATES = 512
+
+
+class Rule(NamedTuple):
+    """`name` is "youden", "closest", "min_sensitivity", "min_specificity" or "threshold"."""
+
+    name: str
+    value: float = np.nan
+
+    def merit(self, fpr: Array, tpr: Array) -> Array:
+        if self.name == "youden":
+            merit = tpr - fpr
+        elif self.name == "closest":
+            merit = -np.hypot(fpr, 1 - tpr)
+        else:
+            merit = np.where(fpr <= 1 - self.value + SLACK, tpr, -np.inf)
+        return np.where(np.isnan(merit), -np.inf, merit)
+
+    def best_of(self, points: Points) -> Points:
+        if self.name == "min_sensitivity":
+            # The best specificity that reaches it, then the best sensitivity at no further cost.
+            least = Steps(points).fpr_at(np.array([[self.value]]))
+            merit = np.where(points.fpr <= least, points.tpr, -np.inf)
+        else:
+            merit = self.merit(points.fpr, points.tpr)
+        first = (merit >= merit.max(axis=1, keepdims=True) - SLACK).argmax(axis=1)[:, None]
+        return Points(*(pick(column, first) for column in points))
+
+    def smooth_threshold(self, curves: Curves) -> Array:
+        if self.name == "min_sensitivity":
+            return curves.threshold_reaching(np.array([[self.value]]))
+        if self.name == "min_specificity":
+            return curves.threshold_at(np.array([[1 - self.value]]))
+        best = np.zeros((1, 1))
+        for reach, count in (8, 65), (0.25, 17), (2**-5, 17), (2**-8, 17), (2**-11, 17):
+            deviates = best + np.linspace(-reach, reach, count)
+            fpr = PROBIT.cdf(deviates)
+            best = pick(deviates, self.merit(fpr, curves.height(fpr)).argmax(axis=1)[:, None])
+        return curves.threshold_at(PROBIT.cdf(best))
+
+
+@dataclass(frozen=True)
+class _Rates(Readout):
+    thresholds: tuple[float, ...]
+
+    def __call__(self, curves: Curves) -> Array:
+        return np.hstack(curves.rates(np.array([self.thresholds])))
+
+    @property
+    def bounds(self) -> Array:
+        return spanning(0.0, 1.0, 2 * len(self.thresholds))
+
+
+@dataclass(frozen=True)
+class Cutpoint(Readout):
+    """The threshold on the marker's own scale, its sensitivity, and its specificity."""
+
+    rule: Rule
+    sign: int
+
+    def __call__(self, curves: Curves) -> Array:
+        if self.rule.name == "threshold":
+            threshold = np.array([[self.sign * self.rule.value]])
+        elif (points := curves.operating_points()) is not None:
+            failed = np.isnan(points.fpr[:, -1:] + points.tpr[:, -1:])
+            return np.where(failed, np.nan, self._row(self.rule.best_of(points)))
+        else:
+            threshold = self.rule.smooth_threshold(curves)
+        return self._row(Points(threshold, *curves.rates(threshold)))
+
+    def _row(self, point: Points) -> Array:
+        row = np.hstack(np.broadcast_arrays(self.sign * point.threshold, point.tpr, 1 - point.fpr))
+        return np.where(np.isnan(point.tpr + point.fpr), np.nan, row)
+
+    @property
+    def bounds(self) -> Array:
+        return np.array([[-np.inf, 0, 0], [np.inf, 1, 1]])
+
+    def from_posterior(
+        self, draws: Callable[[Readout], Array], values: Callable[[], Array]
+    ) -> Array:
+        """The best observed value by posterior mean rates. Each draw's own best would flatter."""
+        if self.rule.name == "threshold":
+            return super().from_posterior(draws, values)
+        observed = values()
+        spaced = np.linspace(len(observed) - 1, 0, min(len(observed), _POSTERIOR_CANDIDATES))
+        candidates = observed[np.rint(spaced).astype(np.intp)]
+        mean = draws(_Rates(tuple(candidates))).mean(axis=0).reshape(-1, 2, len(candidates))
+        fpr, tpr = pad(mean[:, 0], 0.0, 1.0), pad(mean[:, 1], 0.0, 1.0)
+        best = self.rule.best_of(Points(pad(candidates[None], np.inf, -np.inf), fpr, tpr))
+        return np.where(np.isnan(mean[:, 0, :1]), np.nan, self._row(best)).ravel()

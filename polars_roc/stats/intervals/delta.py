@@ -1,0 +1,37 @@
+"""The delta method, for anything read off a curve that was fitted by likelihood."""
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.estimators.base import Likelihood
+from polars_roc.stats.intervals.limits import Limits, texts
+from polars_roc.stats.readouts import Readout
+
+_STEP = 1e-4  # in standard errors
+
+
+def delta_limits(fit: Likelihood, read: Readout, z: float, name: str) -> Limits:
+    """Rates and areas get limits that are symmetric on the model's link scale, and so in range."""
+    moves = _STEP * fit.root.T
+    values = read(fit.curves(fit.theta + np.vstack([0 * moves[:1], moves, -moves])))
+
+    def error(rows: Array) -> Array:
+        ahead, behind = np.split(rows[1:], 2)
+        se: Array = np.hypot.reduce(np.abs(ahead - behind), axis=0) / (2 * _STEP)
+        return se
+
+    se, (low, high) = error(values), read.bounds
+    lower, upper = values[0] - z * se, values[0] + z * se
+    if np.isfinite(low).all():
+        linked = fit.link.inverse(((values - low) / (high - low)).clip(0, 1))
+        margin = z * error(linked)
+        inside = np.isfinite(margin)
+        lower = np.where(inside, low + (high - low) * fit.link.cdf(linked[0] - margin), lower)
+        upper = np.where(inside, low + (high - low) * fit.link.cdf(linked[0] + margin), upper)
+    notes = texts(
+        len(se),
+        (np.isnan(se), "no interval: the information matrix is singular"),
+        ((se == 0) & read.is_auc, "the interval is narrower than floating point can show"),
+    )
+    bias = np.full(len(se), np.nan)
+    return Limits(se, bias, lower.clip(low, high), upper.clip(low, high), [name] * len(se), notes)

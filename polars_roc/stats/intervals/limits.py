@@ -1,0 +1,33 @@
+"""The result of any interval method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array
+
+
+@dataclass(frozen=True)
+class Limits:
+    """One entry per number. `names` fills the `ci_method` column."""
+
+    se: Array
+    bias: Array
+    lower: Array
+    upper: Array
+    names: list[str | None]
+    notes: list[str | None]
+
+    @classmethod
+    def unknown(cls, width: int, name: str | None) -> "Limits":
+        nothing = np.full(width, np.nan)
+        return cls(nothing, nothing, nothing, nothing, [name] * width, [None] * width)
+
+
+def texts(width: int, *cases: tuple[Array, str]) -> list[str | None]:
+    """For each entry, the text of the first case whose condition holds."""
+    found: list[str | None] = [None] * width
+    for holds, text in reversed(cases):
+        for position in holds.nonzero()[0]:
+            found[position] = text
+    return found

@@ -1,0 +1,133 @@
+"""What is read off a batch of curves: one row per curve and one column per number."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array, cached, column_quantiles, ordered_columns
+from polars_roc.stats.curves.base import Curves
+
+
+class Readout(ABC):
+    @abstractmethod
+    def __call__(self, curves: Curves) -> Array: ...
+
+    @property
+    @abstractmethod
+    def bounds(self) -> Array:
+        """The least and the greatest that each number can be, as two rows."""
+
+    @property
+    def width(self) -> int:
+        return int(self.bounds.shape[1])
+
+    @property
+    def is_auc(self) -> bool:
+        return False
+
+    def from_posterior(
+        self, draws: Callable[["Readout"], Array], values: Callable[[], Array]
+    ) -> Array:
+        """The estimate of a Bayesian method. `values` gives the marker's observed values."""
+        mean: Array = draws(self).mean(axis=0)
+        return mean
+
+
+def spanning(low: float, high: float, width: int) -> Array:
+    return np.repeat([[low], [high]], width, axis=1)
+
+
+class Index(NamedTuple):
+    """`name` is "auc", "pauc", "tpr_at" or "fpr_at"."""
+
+    name: str
+    at: float = np.nan
+    standardize: bool = False
+
+    def read(self, curves: Curves) -> Array:
+        if self.name == "auc":
+            return curves.auc()
+        if self.name == "pauc":
+            return self._scaled(curves.pauc(self.at))
+        point = curves.tpr_at if self.name == "tpr_at" else curves.fpr_at
+        return point(np.array([[self.at]]))[:, 0]
+
+    def _scaled(self, area: Array) -> Array:
+        """McClish's (1989) scale, on which chance is 0.5 and a perfect marker 1."""
+        chance = self.at**2 / 2
+        return (1 + (area - chance) / (self.at - chance)) / 2 if self.standardize else area
+
+    def span(self) -> Array:
+        return self._scaled(np.array([0, self.at])) if self.name == "pauc" else np.array([0.0, 1])
+
+
+@dataclass(frozen=True)
+class Indices(Readout):
+    items: tuple[Index, ...]
+
+    def __call__(self, curves: Curves) -> Array:
+        if len(self.items) == 1:
+            return self.items[0].read(curves)[:, None]
+        return np.column_stack([index.read(curves) for index in self.items])
+
+    @cached
+    def _bounds(self) -> Array:
+        return np.column_stack([index.span() for index in self.items])
+
+    @property
+    def bounds(self) -> Array:
+        return self._bounds
+
+    @property
+    def is_auc(self) -> bool:
+        return len(self.items) == 1 and self.items[0].name == "auc"
+
+
+AUC = Indices((Index("auc"),))
+
+
+@dataclass(frozen=True)
+class Heights(Readout):
+    fpr: tuple[float, ...]
+
+    def __call__(self, curves: Curves) -> Array:
+        return curves.height(np.array([self.fpr]))
+
+    @property
+    def bounds(self) -> Array:
+        return spanning(0.0, 1.0, len(self.fpr))
+
+
+@dataclass(frozen=True)
+class Thresholds(Readout):
+    fpr: tuple[float, ...]
+
+    def __call__(self, curves: Curves) -> Array:
+        return curves.threshold_at(np.array([self.fpr]))
+
+    @property
+    def bounds(self) -> Array:
+        return spanning(-np.inf, np.inf, len(self.fpr))
+
+    def from_posterior(
+        self, draws: Callable[[Readout], Array], values: Callable[[], Array]
+    ) -> Array:
+        """The median, because a draw's threshold may be infinite."""
+        median: Array = column_quantiles(*ordered_columns(draws(self)), np.array([[0.5]]))[0]
+        return median
+
+
+@dataclass(frozen=True)
+class Terms(Readout):
+    names: tuple[str, ...]
+
+    def __call__(self, curves: Curves) -> Array:
+        terms = curves.terms()
+        return np.column_stack([terms[name] for name in self.names])
+
+    @property
+    def bounds(self) -> Array:
+        return spanning(-np.inf, np.inf, len(self.names))
