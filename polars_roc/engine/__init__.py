@@ -1,0 +1,1 @@
+"""The one road between Polars and NumPy. Private."""

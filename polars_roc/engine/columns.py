@@ -1,0 +1,97 @@
+"""From names, expressions and selectors to columns, by the schema alone."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import polars as pl
+import polars.selectors as cs
+
+from polars_roc import _checks as check
+from polars_roc._errors import RocError
+
+Frame = pl.DataFrame | pl.LazyFrame
+IntoColumn = str | pl.Expr
+IntoColumns = IntoColumn | Sequence[IntoColumn]
+
+
+class Columns(NamedTuple):
+    """`labels` are what the user calls the columns, and `names` where the frame holds them."""
+
+    labels: list[str]
+    names: list[str]
+
+
+def literal(names: str | Collection[str]) -> pl.Expr:
+    """Select by name, without reading `^a$` or `*` as a pattern."""
+    return cs.by_name(names).as_expr()
+
+
+def nameless(frame: pl.DataFrame, name: str) -> pl.Series:
+    """A column without its name, which many Series methods would read as a pattern too."""
+    return frame.get_column(name).alias("")
+
+
+class Resolver:
+    """Expressions become columns with private names, which `computed` adds to the frame."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        self.dtypes: dict[str, pl.DataType] = dict(frame.collect_schema())
+        self.computed: list[pl.Expr] = []
+        self._original = list(self.dtypes)
+
+    def several(self, role: str, wanted: object, reserved: Collection[str] = ()) -> Columns:
+        """Selectors skip the `reserved` labels, and those that are already taken."""
+        found = Columns([], [])
+        for item in [] if wanted is None else check.as_list(wanted):
+            if isinstance(item, str):
+                self._require(role, item)
+                found.labels.append(item)
+                found.names.append(item)
+            elif isinstance(item, pl.Expr):
+                own = self._expand(role, item, {*reserved}, found.labels)
+                found.labels.extend(own.labels)
+                found.names.extend(own.names)
+            else:
+                raise RocError(
+                    f"{role} must be given as column names or expressions, not as "
+                    f"{type(item).__name__}. Add outside data to the frame with with_columns."
+                )
+        return found
+
+    def one(self, role: str, wanted: object) -> tuple[str, str]:
+        labels, names = self.several(role, wanted)
+        if len(labels) != 1:
+            raise RocError(f"{role} must be one column, but matches {len(labels)}. Name one.")
+        return labels[0], names[0]
+
+    def known(self, name: str) -> pl.Series | None:
+        """The column's values, if they can be had without running a query."""
+        if isinstance(self.frame, pl.LazyFrame):
+            return None
+        frame = self.frame if name in self.frame.columns else self.frame.with_columns(self.computed)
+        return nameless(frame, name)
+
+    def _require(self, role: str, name: str) -> None:
+        if name not in self.dtypes:
+            raise RocError(
+                f"There is no column {name!r} for {role}.{check.suggestion(name, self._original)} "
+                f"The columns are {check.listing(self._original)}."
+            )
+
+    def _expand(self, role: str, expr: pl.Expr, reserved: set[str], taken: list[str]) -> Columns:
+        try:
+            schema = self.frame.lazy().select(expr).collect_schema()
+        except pl.exceptions.PolarsError as error:
+            reason = str(error).split("\n\n")[0]
+            raise RocError(f"The expression for {role} does not fit the frame: {reason}") from error
+        plain, labels = expr.meta.is_column_selection(), schema.names()
+        if expr.meta.has_multiple_outputs():
+            skipped = reserved | {*taken} if plain else reserved
+            labels = [label for label in labels if label not in skipped]
+        if plain:
+            return Columns(labels, labels)
+        prefix = f"__roc{len(self.computed)}:"
+        self.computed.append(expr.name.prefix(prefix))
+        self.dtypes.update({prefix + label: schema[label] for label in labels})
+        return Columns(labels, [prefix + label for label in labels])

@@ -1,0 +1,105 @@
+"""The covariate arguments: which model, on which columns, at which values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from polars_roc import _checks as check
+from polars_roc._errors import RocError
+from polars_roc.engine.columns import Resolver, nameless
+from polars_roc.engine.numbers import as_codes, is_text
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.covariates.base import CovariateModel, Factors
+from polars_roc.stats.covariates.linear import Linear
+from polars_roc.stats.covariates.smooth import Smooth
+from polars_roc.stats.covariates.strata import Strata
+
+IntoModel = str | Sequence[str] | CovariateModel
+
+
+@dataclass(frozen=True)
+class Covariates:
+    model: CovariateModel
+    factors: Factors
+    dtypes: dict[str, pl.DataType]  # as they appear in a result
+    given: bool
+    at: pl.DataFrame | None
+
+    def encode(self, frame: pl.DataFrame) -> tuple[Array, Array | None, dict[str, pl.Series]]:
+        """The rows' and the wanted values as numbers, and the levels behind each factor's codes."""
+        columns, levels = [], {}
+        for name, factor in zip(self.dtypes, self.factors, strict=True):
+            column = nameless(frame, name).cast(self.dtypes[name])
+            if self.at is not None:
+                column = pl.concat([column, nameless(self.at, name)])
+            if factor:
+                codes, levels[name] = as_codes(column)
+                columns.append(codes)
+            else:
+                columns.append(
+                    np.nan_to_num(column.to_numpy(), nan=np.nan, posinf=np.nan, neginf=np.nan)
+                )
+        table = np.column_stack(columns)
+        return table[: frame.height], None if self.at is None else table[frame.height :], levels
+
+
+def resolve(resolver: Resolver, wanted: object, *, given: bool, at: object = None) -> Covariates:
+    role = "given" if given else "adjust"
+    names = wanted._columns if isinstance(wanted, CovariateModel) else tuple(check.as_list(wanted))
+    if not names or not all(isinstance(name, str) for name in names):
+        raise RocError(
+            f"{role} takes column names or a model such as roc.Linear('age', 'sex'), not "
+            f"{wanted!r}. To use an expression, add it with with_columns first."
+        )
+    found = [resolver.dtypes[name] for name in resolver.several(role, names).names]
+    numeric = tuple(dtype.is_numeric() or dtype == pl.Null for dtype in found)
+    model = wanted if isinstance(wanted, CovariateModel) else _shorthand(names, numeric)
+    kind = type(model).__name__
+    if not given and not model._adjusts:
+        raise RocError(f"{kind} serves given(...).auc only. Adjust with Smooth, Linear or Strata.")
+    for name, dtype, is_number in zip(names, found, numeric, strict=True):
+        continuous = dtype in (pl.Datetime, pl.Duration, pl.Date, pl.Time)
+        if not is_number and (
+            model._numeric_only or (continuous and not isinstance(wanted, Strata))
+        ):
+            raise RocError(
+                f"Covariate {name!r} has type {dtype}, not a number. Convert it to one, or "
+                f"use roc.Strata({name!r}) to take each value as a category."
+            )
+    factors = model._factors(numeric)
+    dtypes = {n: d if f else pl.Float64() for n, d, f in zip(names, found, factors, strict=True)}
+    return Covariates(model, factors, dtypes, given, None if at is None else _points(at, dtypes))
+
+
+def _shorthand(names: tuple[str, ...], numeric: tuple[bool, ...]) -> CovariateModel:
+    if numeric == (True,):
+        return Smooth(names[0])
+    return Linear(*names) if any(numeric) else Strata(*names)
+
+
+def _points(at: object, dtypes: dict[str, pl.DataType]) -> pl.DataFrame:
+    names = check.listing(dtypes)
+    if not isinstance(at, (pl.DataFrame, Mapping)) and len(dtypes) > 1:
+        raise RocError(f"With several covariates, at must be a DataFrame with the columns {names}.")
+    given = at if isinstance(at, (pl.DataFrame, Mapping)) else {next(iter(dtypes)): at}
+    columns = []
+    for name, dtype in dtypes.items():
+        if name not in given:
+            raise RocError(f"at has no column {name!r}. It needs {names}.")
+        values = check.as_list(given[name])
+        fits = all(isinstance(value, str) == is_text(dtype) for value in values)
+        column = pl.Series(values if fits else [], strict=False)
+        cast = column.cast(dtype, strict=False)
+        usable = (
+            len(cast) and not cast.has_nulls() and (not dtype.is_float() or cast.is_finite().all())
+        )
+        if not usable or (dtype.is_integer() and cast.to_list() != values):
+            raise RocError(
+                f"at must hold values of {name!r} ({dtype}), not [{check.listing(values)}]."
+            )
+        columns.append(cast)
+    if len({len(column) for column in columns}) > 1:
+        raise RocError("The columns of at differ in length. Give one row for each combination.")
+    return pl.DataFrame(dict(zip(dtypes, columns, strict=True)))

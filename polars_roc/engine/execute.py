@@ -1,0 +1,69 @@
+"""Running a verb on a frame: at once for a DataFrame, and on collection for a LazyFrame."""
+
+from collections.abc import Callable
+
+import polars as pl
+
+from polars_roc.engine.assemble import assemble, result_schema
+from polars_roc.engine.columns import Frame, literal
+from polars_roc.engine.config import in_force
+from polars_roc.engine.readers import InMemory, Reader, open_wide
+from polars_roc.engine.request import Request
+from polars_roc.engine.table import Table
+from polars_roc.engine.verb import Verb
+from polars_roc.stats.covariates.support import GRID_ALONE
+
+# A lazy query with more markers than this is read a block of columns at a time.
+WIDE = 16
+
+
+def _points(request: Request) -> int:
+    if request.covariates is None or not request.covariates.given:
+        return 1
+    if request.covariates.at is not None:
+        return request.covariates.at.height
+    return 1 if all(request.covariates.factors) else GRID_ALONE
+
+
+def execute(request: Request, verb: Verb) -> Frame:
+    schema, config = result_schema(request, verb), in_force()
+    frame, curves = request.frame, len(request.markers.names) * _points(request)
+    verb.check_size(curves, curves * frame.height if isinstance(frame, pl.DataFrame) else 0)
+
+    def compute(reader: Reader) -> pl.DataFrame:
+        table = Table(request, reader, in_force(config))
+        verb.check_size(curves * len(table.groups.size), curves * table.height)
+        verb.check_table(table)
+        return assemble(table.run(verb.fill, verb.cut), table, verb)
+
+    def in_blocks(_: pl.DataFrame) -> pl.DataFrame:
+        with open_wide(request) as reader:
+            return compute(reader)
+
+    if request.computed:
+        frame = frame.with_columns(request.computed)
+    if isinstance(frame, pl.DataFrame):
+        return compute(InMemory(frame))
+    if len(request.markers.names) > WIDE and not verb.cut.all_markers:
+        return pl.LazyFrame({"start": [0]}).map_batches(in_blocks, schema=schema)
+    query = frame.select(literal(request.needed))
+    return query.map_batches(lambda data: compute(InMemory(data)), schema=schema)
+
+
+def extend(
+    request: Request, schema: dict[str, pl.DataType], compute: Callable[[Table], list[pl.Series]]
+) -> Frame:
+    """The frame's own rows and columns, plus the columns that `compute` gives."""
+    frame, config = request.frame, in_force()
+
+    def added(data: pl.DataFrame) -> pl.DataFrame:
+        return pl.DataFrame(compute(Table(request, InMemory(data), in_force(config))))
+
+    if isinstance(frame, pl.DataFrame):
+        return frame.hstack(added(frame.with_columns(request.computed)))
+    inputs = pl.struct(literal(request.needed))
+    outputs = inputs.map_batches(
+        lambda rows: added(rows.struct.unnest()).to_struct(), return_dtype=pl.Struct(schema)
+    )
+    extended = frame.with_columns(request.computed).with_columns(__roc_added=outputs)
+    return extended.unnest("__roc_added").select(literal([*frame.collect_schema(), *schema]))

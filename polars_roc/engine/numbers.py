@@ -1,0 +1,87 @@
+"""From Polars columns to Float64 arrays, keeping the order of the values exactly."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from polars_roc._checks import listing
+from polars_roc._errors import RocError
+from polars_roc.stats.arrays import Array
+
+_MAGNITUDE = np.iinfo(np.int64).max
+
+
+def is_text(dtype: pl.DataType) -> bool:
+    return dtype in (pl.String, pl.Categorical, pl.Enum)
+
+
+def is_ordered(dtype: pl.DataType) -> bool:
+    """Whether a column of this type can be a marker."""
+    return dtype.is_numeric() or dtype in (pl.Boolean, pl.Duration, pl.Enum, pl.Null)
+
+
+def marker_error(name: str, dtype: pl.DataType, column: pl.Series | None) -> RocError:
+    start = f"Marker column {name!r} has type {dtype}, not a number."
+    if not is_text(dtype):
+        return RocError(f"{start} Use a numeric, Boolean, Duration or Enum column.")
+    unreadable = ""
+    if column is not None:
+        text = column.cast(pl.String).drop_nulls()
+        bad = text.filter(text.cast(pl.Float64, strict=False).is_null()).unique(maintain_order=True)
+        unreadable = f" These values are not numbers: {listing(bad, 6)}." if len(bad) else ""
+    return RocError(
+        f"{start}{unreadable} Replace censored values such as '<0.3' by a number, read decimal "
+        "commas with decimal_comma=True, and cast to pl.Float64. Cast ordered grades to a pl.Enum."
+    )
+
+
+def as_numbers(column: pl.Series) -> Array:
+    """Nulls become NaN."""
+    if column.dtype == pl.Float64:
+        return column.to_numpy()
+    column = column.alias("")
+    physical = column if column.dtype == pl.Decimal else column.to_physical()
+    values = physical.cast(pl.Float64).to_numpy()
+    exact = column.to_physical()
+    if (
+        exact.dtype.is_integer()
+        and np.fmax.reduce(np.abs(exact.cast(pl.Float64).to_numpy()), initial=0) >= 2**52
+    ):
+        return _kept_apart(values, exact)
+    return values
+
+
+def _kept_apart(values: Array, exact: pl.Series) -> Array:
+    """Move values that rounded to the same double onto neighbouring ones, in their true order."""
+    present = exact.is_not_null().to_numpy()
+    rank = exact.drop_nulls().rank("dense").to_numpy().astype(np.intp) - 1
+    steps = np.arange(rank.max() + 1)
+    bits = np.empty(len(steps), np.int64)
+    bits[rank] = values[present].view(np.int64)
+    line = np.where(bits < 0, -(bits & _MAGNITUDE), bits)  # consecutive doubles, consecutively
+    line = np.maximum.accumulate(line - steps) + steps
+    values = values.copy()
+    values[present] = np.copysign(np.abs(line).view(np.float64), line)[rank]
+    return values
+
+
+def as_matrix(columns: Sequence[pl.Series]) -> Array:
+    """A row for each column."""
+    if len(columns) == 1:
+        return as_numbers(columns[0])[None]
+    return np.stack([as_numbers(column) for column in columns])
+
+
+def as_codes(column: pl.Series, *, null_is_level: bool = False) -> tuple[Array, pl.Series]:
+    """Each row's position among the sorted distinct values, NaN if missing; and those values."""
+    if column.dtype.is_float():
+        column = column.fill_nan(None)
+    levels = column.drop_nulls().unique().sort()
+    if not len(levels):
+        codes = np.full(len(column), np.nan)
+    else:
+        codes = column.rank("dense").cast(pl.Float64).to_numpy() - 1
+    if null_is_level and column.has_nulls():
+        return np.nan_to_num(codes + 1), pl.concat([levels.clear(1), levels])
+    return codes, levels

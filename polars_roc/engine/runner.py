@@ -1,0 +1,128 @@
+"""Running batches: in the calling thread, on a thread pool, or on the user's executor."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from functools import partial
+from itertools import chain, islice
+from typing import Generic, NamedTuple, TypeVar
+
+import polars as pl
+
+from polars_roc.engine.batch import Batch, Task
+from polars_roc.engine.config import Config
+from polars_roc.engine.progress import Progress
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.resampling import forget_shared_draws
+from polars_roc.stats.work import supervised
+
+T = TypeVar("T")
+IN_FLIGHT_PER_THREAD = 4
+
+
+class Done(NamedTuple, Generic[T]):
+    """A batch's result, with the group and the marker of each of its rows."""
+
+    groups: Array
+    markers: Array
+    result: T
+
+
+def thread_count(config: Config) -> int:
+    return config.threads or pl.thread_pool_size()
+
+
+class _Supervisor:
+    def __init__(self, progress: Progress) -> None:
+        self.progress, self.stopped = progress, False
+        self.spare_threads: Executor | None = None
+
+    def report(self, fraction: float) -> None:
+        if self.stopped:
+            raise CancelledError
+        self.progress.update(fraction=fraction)
+
+
+def _remotely(work: Callable[[Batch], T], batch: Batch) -> T:
+    with supervised(None):
+        return work(batch)
+
+
+def run_tasks(
+    tasks: Iterable[Task], work: Callable[[Batch], T], units: int, config: Config
+) -> list[Done[T]]:
+    """Apply `work` to each task's batch. Results come in the order of the tasks."""
+    threads = thread_count(config)
+    supervisor = _Supervisor(Progress(units, config.progress))
+
+    def locally(task: Task) -> T:
+        with supervised(supervisor):
+            return work(task.batch())
+
+    tasks = iter(tasks)
+    first = list(islice(tasks, threads))
+    few, tasks = len(first), chain(_drained(first), tasks)
+    pool = ThreadPoolExecutor(threads, "roc")
+    if few < threads:  # too few batches to fill the threads, so they spread their own chunks
+        supervisor.spare_threads = ThreadPoolExecutor(threads, "roc-chunk")
+    try:
+        if (executor := config.executor) is not None:
+            remote = partial(_remotely, work)
+            return _gather(
+                tasks,
+                lambda task: executor.submit(remote, task.batch()),
+                IN_FLIGHT_PER_THREAD * threads,
+                supervisor,
+            )
+        if few > 1:
+            return _gather(tasks, lambda task: pool.submit(locally, task), 2 * threads, supervisor)
+        done = []
+        for task in tasks:
+            done.append(Done(task.groups, task.markers, locally(task)))
+            supervisor.progress.update(len(task.groups))
+        return done
+    finally:
+        supervisor.stopped = True
+        for own in pool, supervisor.spare_threads:
+            if own is not None:
+                own.shutdown(cancel_futures=True)
+        supervisor.progress.close()
+        forget_shared_draws()
+
+
+def _drained(tasks: list[Task]) -> Iterable[Task]:
+    """Hand the tasks over without keeping them, and the columns they hold, alive."""
+    while tasks:
+        yield tasks.pop(0)
+
+
+def _gather(
+    tasks: Iterable[Task], submit: Callable[[Task], Future[T]], most: int, supervisor: _Supervisor
+) -> list[Done[T]]:
+    flying: dict[Future[T], tuple[int, Array, Array]] = {}
+    done: dict[int, Done[T]] = {}
+
+    def land(down_to: int) -> None:
+        while len(flying) > down_to:
+            # The timeout lets Ctrl-C through on every platform, and keeps the bar's clock going.
+            for future in wait(flying, 0.1, FIRST_COMPLETED).done:
+                position, groups, markers = flying.pop(future)
+                done[position] = Done(groups, markers, future.result())
+                supervisor.progress.update(len(groups))
+            supervisor.progress.update()
+
+    try:
+        for position, task in enumerate(tasks):
+            flying[submit(task)] = position, task.groups, task.markers
+            land(most - 1)
+        land(0)
+    finally:
+        for future in flying:
+            future.cancel()
+    return [done[position] for position in sorted(done)]

@@ -1,0 +1,112 @@
+"""A request's data, encoded once and cut into batches."""
+
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+from polars_roc.engine.batch import LEFT_OUT, MISSING, Batch, Cut, Task
+from polars_roc.engine.columns import nameless
+from polars_roc.engine.config import Config
+from polars_roc.engine.groups import Groups
+from polars_roc.engine.numbers import as_codes, as_matrix, as_numbers
+from polars_roc.engine.readers import Reader
+from polars_roc.engine.request import Request
+from polars_roc.engine.runner import Done, run_tasks, thread_count
+from polars_roc.stats.arrays import Array
+
+T = TypeVar("T")
+BETWEEN = "\0between"  # the key of its levels, which no covariate's name can be mistaken for
+_SLAB_CELLS = 1 << 21
+
+
+class Table:
+    def __init__(self, request: Request, reader: Reader, config: Config) -> None:
+        self.request, self._reader, self._config = request, reader, config
+        frame = reader.shared
+        self.height, self.study = frame.height, request.study
+        self.status = request.coding.encode(nameless(frame, request.status))
+        self.extras: dict[str, Array] = {}
+        self.levels: dict[str, pl.Series] = {}
+        if request.covariates is not None:
+            self.extras["covariates"], at, self.levels = request.covariates.encode(frame)
+            self.study = replace(self.study, at=at)
+        if request.cluster is not None:
+            self.extras["cluster"] = as_codes(nameless(frame, request.cluster))[0]
+        for column in self.extras.values():
+            incomplete = np.isnan(column).any(axis=tuple(range(1, column.ndim)))
+            self.status = np.where(incomplete & (self.status >= 0), np.int8(MISSING), self.status)
+        self._between: list[object] = []
+        if request.between is not None:
+            split = nameless(frame, request.between)
+            self.extras["between"], self.levels[BETWEEN] = as_codes(split, null_is_level=True)
+            self._between = self.levels[BETWEEN].to_list()
+        self.groups = Groups.of([nameless(frame, name) for name in request.by.names], self.height)
+
+    def fingerprints(self) -> Array:
+        """A number for each row, set by its marker values: a canonical order to sort rows by."""
+        total = np.zeros(self.height, np.uint64)
+        labels = iter(self.request.markers.labels)
+        for block in self._reader.blocks(self.request.markers.names):
+            for column in block:
+                values = as_numbers(column)
+                bits = np.where(np.isnan(values), np.nan, values + 0.0).view(np.uint64)
+                bits ^= np.uint64(zlib.crc32(next(labels).encode()))
+                for odd in 0xBF58476D1CE4E5B9, 0x94D049BB133111EB:
+                    bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(odd)
+                total += bits
+        return total
+
+    def run(self, work: Callable[[Batch], T], cut: Cut) -> list[Done[T]]:
+        units = len(self.groups.size) * len(self.request.markers.names)
+        return run_tasks(self._tasks(cut, units), work, units, self._config)
+
+    def _tasks(self, cut: Cut, units: int) -> Iterator[Task]:
+        # Where each unit is real work, small batches keep the threads evenly busy.
+        most = units if cut.vectorised else min(units // (8 * thread_count(self._config)), 32)
+        most, names = max(most, 1), self.request.markers.names
+        buckets = list(self.groups.buckets(cut.cells, 1 if cut.one_group else most))
+        for first, slab in self._slabs(cut):
+            for bucket in buckets:
+                cells = len(bucket) * max(int(self.groups.size[bucket[-1]]), 1)
+                step = max(min(cut.cells // cells, most // len(bucket)), 1)
+                step = len(names) if cut.all_markers else step
+                for start in range(0, len(slab), step):
+                    values = slab[start : start + step]
+                    markers = np.repeat(first + start + np.arange(len(values)), len(bucket))
+                    yield Task(
+                        np.tile(bucket, len(values)), markers, partial(self._batch, values, bucket)
+                    )
+
+    def _slabs(self, cut: Cut) -> Iterator[tuple[int, Array]]:
+        """Markers as rows of an array, with the position of the first."""
+        names, first = self.request.markers.names, 0
+        cells = max(cut.cells, _SLAB_CELLS) if self.groups.keys else cut.cells
+        step = len(names) if cut.all_markers else max(cells // max(self.height, 1), 1)
+        for block in self._reader.blocks(names):
+            for start in range(0, len(block), step):
+                slab = as_matrix(block[start : start + step])
+                yield first, slab
+                first += len(slab)
+
+    def _batch(self, values: Array, bucket: Array) -> Batch:
+        if not self.groups.keys:
+            status = self.status[None]
+            extras = {name: column[None] for name, column in self.extras.items()}
+        else:
+            rows, padding = self.groups.rows(bucket)
+            status = self.status.take(rows)
+            status[padding] = LEFT_OUT
+            if len(bucket) > 1 and len(values) > 1:
+                status = np.tile(status, (len(values), 1))
+            every = np.tile(rows, (len(status) // len(rows), 1)) if self.extras else rows
+            extras = {name: column.take(every, axis=0) for name, column in self.extras.items()}
+            values = values.take(rows, axis=1).reshape(-1, rows.shape[1])
+        size = np.full(len(status), status.shape[1])
+        if status.min(initial=0) == LEFT_OUT:
+            size -= np.count_nonzero(status == LEFT_OUT, axis=1)
+        return Batch(values, status, size, extras, self.study, self._between)
