@@ -1,0 +1,22 @@
+"""What the frame namespace and its covariate-specific twin have in common."""
+
+from functools import partial
+from typing import Generic, Literal, TypeVar, cast
+
+import polars as pl
+
+from polars_roc.engine.execute import execute
+from polars_roc.engine.request import Request, make_request
+from polars_roc.engine.verb import Verb
+
+FrameT = TypeVar("FrameT", pl.DataFrame, pl.LazyFrame)
+Direction = Literal["higher", "lower", "auto"]
+
+
+class Namespace(Generic[FrameT]):
+    def __init__(self, frame: FrameT) -> None:
+        self._frame: FrameT = frame
+        self._request = partial(make_request, frame)
+
+    def _run(self, request: Request, verb: Verb) -> FrameT:
+        return cast(FrameT, execute(request, verb))

@@ -1,0 +1,33 @@
+"""The namespaces, in a form that type checkers can see."""
+
+from typing import overload
+
+import polars as pl
+
+from polars_roc._errors import RocError
+from polars_roc.expr import RocExpr
+from polars_roc.frame import RocFrame
+
+
+@overload
+def on(target: pl.DataFrame) -> RocFrame[pl.DataFrame]: ...
+@overload
+def on(target: pl.LazyFrame) -> RocFrame[pl.LazyFrame]: ...
+@overload
+def on(target: pl.Expr) -> RocExpr: ...
+def on(target: object) -> object:
+    """The same as `target.roc`, but typed: checkers cannot see a registered namespace.
+
+    >>> roc.on(roc.datasets.pancreas()).auc("status", "ca199").height
+    1
+    """
+    if isinstance(target, pl.DataFrame):
+        return RocFrame(target)
+    if isinstance(target, pl.LazyFrame):
+        return RocFrame(target)
+    if isinstance(target, pl.Expr):
+        return RocExpr(target)
+    raise RocError(
+        f"roc.on takes a Polars DataFrame, LazyFrame or expression, not {type(target).__name__}. "
+        "Convert other tables with pl.from_pandas or pl.DataFrame."
+    )

@@ -1,0 +1,199 @@
+"""`Expr.roc`: empirical ROC statistics made of Polars expressions alone."""
+
+from typing import Literal
+
+import polars as pl
+
+from polars_roc import _checks as check
+from polars_roc._ranked import Ranked
+from polars_roc.engine.columns import IntoColumn
+from polars_roc.stats.arrays import SLACK, critical_z
+from polars_roc.stats.intervals.auc import NEWCOMBE_STEPS, newcombe_factor, newcombe_step
+
+Direction = Literal["higher", "lower"]
+
+
+def _area(ranked: Ranked) -> pl.Expr:
+    ranks = ranked.rank("average").filter(ranked.is_case).sum()
+    return ((ranks - ranked.n * (ranked.n + 1) / 2) / (ranked.m * ranked.n)).fill_nan(None)
+
+
+def _interval(parts: pl.Expr, z: float) -> pl.Expr:
+    """From a struct of auc, se, m and n. Fields hold the steps, so the expression stays small."""
+    auc, se, m, n, lower, upper = map(pl.field, ("auc", "se", "m", "n", "lower", "upper"))
+    parts = parts.struct.with_fields(lower=auc, upper=auc)
+    for _ in range(NEWCOMBE_STEPS):
+        parts = parts.struct.with_fields(
+            lower=newcombe_step(lower, auc, m, n, -z), upper=newcombe_step(upper, auc, m, n, z)
+        )
+    delong = pl.when(se > 1e-14)
+    return parts.struct.with_fields(
+        se=delong.then(se).otherwise((newcombe_factor(auc, m, n) * auc * (1 - auc)).sqrt()),
+        lower=delong.then(auc - z * se).otherwise(pl.min_horizontal(lower, auc)).clip(0, 1),
+        upper=delong.then(auc + z * se).otherwise(pl.max_horizontal(upper, auc)).clip(0, 1),
+    ).struct.drop(["m", "n"])
+
+
+class RocExpr:
+    """Statistics of the marker that the expression gives, named after it.
+
+    They equal the frame verbs' empirical numbers and work wherever an expression does. Each
+    takes `case`, `control` and `direction` as the verbs do. A group that lacks a class gives
+    null, and a status value that is not allowed fails the query.
+    """
+
+    def __init__(self, marker: pl.Expr) -> None:
+        self._marker = marker
+
+    def auc(
+        self,
+        status: IntoColumn,
+        *,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+    ) -> pl.Expr:
+        """The area under the curve.
+
+        >>> round(roc.datasets.pancreas().select(pl.col("ca199").roc.auc("status")).item(), 4)
+        0.8614
+        """
+        ranked = Ranked(self._marker, status, case, control, direction)
+        return _area(ranked)
+
+    def auc_ci(
+        self,
+        status: IntoColumn,
+        *,
+        level: float = 0.95,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+    ) -> pl.Expr:
+        """A struct of `auc`, `se`, `lower` and `upper`: DeLong's interval, or Newcombe's where
+        DeLong's variance is zero or undefined.
+
+        >>> found = roc.datasets.pancreas().select(pl.col("ca199").roc.auc_ci("status")).item()
+        >>> round(found["lower"], 3), round(found["upper"], 3)
+        (0.801, 0.921)
+        """
+        z = critical_z(check.proportion("level", level, zero=False, one=False))
+        ranked = Ranked(self._marker, status, case, control, direction)
+        m, n, overall = ranked.m, ranked.n, ranked.rank("average")
+        cases = (overall - ranked.rank("average", ranked.is_case)).var() / (m * m * n)
+        controls = (overall - ranked.rank("average", ~ranked.is_case)).var() / (n * n * m)
+        # pl.struct would put all of a selector's columns into one struct.
+        parts = _area(ranked).append((cases + controls).sqrt()).append(m).append(n).implode()
+        return _interval(parts.list.to_struct(["auc", "se", "m", "n"]), z)
+
+    def pauc(
+        self,
+        status: IntoColumn,
+        fpr: float,
+        *,
+        standardize: bool = False,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+    ) -> pl.Expr:
+        """The area up to the false positive rate `fpr`, on McClish's scale if `standardize`.
+
+        >>> round(roc.datasets.pancreas().select(pl.col("ca199").roc.pauc("status", 0.2)).item(), 4)
+        0.1427
+        """
+        fpr = check.proportion("fpr", fpr, zero=False)
+        ranked = Ranked(self._marker, status, case, control, direction)
+        low, high = (ranked.controls_above(tied=tied) / ranked.m for tied in (False, True))
+        area = (
+            pl.when(high <= fpr)
+            .then((low + high) / -2 + fpr)
+            .when(low < fpr)
+            .then((fpr - low) ** 2 / (2 * (high - low)))
+            .otherwise(low * 0)
+            .mean()
+            .fill_nan(None)
+        )
+        chance = fpr**2 / 2
+        return ((area - chance) / (fpr - chance) + 1) / 2 if standardize else area
+
+    def tpr_at(
+        self,
+        status: IntoColumn,
+        fpr: float,
+        *,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+    ) -> pl.Expr:
+        """The best sensitivity of any threshold whose false positive rate is at most `fpr`.
+
+        >>> df = roc.datasets.pancreas()
+        >>> round(df.select(pl.col("ca199").roc.tpr_at("status", 0.2)).item(), 4)
+        0.7778
+        """
+        fpr = check.proportion("fpr", fpr)
+        ranked = Ranked(self._marker, status, case, control, direction)
+        found = (ranked.controls_above(tied=True) / ranked.m <= fpr + SLACK).mean()
+        return pl.when(ranked.m > 0).then(found)
+
+    def fpr_at(
+        self,
+        status: IntoColumn,
+        tpr: float,
+        *,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+    ) -> pl.Expr:
+        """The least false positive rate of any threshold whose sensitivity is at least `tpr`.
+
+        >>> df = roc.datasets.pancreas()
+        >>> round(df.select(pl.col("ca199").roc.fpr_at("status", 0.9)).item(), 4)
+        0.549
+        """
+        tpr = check.proportion("tpr", tpr)
+        ranked = Ranked(self._marker, status, case, control, direction)
+        sensitivity = (ranked.n + 1 - ranked.rank("min", ranked.is_case)) / ranked.n
+        found = ranked.controls_above(tied=True).filter(sensitivity >= tpr - SLACK).min()
+        return (found * float(tpr > 0) / ranked.m).fill_nan(None)
+
+    def percentile(
+        self,
+        status: IntoColumn,
+        *,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+    ) -> pl.Expr:
+        """For each row, the share of controls below it, ties counting half.
+
+        >>> df = pl.DataFrame({"x": [1, 2, 3, 4], "ill": [0, 0, 1, 0]})
+        >>> df.select(pl.col("x").roc.percentile("ill").round(2))["x"].to_list()
+        [0.17, 0.5, 0.67, 0.83]
+        """
+        return self._share(Ranked(self._marker, status, case, control, direction), below=True)
+
+    def placement(
+        self,
+        status: IntoColumn,
+        *,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+    ) -> pl.Expr:
+        """For each row, the share of controls above it, ties counting half.
+
+        >>> df = pl.DataFrame({"x": [1, 2, 3, 4], "ill": [0, 0, 1, 0]})
+        >>> df.select(pl.col("x").roc.placement("ill").round(2))["x"].to_list()
+        [0.83, 0.5, 0.33, 0.17]
+        """
+        return self._share(Ranked(self._marker, status, case, control, direction), below=False)
+
+    @staticmethod
+    def _share(ranked: Ranked, *, below: bool) -> pl.Expr:
+        of_cases = ranked.rank("average") - ranked.rank("average", ranked.is_case)
+        count = of_cases.fill_null(ranked.rank("average", ~ranked.is_case) - 0.5)
+        return ((count if below else -count + ranked.m) / ranked.m).fill_nan(None)
+
+
+pl.api.register_expr_namespace("roc")(RocExpr)

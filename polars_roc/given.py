@@ -1,0 +1,233 @@
+"""The verbs of `frame.roc.given(...)`."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from polars_roc._errors import RocError
+from polars_roc._namespace import Direction, FrameT, Namespace
+from polars_roc.engine import covariates
+from polars_roc.engine.columns import IntoColumn, IntoColumns, Resolver
+from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, indices
+from polars_roc.verbs.covariate_fits import Moments, WorkingSamples
+from polars_roc.verbs.curve import Curve
+from polars_roc.verbs.cutpoints import Cutpoints, rules
+from polars_roc.verbs.summary import Auc, Summary
+
+
+class Given(Namespace[FrameT]):
+    """Covariate-specific verbs. They take the frame verbs' arguments, and add the covariate's
+    column after `marker`.
+
+    `method="empirical"` is the Mann-Whitney estimator on working samples, and `"binormal"` the
+    normal-errors estimator (Yao, Craiu and Reiser 2010). Intervals come from a bootstrap of the
+    original rows, which refits the model.
+    """
+
+    def __init__(self, frame: FrameT, covariate: object, at: object) -> None:
+        Namespace.__init__(self, frame)
+        self._covariates = covariates.resolve(Resolver(frame), covariate, given=True, at=at)
+
+    def _refuse_window(self, verb: str) -> None:
+        if not self._covariates.model._adjusts:
+            raise RocError(f"Window serves auc only. For {verb}, use Smooth, Linear or Strata.")
+
+    def auc(
+        self,
+        status: IntoColumn,
+        markers: IntoColumns,
+        *,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        method: IntoMethod = "empirical",
+        ci: IntoInterval = "auto",
+        level: float = 0.95,
+        seed: int | None = 0,
+    ) -> FrameT:
+        """The AUC at each covariate value.
+
+        >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
+        >>> given.auc("locality", "yield", case="Purnong Landing").height
+        2
+        """
+        request = self._request(
+            status,
+            markers,
+            by,
+            case,
+            control,
+            direction,
+            ci=ci,
+            level=level,
+            seed=seed,
+            given=self._covariates,
+        )
+        return self._run(request, Auc(request, method))
+
+    def curve(
+        self,
+        status: IntoColumn,
+        markers: IntoColumns,
+        *,
+        fpr: int | Sequence[float] | None = None,
+        band: Literal["pointwise", "simultaneous"] | None = None,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        method: IntoMethod = "empirical",
+        ci: IntoInterval = "auto",
+        level: float = 0.95,
+        seed: int | None = 0,
+    ) -> FrameT:
+        """The curve at each covariate value.
+
+        >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
+        >>> given.curve("locality", "yield", case="Purnong Landing", fpr=11).height
+        22
+        """
+        self._refuse_window("curve")
+        request = self._request(
+            status,
+            markers,
+            by,
+            case,
+            control,
+            direction,
+            ci=ci,
+            level=level,
+            seed=seed,
+            given=self._covariates,
+        )
+        return self._run(request, Curve(request, method, fpr, band))
+
+    def summary(
+        self,
+        status: IntoColumn,
+        markers: IntoColumns,
+        *,
+        auc: bool = True,
+        pauc: Rates = None,
+        tpr_at: Rates = None,
+        fpr_at: Rates = None,
+        standardize: bool = False,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        method: IntoMethod = "empirical",
+        ci: IntoInterval = "auto",
+        level: float = 0.95,
+        seed: int | None = 0,
+    ) -> FrameT:
+        """Indices of the curve at each covariate value.
+
+        >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
+        >>> given.summary("locality", "yield", case="Purnong Landing", tpr_at=0.1).height
+        4
+        """
+        self._refuse_window("summary")
+        wanted = indices(auc, pauc, tpr_at, fpr_at, standardize)
+        request = self._request(
+            status,
+            markers,
+            by,
+            case,
+            control,
+            direction,
+            ci=ci,
+            level=level,
+            seed=seed,
+            given=self._covariates,
+        )
+        return self._run(request, Summary(request, method, wanted))
+
+    def cutpoints(
+        self,
+        status: IntoColumn,
+        markers: IntoColumns,
+        *,
+        criterion: Literal["youden", "closest"] = "youden",
+        min_sensitivity: Rates = None,
+        min_specificity: Rates = None,
+        threshold: Rates = None,
+        prevalence: float | None = None,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        method: IntoMethod = "empirical",
+        ci: IntoInterval = None,
+        level: float = 0.95,
+        seed: int | None = 0,
+    ) -> FrameT:
+        """A threshold for each covariate value.
+
+        >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
+        >>> found = given.cutpoints("locality", "yield", case="Purnong Landing")["threshold"]
+        >>> found[0] > found[1]
+        True
+        """
+        self._refuse_window("cutpoints")
+        wanted = rules(criterion, min_sensitivity, min_specificity, threshold)
+        request = self._request(
+            status,
+            markers,
+            by,
+            case,
+            control,
+            direction,
+            ci=ci,
+            level=level,
+            seed=seed,
+            given=self._covariates,
+        )
+        return self._run(request, Cutpoints(request, method, wanted, prevalence))
+
+    def working_samples(
+        self,
+        status: IntoColumn,
+        markers: IntoColumns,
+        *,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+    ) -> FrameT:
+        """Every subject's marker value, moved to each covariate value.
+
+        Any verb can follow, but its intervals would treat these as observations and ignore the
+        smoothing, so they would be too narrow. A covariate value out of reach gives one null row.
+
+        >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
+        >>> given.working_samples("locality", "yield", case="Purnong Landing").columns
+        ['marker', 'density', 'locality', 'value']
+        """
+        self._refuse_window("working_samples")
+        request = self._request(
+            status, markers, by, case, control, direction, given=self._covariates
+        )
+        return self._run(request, WorkingSamples(request))
+
+    def moments(
+        self,
+        status: IntoColumn,
+        markers: IntoColumns,
+        *,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+    ) -> FrameT:
+        """Each class's fitted mean and standard deviation, and the bandwidths behind them.
+
+        >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
+        >>> given.moments("locality", "yield", case="Purnong Landing").height
+        4
+        """
+        self._refuse_window("moments")
+        request = self._request(
+            status, markers, by, case, control, direction, given=self._covariates
+        )
+        return self._run(request, Moments(request))

@@ -1,0 +1,1 @@
+"""One module per result table: its schema, and how a batch fills it. Private."""

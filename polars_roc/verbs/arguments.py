@@ -1,0 +1,122 @@
+"""The arguments that several verbs have in common: methods, indices, and their intervals."""
+
+from collections.abc import Collection, Sequence
+
+from polars_roc import _checks as check
+from polars_roc._errors import RocError
+from polars_roc.engine.request import Request
+from polars_roc.stats import estimators
+from polars_roc.stats.estimators.base import Bayesian, Estimator
+from polars_roc.stats.intervals.choice import CLOSED_FORMS, Interval, Offer, label
+from polars_roc.stats.readouts import Index
+from polars_roc.stats.resampling import Bootstrap
+from polars_roc.stats.study import Study
+
+IntoMethod = str | Estimator | Sequence[str | Estimator]
+IntoInterval = Interval | Sequence[Interval]
+Rates = float | Sequence[float] | None
+
+MAX_ROWS = 200_000_000
+MAX_DRAWN = 500_000_000
+
+
+def _suits(estimator: Estimator, study: Study) -> bool:
+    if study.model is None:
+        return True
+    if not study.model._adjusts:  # its weights are not counts, so only a pair count makes sense
+        return estimator._placing[0] == "empirical" and estimator._name == "empirical"
+    needed = (
+        ("placements", "values") if study.given or study.model._adjusts_values else ("placements",)
+    )
+    return estimator._support in needed
+
+
+def methods(method: object, study: Study, *, with_terms: bool = False) -> list[Estimator]:
+    possible = {
+        name: each
+        for name, each in estimators.METHODS.items()
+        if _suits(each, study) and (each._terms or not with_terms)
+    }
+    found: list[Estimator] = []
+    for item in check.as_list(method) or [method]:
+        found += (
+            possible.values()
+            if isinstance(item, str) and item == "all"
+            else [estimators.find(item)]
+        )
+    for each in found:
+        if not _suits(each, study):
+            verb = "given(...)" if study.given else "adjust="
+            problem = f"has no meaning under {verb} with {type(study.model).__name__}"
+        elif with_terms and not each._terms:
+            problem = "has no parameters to fit"
+        else:
+            continue
+        raise RocError(f"Method {each._label!r} {problem}. Use {check.listing(possible, 30)}.")
+    return list(dict.fromkeys(found))
+
+
+def rates(name: str, value: object, *, zero: bool = True) -> list[float]:
+    given = [] if value is None else check.as_list(value)
+    return [check.proportion(name, each, zero=zero) for each in given]
+
+
+def indices(
+    auc: bool, pauc: Rates, tpr_at: Rates, fpr_at: Rates, standardize: bool
+) -> tuple[Index, ...]:
+    check.flag("auc", auc)
+    check.flag("standardize", standardize)
+    found = [Index("auc")] * auc
+    found += [Index("pauc", at, standardize) for at in rates("pauc", pauc, zero=False)]
+    found += [Index("tpr_at", at) for at in rates("tpr_at", tpr_at)]
+    found += [Index("fpr_at", at) for at in rates("fpr_at", fpr_at)]
+    if not found:
+        raise RocError("auc=False leaves nothing to report. Give pauc, tpr_at or fpr_at.")
+    if standardize and pauc is None:
+        raise RocError("standardize=True applies to a partial AUC. Give one, such as pauc=0.2.")
+    return tuple(dict.fromkeys(found))
+
+
+def offer(
+    request: Request,
+    purpose: str = "",
+    closed_forms: Collection[str] = CLOSED_FORMS,
+    *,
+    parametric: bool = True,
+) -> Offer:
+    """No closed form allows for a fitted covariate model, so with one only resampling is left."""
+    if request.study.model is not None:
+        return Offer(" with covariates", (), parametric=False)
+    return Offer(purpose, closed_forms, parametric)
+
+
+def one_interval(
+    request: Request, estimator: Estimator, offered: Offer, *, is_auc: bool = False
+) -> Interval:
+    """For results that have no row for each interval."""
+    resolved = offered.resolve(request.intervals, estimator, is_auc=is_auc)
+    if "all" in request.intervals or len(resolved) > 1 or len(label(resolved[0])) > 1:
+        raise RocError("This result has room for one interval. Give ci one choice, of one kind.")
+    return resolved[0]
+
+
+def draws_of(estimator: Estimator, interval: Interval) -> int:
+    if isinstance(estimator, Bayesian):
+        return estimator._draws
+    return interval.n if isinstance(interval, Bootstrap) else 0
+
+
+def check_drawn(estimator: Estimator, interval: Interval, width: int) -> None:
+    """One marker's replicates are held at once."""
+    if (size := draws_of(estimator, interval) * width) > MAX_DRAWN:
+        raise RocError(
+            f"The replicates of one marker would hold {size:,} numbers, over the limit of "
+            f"{MAX_DRAWN:,}. Ask for fewer replicates or fewer points."
+        )
+
+
+def check_rows(rows: int, what: str, way_out: str) -> None:
+    if rows > MAX_ROWS:
+        raise RocError(
+            f"{what} would have {rows:,} rows, over the limit of {MAX_ROWS:,}. {way_out}"
+        )

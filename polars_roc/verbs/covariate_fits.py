@@ -1,0 +1,86 @@
+"""`working_samples` and `moments`: what a covariate model makes of each class."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import polars as pl
+
+from polars_roc._errors import RocError
+from polars_roc.engine.batch import Unit
+from polars_roc.engine.request import Request
+from polars_roc.engine.verb import COUNT, FLAG, REAL, TEXT, Part, Verb
+from polars_roc.stats.analysis import Analysis
+from polars_roc.stats.estimators.empirical import Empirical
+from polars_roc.stats.study import Study
+from polars_roc.verbs import arguments
+
+
+class _PerClass(Verb):
+    """The status is a Boolean column under its own name."""
+
+    columns: Mapping[str, pl.DataType]
+
+    def __init__(self, request: Request) -> None:
+        self._status = request.coding.name
+        if self._status in ("marker", "points", *self.columns):
+            raise RocError(
+                f"Status column {self._status!r} clashes with a column of the result. Give it "
+                f"another name: pl.col({self._status!r}).alias('status')."
+            )
+
+    def schema(self) -> Mapping[str, pl.DataType]:
+        return {self._status: FLAG, **self.columns}
+
+
+class WorkingSamples(_PerClass):
+    columns = {"value": REAL}  # noqa: RUF012
+
+    def check_size(self, curves: int, cells: int) -> None:
+        way_out = "Ask for fewer covariate values, or call auc or curve on given(...) directly."
+        arguments.check_rows(cells, "The working samples", way_out)
+
+    def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
+        analysis = Analysis(study.sample(unit.rows), Empirical(), study)
+        views = dict(analysis.views())
+        for point, covariates in enumerate(analysis.points):
+            data = views.get(point)
+            if data is None or not data.controls.total[0] * data.cases.total[0] > 0:
+                yield Part(unit.position, 1, {"points": covariates})
+                continue
+            for which, (values, weights) in enumerate(data.classes):
+                kept = data.sign * values[weights.each > 0]
+                yield Part(
+                    unit.position,
+                    len(kept),
+                    {"points": covariates, self._status: which, "value": kept},
+                )
+
+
+class Moments(_PerClass):
+    columns = {  # noqa: RUF012
+        **dict.fromkeys(("mean", "sd", "bandwidth", "variance_bandwidth"), REAL),
+        "n": COUNT,
+        "note": TEXT,
+    }
+
+    def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
+        analysis = Analysis(study.sample(unit.rows), Empirical(), study)
+        fitted = {
+            point: np.array([data.normal(which, ddof=1) for which in (0, 1)])[..., 0]
+            for point, data in analysis.views()
+        }
+        bandwidths = np.array([analysis.lens.bandwidths(which) for which in (0, 1)])
+        for point, covariates in enumerate(analysis.points):
+            mean, sd = fitted.get(point, np.full((2, 2), np.nan)).T
+            unknown = "too few subjects at this covariate value" if np.isnan(sd).any() else None
+            columns = {
+                "points": covariates,
+                self._status: [0, 1],
+                "mean": analysis.sample.sign * mean,
+                "sd": sd,
+                "bandwidth": bandwidths[:, 0],
+                "variance_bandwidth": bandwidths[:, 1],
+                "n": analysis.sizes(point),
+                "note": analysis.note(point) or unknown,
+            }
+            yield Part(unit.position, 2, columns)

@@ -1,0 +1,107 @@
+"""`cutpoints`: a threshold for each marker, and how it performs."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from polars_roc import _checks as check
+from polars_roc._errors import RocError
+from polars_roc.engine.batch import Unit
+from polars_roc.engine.request import Request
+from polars_roc.engine.verb import COUNTS, REAL, TEXT, Part, Verb
+from polars_roc.stats.analysis import Analysis
+from polars_roc.stats.arrays import Array, join_notes
+from polars_roc.stats.cutpoints import Cutpoint, Rule
+from polars_roc.stats.study import Study
+from polars_roc.verbs import arguments
+from polars_roc.verbs.index_rows import described
+
+_ESTIMATED = ("threshold", "sensitivity", "specificity")
+
+
+def rules(
+    criterion: str, min_sensitivity: object, min_specificity: object, threshold: object
+) -> list[Rule]:
+    check.one_of("criterion", criterion, ("youden", "closest"))
+    found = [
+        Rule("min_sensitivity", at) for at in arguments.rates("min_sensitivity", min_sensitivity)
+    ]
+    found += [
+        Rule("min_specificity", at) for at in arguments.rates("min_specificity", min_specificity)
+    ]
+    for value in [] if threshold is None else check.as_list(threshold):
+        if not check.is_number(value):
+            raise RocError(f"threshold={value!r} must be a number on the marker's scale.")
+        found.append(Rule("threshold", float(value)))
+    if criterion != "youden" or not found:
+        found.append(Rule(criterion))
+    if len(kinds := dict.fromkeys(rule.name for rule in found)) > 1:
+        raise RocError(f"A cutpoint follows one rule, but got {check.listing(kinds)}. Keep one.")
+    return found
+
+
+class Cutpoints(Verb):
+    def __init__(
+        self, request: Request, method: object, wanted: list[Rule], prevalence: float | None
+    ) -> None:
+        if request.study.model is not None and not request.study.given:
+            raise RocError(
+                "An adjusted curve has no single threshold. Use given(...).cutpoints for a "
+                "threshold at each covariate value."
+            )
+        if prevalence is not None:
+            check.proportion("prevalence", prevalence, zero=False, one=False)
+        offer = arguments.offer(request, " in cutpoints", ())
+        self._rules, self._prevalence = wanted, prevalence
+        self._methods = [
+            (estimator, arguments.one_interval(request, estimator, offer))
+            for estimator in arguments.methods(method, request.study)
+        ]
+
+    def schema(self) -> Mapping[str, pl.DataType]:
+        limits = [f"{name}_{end}" for name in _ESTIMATED for end in ("lower", "upper")]
+        numbers = dict.fromkeys([*_ESTIMATED, "youden", "ppv", "npv", *limits], REAL)
+        return {"method": TEXT, "direction": TEXT, **numbers, **COUNTS}
+
+    def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
+        sample = study.sample(unit.rows)
+        for estimator, interval in self._methods:
+            analysis = Analysis(sample, estimator, study)
+            for rule in self._rules:
+                read = Cutpoint(rule, sample.sign)
+                [limits] = analysis.limits(read, interval, study.level)
+                for point, estimates in enumerate(analysis.estimate(read).reshape(-1, 3)):
+                    columns = described(analysis, unit, point) | {"method": estimator._label}
+                    columns |= self._performance(rule, estimates, *analysis.sizes(point))
+                    for k, name in enumerate(_ESTIMATED, start=3 * point):
+                        if name != rule.name:  # a given threshold has no interval
+                            columns |= {
+                                f"{name}_lower": limits.lower[k],
+                                f"{name}_upper": limits.upper[k],
+                            }
+                    note = analysis.note(point, failed=np.isnan(estimates[1]))
+                    columns["note"] = join_notes(note, columns["note"], limits.notes[3 * point + 1])
+                    yield Part(unit.position, 1, columns)
+
+    def _performance(self, rule: Rule, estimates: Array, m: int, n: int) -> dict[str, Any]:
+        threshold, sensitivity, specificity = estimates
+        prevalence = self._prevalence or n / max(m + n, 1)
+        positives = prevalence * sensitivity, (1 - prevalence) * (1 - specificity)
+        negatives = (1 - prevalence) * specificity, prevalence * (1 - sensitivity)
+        youden = sensitivity + specificity - 1
+        useless = rule.name == "youden" and youden < 1e-12
+        return {
+            "threshold": threshold + 0.0,
+            "sensitivity": sensitivity,
+            "specificity": specificity,
+            "youden": youden,
+            "ppv": positives[0] / sum(positives),
+            "npv": negatives[0] / sum(negatives),
+            "note": join_notes(
+                "no threshold does better than chance" if useless else None,
+                "nobody tests positive" if sum(positives) == 0 else None,
+                "nobody tests negative" if sum(negatives) == 0 else None,
+            ),
+        }

@@ -1,0 +1,133 @@
+"""`screen`: many markers ranked by AUC, with p-values that allow for how many there are."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+import scipy
+
+from polars_roc import _checks as check
+from polars_roc._errors import RocError
+from polars_roc.engine.batch import Batch, Cut
+from polars_roc.engine.request import Request
+from polars_roc.engine.table import Table
+from polars_roc.engine.verb import COUNT, COUNTS, REAL, TEXT, Part, Verb
+from polars_roc.stats.analysis import Analysis
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.estimators.empirical import Empirical
+from polars_roc.stats.ranksums import rank_sums
+from polars_roc.stats.readouts import AUC, Index, Indices
+from polars_roc.stats.resampling import Bootstrap
+from polars_roc.verbs import arguments
+from polars_roc.verbs.index_rows import IndexRows
+from polars_roc.verbs.multiplicity import MULTIPLETESTS, by_permutation, corrected
+from polars_roc.verbs.summary import block_columns, by_block, unit_columns
+
+# What an adjusted screen resamples by default: enough for a standard error, at a tenth the cost.
+_BRIEF = Bootstrap(200, kind="normal")
+
+
+def _resampled_p_value(auc: float, se: float, null_variance: float, replicates: int) -> float:
+    """A test of AUC = 0.5 from a bootstrap error, which allows for covariates and clusters.
+
+    An AUC's error shrinks as it leaves 0.5, so the error is scaled back to what it would be
+    there, and is never taken below the Mann-Whitney test's own.
+    """
+    at_null = se / (2 * np.sqrt(auc * (1 - auc))) if 0 < auc < 1 else se
+    t = 0.0 if auc == 0.5 else abs(auc - 0.5) / np.maximum(at_null, np.sqrt(null_variance))
+    return float(2 * scipy.special.stdtr(replicates - 1, -t))
+
+
+class Screen(Verb):
+    def __init__(
+        self,
+        request: Request,
+        further: tuple[Index, ...],
+        correction: str | None,
+        permutations: int,
+    ) -> None:
+        check.one_of("correction", correction, (*MULTIPLETESTS, "permutation", None))
+        check.whole("permutations", permutations, 19, check.MAX_REPLICATES)
+        adjusted, offer = request.study.model is not None, arguments.offer(request, " in screen")
+        if adjusted and request.intervals == ["auto"]:
+            request = replace(request, intervals=[_BRIEF])
+        self._interval = arguments.one_interval(request, Empirical(), offer, is_auc=True)
+        self._resampled = adjusted or request.cluster is not None
+        self._long = len(request.markers.names) == 1 and bool(request.by.names)
+        if correction == "permutation" and (self._resampled or self._long):
+            raise RocError(
+                "correction='permutation' shuffles the status across whole rows, so it needs wide "
+                "data without adjust or a cluster. Pivot long data, or use correction='holm'."
+            )
+        self._rows = IndexRows(request, Empirical(), AUC.items, offer)
+        self._further, self._correction, self._permutations = further, correction, permutations
+        self._names = [f"{index.name}_{index.at:.12g}" for index in further]
+        self.cut = Cut(vectorised=by_block(self._rows, request.study) and not further)
+
+    def schema(self) -> Mapping[str, pl.DataType]:
+        numbers = ["auc", "se", "lower", "upper", "p_value", "p_adjusted", *self._names]
+        return {"rank": COUNT, "direction": TEXT, **dict.fromkeys(numbers, REAL), **COUNTS}
+
+    def fill(self, batch: Batch) -> list[Part]:
+        size, study = len(batch.values), batch.study
+        sums = rank_sums(batch.values, batch.status, variance=self._interval is not None)
+        whole = by_block(self._rows, study)
+        columns: dict[str, Any] = block_columns(batch, sums, self._interval if whole else None)
+        columns["p_value"] = sums.p_value()
+        if whole and not self._further:
+            return [Part(np.arange(size), size, columns)]
+        parts = []
+        for unit in batch.units():
+            analysis = Analysis(study.sample(unit.rows), self._rows.estimator, study)
+            [own] = unit_columns(self._rows, analysis, unit)
+            own["p_value"] = columns["p_value"][unit.position]
+            if self._resampled:
+                own["p_value"] = self._resampled_test(
+                    analysis, own, sums.tie_factor()[unit.position]
+                )
+            if self._further:
+                own |= zip(self._names, analysis.estimate(Indices(self._further)), strict=True)
+            parts.append(Part(unit.position, 1, own))
+        return parts
+
+    def _resampled_test(
+        self, analysis: Analysis, columns: dict[str, Any], tie_factor: float
+    ) -> float:
+        options, se, (m, n) = self._interval, columns["se"][0], analysis.sizes()
+        if not isinstance(options, Bootstrap):
+            options, se = _BRIEF, analysis.limits(AUC, _BRIEF, 0.95)[0].se[0]
+        null_variance = tie_factor * (m + n + 1) / (12 * max(m * n, 1))
+        return _resampled_p_value(columns["auc"][0], se, null_variance, options.n)
+
+    def _families(self, groups: Array, table: Table) -> Array:
+        """Each group is a family, except in long data, where the groups are the markers."""
+        if not self._long:
+            return groups
+        keys = zip(table.request.by.labels, table.groups.keys, strict=True)
+        others = [key.alias(str(k)) for k, (label, key) in enumerate(keys) if label != "marker"]
+        if not (table.request.markers_are_groups and others):
+            return np.zeros(len(groups), np.intp)
+        return pl.DataFrame(others).to_struct().rank("dense").to_numpy()[groups]
+
+    def finish(
+        self, result: pl.DataFrame, groups: Array, markers: Array, table: Table
+    ) -> pl.DataFrame:
+        auc, p_value = result["auc"].to_numpy(), result["p_value"].to_numpy()
+        families = self._families(groups, table)
+        if self._correction is None:
+            adjusted = p_value
+        elif self._correction == "permutation":
+            by_group = p_value.reshape(-1, len(table.request.markers.names))
+            adjusted = by_permutation(by_group, table, self._permutations).ravel()
+        else:
+            adjusted = corrected(p_value, families, self._correction, 1 - table.study.level)
+        order = np.lexsort([p_value, -auc, families])
+        rank = np.arange(1, len(order) + 1) - np.searchsorted(families[order], families[order])
+        return result[order].with_columns(
+            pl.Series("rank", np.where(np.isnan(auc[order]), np.nan, rank), nan_to_null=True).cast(
+                COUNT
+            ),
+            pl.Series("p_adjusted", adjusted[order], nan_to_null=True),
+        )
