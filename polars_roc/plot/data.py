@@ -1,0 +1,85 @@
+"""From a result frame to chart data that Vega reads literally."""
+
+import json
+import re
+from collections.abc import Collection, Iterable
+
+import altair as alt
+import polars as pl
+
+from polars_roc._checks import listing
+from polars_roc._errors import RocError
+from polars_roc.engine.columns import nameless
+
+# What a browser could take for the start of a tag. "<40" is harmless.
+_MARKUP = re.compile(r"<(?=[a-zA-Z/!?])")
+
+
+def collected(
+    frame: pl.DataFrame | pl.LazyFrame, chart: str, maker: str, *layouts: Collection[str]
+) -> pl.DataFrame:
+    """The frame, if it has all the columns of one of the layouts."""
+    names = frame.collect_schema().names()
+    if not any({*layout} <= {*names} for layout in layouts):
+        raise RocError(
+            f"plot.{chart} draws the result of {maker}, but this frame has the columns "
+            f"{listing(names)}. Call {maker} first."
+        )
+    return frame.collect() if isinstance(frame, pl.LazyFrame) else frame
+
+
+def leading(frame: pl.DataFrame, first_own: Collection[str]) -> list[str]:
+    """The groups, marker and covariates: whatever comes before a verb's own columns."""
+    stop = next((k for k, name in enumerate(frame.columns) if name in first_own), 0)
+    return frame.columns[:stop]
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    if column.dtype.is_float():
+        labels = {value: f"{value:.10g}" for value in column.drop_nulls().unique()}
+        column = column.replace_strict(labels, default=None, return_dtype=pl.String)
+    elif column.dtype.is_nested() or column.dtype == pl.Duration:
+        column = pl.Series(
+            [None if value is None else str(value) for value in column], dtype=pl.String
+        )
+    return column.cast(pl.String).fill_null("null")
+
+
+def labels_of(frame: pl.DataFrame, names: Iterable[str], *, named: bool = False) -> pl.Series:
+    """One label per row from the columns. With `named`, a bare number gets its column's name."""
+    parts = []
+    for name in names:
+        column = nameless(frame, name)
+        bare = named and (column.dtype.is_numeric() or column.dtype == pl.Boolean)
+        parts.append((f"{name} = " if bare else "") + as_text(column))
+    if not parts:
+        return pl.repeat("", frame.height, eager=True)
+    joined = parts[0]
+    for part in parts[1:]:
+        joined = joined + ", " + part
+    return joined
+
+
+def title(text: str) -> str:
+    """An invisible word joiner after "<" keeps a column's name from being read as a tag."""
+    return _MARKUP.sub("<\u2060", text)
+
+
+def inline(frame: pl.DataFrame) -> alt.InlineData:
+    """Inline data are not subject to Altair's row limit.
+
+    Altair copies a spec into a page's script unescaped. So rows that hold anything like a tag go
+    in as JSON text with "<" escaped, which Vega decodes when it draws them.
+    """
+    numbers = pl.col(pl.Float64)
+    rows = frame.with_columns(
+        pl.when(numbers.is_finite()).then(numbers.round_sig_figs(7))
+    ).to_dicts()
+    text = json.dumps(rows)
+    if _MARKUP.search(text):
+        return alt.InlineData(
+            values=text.replace("<", "\\u003c"), format=alt.JsonDataFormat(type="json")
+        )
+    return alt.InlineData(
+        values=json.loads(text, parse_float=lambda number: float(f"{float(number):.7g}"))
+    )

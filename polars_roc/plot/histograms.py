@@ -1,0 +1,99 @@
+"""Histograms of placements and of replicates. They are binned here, so their size is fixed."""
+
+import altair as alt
+import numpy as np
+import polars as pl
+
+from polars_roc._checks import listing
+from polars_roc._errors import RocError
+from polars_roc.engine.columns import nameless
+from polars_roc.plot.data import as_text, collected, leading
+from polars_roc.plot.estimates import axis_title, in_words
+from polars_roc.plot.layout import Chart, Choice, Layout, axis
+
+_KINDS = {
+    "_placement": "Placement value (share of controls above)",
+    "_percentile": "Percentile value (share of controls below)",
+}
+
+
+def _histogram(
+    layout: Layout,
+    values: pl.Series,
+    bins: int,
+    span: tuple[float, float] | None,
+    x: str,
+    y: str,
+    width: int,
+) -> Chart:
+    """Series in one panel share their bins, which cover `span` or else the panel's own range."""
+    rows = layout.fields.with_columns(value=values.cast(pl.Float64)).filter(
+        pl.col("value").is_finite()
+    )
+    parts = [layout.fields.clear().with_columns(value=0.0, share=0.0).clear()]
+    for panel in rows.partition_by("panel") if layout.faceted else [rows]:
+        edges = np.histogram_bin_edges(panel["value"].to_numpy(), bins, span)
+        for own in panel.partition_by("line"):
+            share = np.histogram(own["value"].to_numpy(), edges)[0] / own.height
+            steps = pl.DataFrame({"value": edges, "share": np.append(share, share[-1])})
+            parts.append(own.drop("value")[[0] * len(edges)].hstack(steps))
+    base = alt.Chart().encode(
+        x=alt.X(
+            "value:Q", title=x, scale=alt.Scale(zero=False, nice=False), axis=axis(tickCount=6)
+        ),
+        y=alt.Y("share:Q", title=y, stack=None, axis=axis(format="%", tickCount=5)),
+        detail="line:N",
+    )
+    layers = [
+        base.mark_area(interpolate="step-after", opacity=0.25).encode(**layout.color()),
+        base.mark_line(interpolate="step-after", strokeWidth=1.5).encode(
+            **layout.color(dashed=True)
+        ),
+    ]
+    return layout.compose(layers, pl.concat(parts), width, width * 2 // 3, own="" if span else "xy")
+
+
+def placements_chart(
+    source: pl.DataFrame | pl.LazyFrame, status: str, case: object, width: int
+) -> Chart:
+    names = source.collect_schema().names()
+    kind = next((k for k in _KINDS if any(name.endswith(k) for name in names)), "_placement")
+    placed = [name for name in names if name.endswith(kind)]
+    frame = collected(source, "placements", "roc.placements", placed or [kind])
+    if status not in names:
+        raise RocError(f"There is no status column {status!r}. The columns are {listing(names)}.")
+    labels = nameless(frame, status)
+    found = labels.filter(nameless(frame, placed[0]).is_not_null()).unique().to_list()
+    if case is None and {*found} <= {0, 1, "0", "1"}:
+        case = next((label for label in found if label in (1, "1")), None)
+    if case is None:
+        classes = as_text(labels)
+    elif case in found:
+        classes = pl.select(
+            pl.when(labels == case).then(pl.lit("Cases")).otherwise(pl.lit("Controls"))
+        ).to_series()
+    else:
+        raise RocError(f"case={case!r} is not among the labels of {status!r}: {listing(found)}.")
+    long = pl.concat(
+        pl.DataFrame({"status": classes, "value": nameless(frame, name)})
+        .sort("status", descending=True)
+        .with_columns(marker=pl.lit(name.removesuffix(kind)))
+        for name in placed
+    ).drop_nulls("value")
+    layout = Layout(long, ["marker", "status"], "status", None)
+    return _histogram(layout, long["value"], 20, (0, 1), _KINDS[kind], "Share of the class", width)
+
+
+def replicates_chart(
+    source: pl.DataFrame | pl.LazyFrame, color: Choice, facet: Choice, width: int
+) -> Chart:
+    frame = in_words(
+        collected(
+            source, "replicates", "roc.replicates", ["method", "index", "replicate", "estimate"]
+        )
+    )
+    keys = [*leading(frame, ["method"]), "method", "index"]
+    if color is None and facet is None and frame["index"].n_unique() > 1:
+        facet = "index"
+    layout, x = Layout(frame, keys, color, facet), axis_title(frame, "estimate")
+    return _histogram(layout, frame["estimate"], 30, None, x, "Share of replicates", width)
