@@ -1,0 +1,23 @@
+"""Shared by the tests and by the docstring examples."""
+
+import polars as pl
+import polars.selectors as cs
+import pytest
+from hypothesis import HealthCheck, settings
+
+import polars_roc as roc
+
+settings.register_profile(
+    "quick",
+    max_examples=60,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _names_for_docstrings(doctest_namespace):
+    doctest_namespace.update(pl=pl, cs=cs, roc=roc)

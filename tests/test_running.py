@@ -1,0 +1,171 @@
+"""Threads, executors, progress, interruption and limits."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import polars as pl
+import polars.selectors as cs
+import pytest
+from helpers import PANCREAS, binormal
+from polars.testing import assert_frame_equal
+
+import polars_roc as roc
+from polars_roc.engine import progress
+
+RNG = np.random.default_rng(0)
+WIDE = pl.DataFrame(RNG.normal(size=(200, 120))).with_columns(y=RNG.random(200) < 0.5)
+
+
+def bootstrapped():
+    return WIDE.lazy().roc.summary("y", cs.float(), tpr_at=0.1, ci=roc.Bootstrap(300)).collect()
+
+
+class Counting(ThreadPoolExecutor):
+    def __init__(self):
+        super().__init__(2)
+        self.futures, self.peak = [], 0
+
+    def submit(self, *args):
+        self.futures.append(super().submit(*args))
+        self.peak = max(self.peak, sum(not future.done() for future in self.futures))
+        return self.futures[-1]
+
+
+def test_an_executor_has_few_batches_in_flight():
+    with Counting() as executor, roc.Config(executor=executor), roc.Config(threads=1):
+        found = bootstrapped()
+    assert len(executor.futures) >= 8 and executor.peak <= 4
+    assert_frame_equal(found, bootstrapped(), check_exact=True)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_dask_cluster_survives_a_killed_worker():
+    from distributed import Client, LocalCluster
+
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(**options, silence_logs=50) as cluster, Client(cluster) as client:
+        victim = next(iter(client.run(os.getpid).values()))
+        executor, submitted = client.get_executor(), []
+        submit = executor.submit
+
+        def submit_and_kill(*args):
+            submitted.append(submit(*args))
+            if len(submitted) == 6:
+                os.kill(victim, signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
+            return submitted[-1]
+
+        executor.submit = submit_and_kill
+        with roc.Config(executor=executor, threads=2):
+            found = bootstrapped()
+            adjusted = WIDE.roc.screen("y", cs.float(), correction="permutation", permutations=50)
+        assert len(submitted) > 6 and victim not in client.run(os.getpid).values()
+    assert_frame_equal(found, bootstrapped(), check_exact=True)
+    assert_frame_equal(
+        adjusted, WIDE.roc.screen("y", cs.float(), correction="permutation", permutations=50)
+    )
+
+
+@pytest.mark.parametrize(
+    ("terminal", "setting", "delay", "shown"),
+    [
+        (True, None, 0, True),
+        (True, None, 600, False),
+        (False, None, 0, False),
+        (True, False, 0, False),
+        (False, True, 0, True),
+    ],
+)
+def test_progress_shows_only_when_long_and_watched(
+    terminal, setting, delay, shown, monkeypatch, capsys
+):
+    monkeypatch.setattr(progress, "DELAY", delay)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    with roc.Config(progress=setting):
+        bootstrapped()
+    out, err = capsys.readouterr()
+    assert not out and ("roc:" in err) == shown and bool(err) == shown
+
+
+LONG_RUN = """
+import threading, numpy as np, polars as pl, polars_roc as roc
+df = pl.DataFrame(np.random.default_rng(0).random((200_000, {markers})))
+df = df.with_columns(y=np.arange(200_000) % 2)
+print("ready", flush=True)
+try:
+    df{lazy}.roc.auc("y", pl.all(), ci=roc.Bootstrap(5_000_000)).lazy().collect()
+except KeyboardInterrupt:
+    print("stopped")
+"""
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+@pytest.mark.parametrize(("markers", "lazy"), [(1, ""), (3, ""), (1, ".lazy()"), (20, ".lazy()")])
+def test_ctrl_c_stops_a_run_that_would_take_hours(markers, lazy):
+    code = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+        + LONG_RUN.format(markers=markers, lazy=lazy)
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:
+        try:
+            assert child.stdout.readline() == "ready\n"
+            time.sleep(1)
+            child.send_signal(signal.SIGINT)
+            assert child.communicate(timeout=20)[0] == "stopped\n"
+        finally:
+            child.kill()
+
+
+def test_a_lazy_query_runs_on_a_one_thread_polars_pool():
+    code = (
+        "import polars as pl, polars_roc as roc; lf = roc.datasets.breast_cancer().lazy();"
+        "best = lf.unique().roc.screen('malignant');"
+        "print(best.roc.auc(pl.col('rank') > 9, 'se').collect().height)"
+    )
+    env = os.environ | {"POLARS_MAX_THREADS": "1"}
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], env=env, timeout=60, text=True)
+        == "1\n"
+    )
+
+
+def test_no_threads_are_left_behind():
+    bootstrapped()
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("roc")]
+
+
+def test_bootstrap_memory_does_not_grow_with_rows_times_replicates():
+    df = binormal(0, 10_000, 10_000)
+    tracemalloc.start()
+    with roc.Config(threads=2):
+        df.roc.auc("y", "x", ci=roc.Bootstrap(2000))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20_000 * 2000 * 8 / 10
+
+
+def test_requests_that_cannot_fit_are_refused_at_once():
+    many = pl.LazyFrame(schema={"y": pl.Boolean} | {f"m{k}": pl.Float64 for k in range(20_000)})
+    with pytest.raises(roc.RocError, match=r"199,990,000 comparisons.*baseline"):
+        many.roc.compare("y", cs.float())
+    with pytest.raises(roc.RocError, match=r"1,000,000,000 is over the limit"):
+        roc.Bootstrap(10**9)
+    with pytest.raises(roc.RocError, match=r"2,000,000,000 rows.*summary"):
+        many.roc.replicates("y", cs.float(), ci=roc.Bootstrap(100_000))
+    with pytest.raises(roc.RocError, match="fewer replicates"):
+        PANCREAS.roc.curve("status", "ca199", fpr=10**6, band="pointwise")
+    big = binormal(0, 500_000, 500_000).with_columns(z=pl.col("x"))
+    for source in big, big.lazy():
+        with pytest.raises(roc.RocError, match=r"3,000,000,000 rows.*fewer covariate values"):
+            source.roc.given("z", at=np.linspace(0, 1, 3000)).working_samples("y", "x").collect()

@@ -1,0 +1,140 @@
+import numpy as np
+import polars as pl
+import pytest
+from helpers import MARKERS, PANCREAS, REFERENCE, classes, messy_frames
+from hypothesis import given
+from polars.testing import assert_frame_equal
+from pytest import approx
+from scipy import stats
+from statsmodels.stats.multitest import multipletests
+
+import polars_roc as roc
+from polars_roc.stats import max_t
+from polars_roc.stats.resampling import Stream
+from polars_roc.stats.work import supervised
+from polars_roc.verbs.multiplicity import MULTIPLETESTS
+
+RNG = np.random.default_rng(0)
+ILL = np.arange(80) % 2
+VALUES = (RNG.normal(size=(80, 40)) + ILL[:, None] * np.linspace(-1, 1, 40)).round(1)
+WIDE = pl.DataFrame(VALUES, [f"g{k:02}" for k in range(40)]).with_columns(
+    y=ILL, site=pl.Series(["a", "b"]).gather(np.arange(80) // 40)
+)
+
+
+def test_p_values_from_r():
+    found = PANCREAS.roc.screen("status", pauc=0.2, tpr_at=0.2)
+    assert found["marker"].to_list() == MARKERS and found["rank"].to_list() == [1, 2]
+    for own in found.iter_rows(named=True):
+        known = REFERENCE["pancreas"][own["marker"]]
+        assert own["p_value"] == approx(known["mann_whitney_p"], rel=1e-8)
+        assert (own["pauc_0.2"], own["tpr_at_0.2"], own["se"]) == approx(
+            (known["pauc_0.2"], known["tpr_at_0.2"], known["delong_se"])
+        )
+
+
+@given(messy_frames())
+def test_p_values_equal_scipys(df):
+    for found in df.roc.screen("y", correction=None).drop_nulls("auc").iter_rows(named=True):
+        x, y = classes(df, found["marker"])
+        constant = len(np.unique(np.r_[x, y])) == 1
+        assert found["p_value"] == approx(
+            1 if constant else stats.mannwhitneyu(x, y, method="asymptotic").pvalue
+        )
+        assert found["auc"] >= 0.5
+
+
+@pytest.mark.parametrize("correction", MULTIPLETESTS)
+def test_corrections_within_each_group(correction):
+    found = WIDE.with_columns(empty=pl.lit(None, pl.Float64)).roc.screen(
+        "y", by="site", correction=correction
+    )
+    for group in found.partition_by("site"):
+        assert group.select("marker", "rank", "p_adjusted", "note").row(-1) == (
+            "empty",
+            None,
+            None,
+            "no cases and no controls",
+        )
+        tested = group.head(40)
+        assert tested["auc"].is_sorted(descending=True) and tested["rank"].to_list() == [
+            *range(1, 41)
+        ]
+        assert tested["p_adjusted"].to_list() == approx(
+            multipletests(tested["p_value"].to_numpy(), method=correction)[1]
+        )
+
+
+def test_long_data_equal_wide():
+    long = WIDE.unpivot(index=["y", "site"], variable_name="marker")
+    assert_frame_equal(
+        long.roc.screen("y", "value", by=["site", "marker"]), WIDE.roc.screen("y", by="site")
+    )
+    by_gene = long.rename({"marker": "gene"}).roc.screen("y", "value", by="gene")
+    assert_frame_equal(by_gene.drop("marker").rename({"gene": "marker"}), WIDE.roc.screen("y"))
+
+
+def test_any_interval():
+    found = WIDE.roc.screen("y", ci=roc.Bootstrap(50)).sort("marker")
+    wanted = WIDE.roc.auc("y", pl.col(pl.Float64), direction="auto", ci=roc.Bootstrap(50))
+    assert_frame_equal(
+        found.select("auc", "lower", "direction"), wanted.select("auc", "lower", "direction")
+    )
+
+
+def test_max_t_in_blocks_equals_the_plain_step_down():
+    values, is_case = VALUES.T.copy(), ILL > 0
+    values[RNG.random(values.shape) < 0.1] = np.nan
+    shuffled = Stream.SHUFFLE.rng(3).permuted(np.tile(1.0 * is_case, (200, 1)), axis=1) > 0
+
+    def scores(labels):
+        tests = (
+            stats.mannwhitneyu(
+                v[labels & (v == v)],
+                v[~labels & (v == v)],
+                use_continuity=False,
+                method="asymptotic",
+            )
+            for v in values[:12]
+        )
+        return stats.norm.isf([test.pvalue / 2 for test in tests])
+
+    observed, null = scores(is_case), np.array([scores(labels) for labels in shuffled])
+    raw = np.array(
+        [(1 + (null[:, observed <= t + 1e-9].max(1) >= t - 1e-9).sum()) / 201 for t in observed]
+    )
+    with supervised(None):
+        blocks = [max_t.block_ranges(block, is_case, 200, 3) for block in np.split(values[:12], 3)]
+    found = max_t.adjusted_p_values(
+        np.concatenate([b[0] for b in blocks]), [b[1] for b in blocks], 200
+    )
+    assert found == approx([raw[observed >= t].max() for t in observed])
+
+
+def test_permutation_respects_correlation_and_ignores_row_order():
+    copies = WIDE.select("y", *(pl.col("g30").alias(f"c{k}") for k in range(30)))
+    found = copies.roc.screen("y", correction="permutation", permutations=5000)
+    assert found["p_adjusted"][0] == approx(found["p_value"][0], abs=0.01)
+    options = {"by": "site", "correction": "permutation", "permutations": 300}
+    assert_frame_equal(
+        WIDE.reverse().lazy().roc.screen("y", **options).collect(),
+        WIDE.roc.screen("y", **options),
+        check_exact=True,
+    )
+
+
+@pytest.mark.parametrize("model", ["age", roc.Linear("age"), roc.Strata("age")], ids=str)
+def test_adjusted_level_on_confounded_null_markers(model):
+    rng = np.random.default_rng(1)
+    age = rng.integers(0, 8, 300)
+    df = pl.DataFrame(age[:, None] / 2 + rng.normal(size=(300, 300)))
+    df = df.with_columns(age=age, y=rng.random(300) < 0.15 + age / 10)
+    assert (df.drop("age").roc.screen("y")["p_value"] < 0.05).mean() > 0.9
+    found = df.with_columns(true=pl.col("column_0") + pl.col("y")).roc.screen("y", adjust=model)
+    assert found["marker"][0] == "true" and found["p_adjusted"][0] < 0.001
+    assert 0.01 <= (found["p_value"][1:] < 0.05).mean() <= 0.085
+
+
+def test_permutation_needs_exchangeable_wide_rows():
+    with pytest.raises(roc.RocError, match="holm"):
+        WIDE.roc.screen("y", adjust="site", correction="permutation")
