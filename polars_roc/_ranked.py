@@ -1,4 +1,8 @@
-"""The building blocks of the expression namespace: a marker ranked within and across classes."""
+"""The building blocks of the expression namespace: a marker ranked within and across classes.
+
+Column types are not known when an expression is built, so it holds a branch for each. Polars
+keeps only the one that applies when it plans the query.
+"""
 
 import polars as pl
 import polars.selectors as cs
@@ -8,57 +12,73 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import literal
 from polars_roc.engine.status import check_labels
 
-_TEXT = cs.string() | cs.categorical() | cs.enum()
+
+_UNORDERED = cs.string() | cs.categorical()
 
 
-def _fail_where(wrong: pl.Expr, complaint: pl.Expr) -> pl.Expr:
-    """True, or a failed query. Polars has no assertion, but a failed cast quotes its value."""
-    return pl.when(wrong).then(complaint).cast(pl.Int8).is_null()
+def _fails_with(complaint: pl.Expr) -> pl.Expr:
+    """Zero if `complaint` is null. Polars has no assertion, but a failed cast quotes its value."""
+    return complaint.cast(pl.Int8).fill_null(0)
 
 
-def _classes(status: pl.Expr, case: object, control: object) -> pl.Expr:
-    """True for a case, False for a control, and null for a row that is missing or left out."""
-    # Each branch must be valid for every type, as the type is not known yet. Only one is run.
-    is_text = pl.dtype_of(status).matches(_TEXT)
-    text = status.cast(pl.String)
-    is_nan = (
-        pl.when(is_text)
-        .then(False)
-        .otherwise(status.to_physical().cast(pl.Float32, strict=False).is_nan())
-    )
+def _classes(status: pl.Expr, case: object, control: object) -> tuple[pl.Expr, pl.Expr]:
+    """True for a case, False for a control, otherwise null; and a check of the labels."""
+    kind, physical = pl.dtype_of(status).matches, status.to_physical()
+    number, text = status.to_physical().cast(pl.Float64), status.cast(pl.String)
+    present = pl.when(kind(cs.float())).then(number.is_not_nan()).otherwise(True)
     if case is None:
-        number = pl.when(~is_text).then(status.to_physical().cast(pl.Float64, strict=False))
-        is_case = pl.when(is_text).then(text == "1").otherwise(number == 1)
-        wrong = ~is_case & pl.when(is_text).then(text != "0").otherwise(number != 0) & ~is_nan
+        number = pl.when(kind(cs.decimal())).then(text.cast(pl.Float64)).otherwise(number)
+        is_case = (
+            pl.when(kind(cs.boolean() | cs.integer()))
+            .then(physical.cast(pl.Boolean, strict=False))
+            .when(kind(cs.numeric()))
+            .then(number.fill_nan(None) == 1)
+            .otherwise(text == "1")
+        )
+        wrong = (
+            pl.when(kind(cs.boolean()))
+            .then(False)
+            .when(kind(cs.numeric()))
+            .then((number != 0) & (number != 1) & present)
+            .otherwise((text != "0") & (text != "1"))
+        )
         fix = "roc: status must be 0 or 1 unless case= is given; found "
-    else:
+    elif control is not None:
         is_case = _equal(status, case)
-        if control is not None:
-            return pl.when(is_case | _equal(status, control)).then(is_case)
-        wrong = ~is_case & ~is_nan & (status != status.filter(~is_case & ~is_nan).first())
+        return pl.when(is_case | _equal(status, control)).then(is_case), pl.lit(0)
+    else:
+        is_case = pl.when(present).then(_equal(status, case))
+        others = pl.when(~is_case).then(status)
+        wrong = others != others.first(ignore_nulls=True)
         fix = "roc: status has a third label, so pass control= or clean it; found "
-    checked = _fail_where(wrong.any(), pl.lit(fix) + status.filter(wrong).first().cast(pl.String))
-    return pl.when(checked & ~is_nan).then(is_case)
-
-
-def _is_categorical(marker: pl.Expr) -> pl.Expr:
-    """A Categorical's codes have no order. Polars gives no type for a selector, so that is asked
-    for its Categorical columns instead."""
-    if not marker.meta.has_multiple_outputs():
-        return pl.dtype_of(marker).matches(cs.categorical())
-    if not marker.meta.is_column_selection():
-        return pl.lit(False)
-    return pl.any_horizontal(False, (marker.meta.as_selector() & cs.categorical()).len() > 0)
+    found = pl.when(wrong).then(status).first(ignore_nulls=True)
+    return is_case, _fails_with(pl.lit(fix) + found.cast(pl.String))
 
 
 def _equal(status: pl.Expr, label: object) -> pl.Expr:
     return status.cast(pl.String) == label if isinstance(label, str) else status == pl.lit(label)
 
 
-class Ranked:
-    """Counts here are Float64: a Boolean sum is a UInt32, whose products would wrap around.
+def _is_text(marker: pl.Expr) -> pl.Expr:
+    """Polars gives no type for a selector, so that is asked for its text columns."""
+    if not marker.meta.has_multiple_outputs():
+        return pl.dtype_of(marker).matches(_UNORDERED)
+    if not marker.meta.is_column_selection():
+        return pl.lit(False)
+    return pl.any_horizontal(False, (marker.meta.as_selector() & _UNORDERED).len() > 0)
 
-    A result takes the name of its leftmost term, so that term must be a rank.
+
+def _column(status: str | pl.Expr) -> pl.Expr:
+    if isinstance(status, pl.Expr):
+        return status
+    is_pattern = status == "*" or (status.startswith("^") and status.endswith("$"))
+    return literal(status) if is_pattern else pl.col(status)
+
+
+class Ranked:
+    """A result takes the name of its leftmost term, so that term must be a rank.
+
+    Counts are Float64, because a Boolean sum is a UInt32, whose products would wrap around.
     """
 
     def __init__(
@@ -74,30 +94,28 @@ class Ranked:
         if not isinstance(status, (str, pl.Expr)):
             raise RocError(f"status must be a column name or an expression, not {status!r}.")
         marker = marker.as_expr() if isinstance(marker, cs.Selector) else marker
-        self._lower = direction == "lower"
-        # Adding False changes no number, and fails on text, which would be ranked as words.
-        self._values = marker.to_physical() + pl.lit(False)
-        classes = _classes(_column(status), case, control)
-        ordered = _fail_where(
-            _is_categorical(marker), pl.lit("roc: cast an ordered marker to Enum")
-        )
-        self.is_case = pl.when(self._values.is_not_nan() & ordered).then(classes)
-        self.n = self.is_case.sum().cast(pl.Float64)
-        self.m = self.is_case.count().cast(pl.Float64) - self.n
+        self._lower, self._values = direction == "lower", marker.to_physical()
+        self.is_case, labels_checked = _classes(_column(status), case, control)
+        self._measured = self._values.cast(pl.Float64).is_not_nan()
+        self.n = (self.is_case & self._measured).sum().cast(pl.Float64)
+        self.m = (~self.is_case & self._measured).sum().cast(pl.Float64)
+        self.divisor = self.m.replace(0, None)  # so that no controls gives null, not NaN
+        # Text and Categorical markers would be ranked as words or codes.
+        fix = pl.lit("roc: the marker is text, so cast it to a number or an Enum")
+        unordered = pl.when(_is_text(marker)).then(fix)
+        self._checks = labels_checked + _fails_with(unordered)
+
+    def checked(self, result: pl.Expr) -> pl.Expr:
+        """The result, in a query that fails on a wrong status or marker."""
+        return result + self._checks
 
     def rank(self, method: str, among: pl.Expr | None = None) -> pl.Expr:
         """Rising towards the cases' end, among the chosen rows or all usable ones."""
-        chosen = pl.when(self.is_case.is_not_null() if among is None else among).then(self._values)
-        return chosen.rank(method, descending=self._lower).cast(pl.Float64)  # type: ignore[arg-type]
+        usable = self._measured & (self.is_case.is_not_null() if among is None else among)
+        ranks = pl.when(usable).then(self._values).rank(method, descending=self._lower)  # type: ignore[arg-type]
+        return ranks.cast(pl.Float64)
 
     def controls_above(self, *, tied: bool) -> pl.Expr:
         """For each case, the controls above it, with or without those that tie with it."""
         method = "min" if tied else "max"
         return self.rank(method, self.is_case) - self.rank(method) + self.m
-
-
-def _column(status: str | pl.Expr) -> pl.Expr:
-    if isinstance(status, pl.Expr):
-        return status
-    is_pattern = status == "*" or (status.startswith("^") and status.endswith("$"))
-    return literal(status) if is_pattern else pl.col(status)

@@ -14,8 +14,8 @@ Direction = Literal["higher", "lower"]
 
 
 def _area(ranked: Ranked) -> pl.Expr:
-    ranks = ranked.rank("average").filter(ranked.is_case).sum()
-    return ((ranks - ranked.n * (ranked.n + 1) / 2) / (ranked.m * ranked.n)).fill_nan(None)
+    mean_rank = ranked.rank("average").filter(ranked.is_case).mean()
+    return ranked.checked((mean_rank - (ranked.n + 1) / 2) / ranked.divisor)
 
 
 def _interval(parts: pl.Expr, z: float) -> pl.Expr:
@@ -103,7 +103,7 @@ class RocExpr:
         """
         fpr = check.proportion("fpr", fpr, zero=False)
         ranked = Ranked(self._marker, status, case, control, direction)
-        low, high = (ranked.controls_above(tied=tied) / ranked.m for tied in (False, True))
+        low, high = (ranked.controls_above(tied=tied) / ranked.divisor for tied in (False, True))
         area = (
             pl.when(high <= fpr)
             .then((low + high) / -2 + fpr)
@@ -111,9 +111,8 @@ class RocExpr:
             .then((fpr - low) ** 2 / (2 * (high - low)))
             .otherwise(low * 0)
             .mean()
-            .fill_nan(None)
         )
-        chance = fpr**2 / 2
+        area, chance = ranked.checked(area), fpr**2 / 2
         return ((area - chance) / (fpr - chance) + 1) / 2 if standardize else area
 
     def tpr_at(
@@ -133,8 +132,8 @@ class RocExpr:
         """
         fpr = check.proportion("fpr", fpr)
         ranked = Ranked(self._marker, status, case, control, direction)
-        found = (ranked.controls_above(tied=True) / ranked.m <= fpr + SLACK).mean()
-        return pl.when(ranked.m > 0).then(found)
+        within = ranked.controls_above(tied=True) / ranked.divisor <= fpr + SLACK
+        return ranked.checked(within.mean())
 
     def fpr_at(
         self,
@@ -155,7 +154,7 @@ class RocExpr:
         ranked = Ranked(self._marker, status, case, control, direction)
         sensitivity = (ranked.n + 1 - ranked.rank("min", ranked.is_case)) / ranked.n
         found = ranked.controls_above(tied=True).filter(sensitivity >= tpr - SLACK).min()
-        return (found * float(tpr > 0) / ranked.m).fill_nan(None)
+        return ranked.checked(found * float(tpr > 0) / ranked.divisor)
 
     def percentile(
         self,
@@ -193,7 +192,7 @@ class RocExpr:
     def _share(ranked: Ranked, *, below: bool) -> pl.Expr:
         of_cases = ranked.rank("average") - ranked.rank("average", ranked.is_case)
         count = of_cases.fill_null(ranked.rank("average", ~ranked.is_case) - 0.5)
-        return ((count if below else -count + ranked.m) / ranked.m).fill_nan(None)
+        return ranked.checked((count if below else -count + ranked.m) / ranked.divisor)
 
 
 pl.api.register_expr_namespace("roc")(RocExpr)

@@ -1,4 +1,4 @@
-"""`DataFrame.roc` and `LazyFrame.roc`."""
+"""`DataFrame.roc` and `LazyFrame.roc`. Each verb is imported on first use, for a quick start."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal, cast
@@ -12,16 +12,6 @@ from polars_roc.engine.request import ALL_NUMERIC
 from polars_roc.given import Given
 from polars_roc.stats.estimators.empirical import Empirical
 from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, indices
-from polars_roc.verbs.binormality import Binormality
-from polars_roc.verbs.compare import Compare, CompareGroups
-from polars_roc.verbs.curve import Curve
-from polars_roc.verbs.cutpoints import Cutpoints, rules
-from polars_roc.verbs.equality import EqualGroups, EqualMarkers
-from polars_roc.verbs.fit import Fit
-from polars_roc.verbs.placements import Placements
-from polars_roc.verbs.replicates import Replicates
-from polars_roc.verbs.screen import Screen
-from polars_roc.verbs.summary import Auc, Summary
 
 if TYPE_CHECKING:
     from polars_roc.plot import Plot
@@ -72,6 +62,8 @@ class RocFrame(Namespace[FrameT]):
         >>> round(placed.filter(status=1)["ca199_percentile"].mean(), 4)
         0.8614
         """
+        from polars_roc.verbs.placements import Placements
+
         request = self._request(status, markers, by, case, control, direction, adjust=adjust)
         return cast(FrameT, Placements(request, kind, Empirical(reference, ties)).added_to(request))
 
@@ -96,6 +88,8 @@ class RocFrame(Namespace[FrameT]):
         >>> result.select(pl.col("auc", "lower", "upper").round(3), "ci_method").row(0)
         (0.861, 0.801, 0.921, 'delong')
         """
+        from polars_roc.verbs.summary import Auc
+
         request = self._request(
             status,
             markers,
@@ -136,6 +130,8 @@ class RocFrame(Namespace[FrameT]):
         >>> curve["tpr"].round(3).to_list()
         [0.756, 0.778]
         """
+        from polars_roc.verbs.curve import Curve
+
         request = self._request(
             status,
             markers,
@@ -179,6 +175,8 @@ class RocFrame(Namespace[FrameT]):
         >>> result.select("index", pl.col("estimate").round(3), "ci_method").rows()
         [('auc', 0.706, 'delong'), ('tpr_at', 0.489, 'bootstrap_percentile')]
         """
+        from polars_roc.verbs.summary import Summary
+
         wanted = indices(auc, pauc, tpr_at, fpr_at, standardize)
         request = self._request(
             status,
@@ -221,6 +219,8 @@ class RocFrame(Namespace[FrameT]):
         >>> roc.datasets.pancreas().roc.replicates("status", "ca199", ci=roc.Bootstrap(500)).height
         500
         """
+        from polars_roc.verbs.replicates import Replicates
+
         wanted = indices(auc, pauc, tpr_at, fpr_at, standardize)
         request = self._request(
             status, markers, by, case, control, direction, ci=ci, seed=seed, adjust=adjust
@@ -256,6 +256,8 @@ class RocFrame(Namespace[FrameT]):
         >>> result.select(pl.col("difference", "p_value").round(4)).row(0)
         (-0.1559, 0.0065)
         """
+        from polars_roc.verbs.compare import Compare
+
         wanted = indices(auc, pauc, tpr_at, fpr_at, standardize)
         request = self._request(
             status,
@@ -302,6 +304,8 @@ class RocFrame(Namespace[FrameT]):
         >>> result.select("group_a", "group_b").row(0)
         (False, True)
         """
+        from polars_roc.verbs.compare import CompareGroups
+
         wanted = indices(auc, pauc, tpr_at, fpr_at, standardize)
         request = self._request(
             status,
@@ -337,6 +341,8 @@ class RocFrame(Namespace[FrameT]):
         >>> result.select("df", pl.col("p_value").round(4)).row(0)
         (1, 0.0065)
         """
+        from polars_roc.verbs.equality import EqualGroups, EqualMarkers
+
         request = self._request(status, markers, by, case, control, direction, between=between)
         return self._run(request, EqualMarkers(request) if between is None else EqualGroups())
 
@@ -370,6 +376,8 @@ class RocFrame(Namespace[FrameT]):
         >>> result.select(pl.col("threshold", "sensitivity", "specificity").round(2)).row(0)
         (39.3, 0.76, 0.9)
         """
+        from polars_roc.verbs.cutpoints import Cutpoints, rules
+
         wanted = rules(criterion, min_sensitivity, min_specificity, threshold)
         request = self._request(
             status,
@@ -406,6 +414,8 @@ class RocFrame(Namespace[FrameT]):
         >>> result.select("term", pl.col("estimate", "se").round(3)).rows()
         [('a', 1.188, 0.157), ('b', 0.43, 0.081)]
         """
+        from polars_roc.verbs.fit import Fit
+
         request = self._request(
             status,
             markers,
@@ -442,6 +452,8 @@ class RocFrame(Namespace[FrameT]):
         >>> roc.datasets.pancreas().roc.test_binormal("status", "ca199")["p_value"][0] > 0.05
         True
         """
+        from polars_roc.verbs.binormality import Binormality
+
         request = self._request(
             status, markers, by, case, control, direction, level=level, seed=seed
         )
@@ -476,6 +488,8 @@ class RocFrame(Namespace[FrameT]):
         >>> roc.datasets.breast_cancer().roc.screen("malignant")["marker"].head(2).to_list()
         ['worst_perimeter', 'worst_radius']
         """
+        from polars_roc.verbs.screen import Screen
+
         further = indices(True, pauc, tpr_at, fpr_at, standardize)[1:]
         markers = ALL_NUMERIC if markers is None else markers
         request = self._request(

@@ -8,10 +8,6 @@ from polars_roc._namespace import Direction, FrameT, Namespace
 from polars_roc.engine import covariates
 from polars_roc.engine.columns import IntoColumn, IntoColumns, Resolver
 from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, indices
-from polars_roc.verbs.covariate_fits import Moments, WorkingSamples
-from polars_roc.verbs.curve import Curve
-from polars_roc.verbs.cutpoints import Cutpoints, rules
-from polars_roc.verbs.summary import Auc, Summary
 
 
 class Given(Namespace[FrameT]):
@@ -51,6 +47,8 @@ class Given(Namespace[FrameT]):
         >>> given.auc("locality", "yield", case="Purnong Landing").height
         2
         """
+        from polars_roc.verbs.summary import Auc
+
         request = self._request(
             status,
             markers,
@@ -87,6 +85,8 @@ class Given(Namespace[FrameT]):
         >>> given.curve("locality", "yield", case="Purnong Landing", fpr=11).height
         22
         """
+        from polars_roc.verbs.curve import Curve
+
         self._refuse_window("curve")
         request = self._request(
             status,
@@ -127,6 +127,8 @@ class Given(Namespace[FrameT]):
         >>> given.summary("locality", "yield", case="Purnong Landing", tpr_at=0.1).height
         4
         """
+        from polars_roc.verbs.summary import Summary
+
         self._refuse_window("summary")
         wanted = indices(auc, pauc, tpr_at, fpr_at, standardize)
         request = self._request(
@@ -169,6 +171,8 @@ class Given(Namespace[FrameT]):
         >>> found[0] > found[1]
         True
         """
+        from polars_roc.verbs.cutpoints import Cutpoints, rules
+
         self._refuse_window("cutpoints")
         wanted = rules(criterion, min_sensitivity, min_specificity, threshold)
         request = self._request(
@@ -204,6 +208,8 @@ class Given(Namespace[FrameT]):
         >>> given.working_samples("locality", "yield", case="Purnong Landing").columns
         ['marker', 'density', 'locality', 'value']
         """
+        from polars_roc.verbs.covariate_fits import WorkingSamples
+
         self._refuse_window("working_samples")
         request = self._request(
             status, markers, by, case, control, direction, given=self._covariates
@@ -226,6 +232,8 @@ class Given(Namespace[FrameT]):
         >>> given.moments("locality", "yield", case="Purnong Landing").height
         4
         """
+        from polars_roc.verbs.covariate_fits import Moments
+
         self._refuse_window("moments")
         request = self._request(
             status, markers, by, case, control, direction, given=self._covariates

@@ -10,7 +10,7 @@ from scipy import integrate, optimize, stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import polars_roc as roc
-from polars_roc.stats.estimators import find
+from polars_roc.stats.estimators.table import find
 from polars_roc.stats.sample import Rows, Sample
 from polars_roc.stats.weighted import Weighted, Weights
 from polars_roc.stats.work import supervised

@@ -59,7 +59,7 @@ def test_a_parquet_scan_is_read_in_blocks(tmp_path, small_blocks, monkeypatch, v
     WIDE.write_parquet(tmp_path / "wide.parquet", row_group_size=100)
     widths, blocks = [], readers.Rescanned.blocks
     monkeypatch.setattr(
-        readers.Rescanned, "blocks", lambda *a: (widths.append(len(b)) or b for b in blocks(*a))
+        readers.Rescanned, "blocks", lambda *a: (widths.append(len(b[1])) or b for b in blocks(*a))
     )
     scan, kept = pl.scan_parquet(tmp_path / "wide.parquet"), pl.col("id") > 10
     found = getattr(scan.filter(kept).roc, verb)("y", cs.float().exp(), by="site").collect()

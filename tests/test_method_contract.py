@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 import polars_roc as roc
-from polars_roc.stats.estimators import METHODS
+from polars_roc.stats.estimators.table import METHODS
 
 ALL = METHODS | {
     "bayesian_bootstrap": roc.BayesianBootstrap(300),

@@ -80,7 +80,7 @@ class Task(NamedTuple):
 class Cut(NamedTuple):
     """How a verb wants its batches."""
 
-    cells: int = 1 << 17
+    cells: int = 1 << 18
     vectorised: bool = False  # a batch costs about as little as one unit, so fill it up
     one_group: bool = False
     all_markers: bool = False

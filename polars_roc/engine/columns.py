@@ -36,7 +36,12 @@ class Resolver:
 
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
-        self.dtypes: dict[str, pl.DataType] = dict(frame.collect_schema())
+        # Zipping takes half the time of a Schema, which counts with tens of thousands of columns.
+        self.dtypes: dict[str, pl.DataType] = (
+            dict(zip(frame.columns, frame.dtypes, strict=True))
+            if isinstance(frame, pl.DataFrame)
+            else dict(frame.collect_schema())
+        )
         self.computed: list[pl.Expr] = []
         self._original = list(self.dtypes)
 
@@ -58,6 +63,12 @@ class Resolver:
                     f"{type(item).__name__}. Add outside data to the frame with with_columns."
                 )
         return found
+
+    def numeric(self, reserved: Collection[str]) -> Columns:
+        """The same as `cs.numeric()`, without the cost of planning a query over every column."""
+        types = {kind for kind in {*map(type, self.dtypes.values())} if kind.is_numeric()}
+        names = [n for n in self._original if type(self.dtypes[n]) in types and n not in reserved]
+        return Columns(names, names)
 
     def one(self, role: str, wanted: object) -> tuple[str, str]:
         labels, names = self.several(role, wanted)

@@ -1,6 +1,6 @@
 """From Polars columns to Float64 arrays, keeping the order of the values exactly."""
 
-from collections.abc import Sequence
+from collections.abc import Set
 
 import numpy as np
 import polars as pl
@@ -10,6 +10,10 @@ from polars_roc._errors import RocError
 from polars_roc.stats.arrays import Array
 
 _MAGNITUDE = np.iinfo(np.int64).max
+_NATIVE = {
+    *(pl.Float32, pl.Float64, pl.Int8, pl.Int16, pl.Int32, pl.Int64),
+    *(pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64),
+}
 
 
 def is_text(dtype: pl.DataType) -> bool:
@@ -44,10 +48,7 @@ def as_numbers(column: pl.Series) -> Array:
     physical = column if column.dtype == pl.Decimal else column.to_physical()
     values = physical.cast(pl.Float64).to_numpy()
     exact = column.to_physical()
-    if (
-        exact.dtype.is_integer()
-        and np.fmax.reduce(np.abs(exact.cast(pl.Float64).to_numpy()), initial=0) >= 2**52
-    ):
+    if exact.dtype.is_integer() and _may_be_rounded(exact.cast(pl.Float64).to_numpy()):
         return _kept_apart(values, exact)
     return values
 
@@ -66,11 +67,20 @@ def _kept_apart(values: Array, exact: pl.Series) -> Array:
     return values
 
 
-def as_matrix(columns: Sequence[pl.Series]) -> Array:
-    """A row for each column."""
-    if len(columns) == 1:
-        return as_numbers(columns[0])[None]
-    return np.stack([as_numbers(column) for column in columns])
+def as_matrix(frame: pl.DataFrame, positions: list[int], types: Set[type]) -> Array:
+    """A row for each of the columns at `positions`, whose data types are among `types`."""
+    if len(positions) == 1:
+        return as_numbers(frame.to_series(positions[0]))[None]
+    # One conversion for all: a call for each column would keep taking the GIL from the workers.
+    if types <= _NATIVE and len({*positions}) == len(positions):
+        matrix = np.ascontiguousarray(frame[:, positions].to_numpy().T, np.float64)
+        if not (types & {pl.Int64, pl.UInt64} and _may_be_rounded(matrix)):
+            return matrix
+    return np.stack([as_numbers(frame.to_series(position)) for position in positions])
+
+
+def _may_be_rounded(integers: Array) -> bool:
+    return bool(np.fmax.reduce(np.abs(integers), axis=None, initial=0) >= 2**52)
 
 
 def as_codes(column: pl.Series, *, null_is_level: bool = False) -> tuple[Array, pl.Series]:

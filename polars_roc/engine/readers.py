@@ -23,11 +23,19 @@ _PLAIN_LINE = re.compile(
 _UNREPEATABLE = re.compile(r"python_udf|map_|random|shuffle|sample\(")
 
 
+Block = tuple[pl.DataFrame, list[int]]  # a frame, and where the wanted columns are in it
+
+
+def _block(frame: pl.DataFrame, names: list[str]) -> Block:
+    position = dict(zip(frame.columns, range(frame.width), strict=True))
+    return frame, [position[name] for name in names]
+
+
 class Reader(ABC):
     shared: pl.DataFrame  # holds at least the columns that every marker needs
 
     @abstractmethod
-    def blocks(self, names: list[str]) -> Iterator[list[pl.Series]]:
+    def blocks(self, names: list[str]) -> Iterator[Block]:
         """The named columns, in order."""
 
 
@@ -35,8 +43,8 @@ class InMemory(Reader):
     def __init__(self, frame: pl.DataFrame) -> None:
         self.shared = frame
 
-    def blocks(self, names: list[str]) -> Iterator[list[pl.Series]]:
-        yield [self.shared.get_column(name) for name in names]
+    def blocks(self, names: list[str]) -> Iterator[Block]:
+        yield _block(self.shared, names)
 
 
 class Rescanned(Reader):
@@ -46,14 +54,14 @@ class Rescanned(Reader):
         self._query = query
         self.shared = query.select(literal(shared)).collect()
 
-    def blocks(self, names: list[str]) -> Iterator[list[pl.Series]]:
+    def blocks(self, names: list[str]) -> Iterator[Block]:
         step = max(BLOCK_BYTES // (8 * max(self.shared.height, 1)), 1)
         for start in range(0, len(names), step):
             own = names[start : start + step]
             block = self._query.select(literal(list(dict.fromkeys(own)))).collect()
             if block.height != self.shared.height:
                 raise RocError("The source changed while it was being read. Run the query again.")
-            yield [block.get_column(name) for name in own]
+            yield _block(block, own)
 
 
 def _is_plain_scan(query: pl.LazyFrame) -> bool:

@@ -113,7 +113,10 @@ def _cluster(resolver: Resolver, intervals: list[choice.Interval]) -> str | None
 
 
 def _markers(resolver: Resolver, markers: object, reserved: set[str]) -> Columns:
-    chosen = resolver.several("markers", markers, reserved)
+    if markers is ALL_NUMERIC:
+        chosen = resolver.numeric(reserved)
+    else:
+        chosen = resolver.several("markers", markers, reserved)
     if not chosen.names:
         raise RocError(
             f"markers={markers!r} picks no column. Selectors skip the status, by, covariate and "

@@ -13,6 +13,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
 import polars as pl
 
 from polars_roc.engine.batch import Batch, Task
@@ -49,6 +50,12 @@ class _Supervisor:
         self.progress.update(fraction=fraction)
 
 
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing each batch's scratch arrays back to the system, only to fault them
+    in again. It keeps blocks up to the size of the largest one freed so far."""
+    np.empty(16 << 20, np.uint8)
+
+
 def _remotely(work: Callable[[Batch], T], batch: Batch) -> T:
     with supervised(None):
         return work(batch)
@@ -65,6 +72,7 @@ def run_tasks(
         with supervised(supervisor):
             return work(task.batch())
 
+    _keep_freed_memory()
     tasks = iter(tasks)
     first = list(islice(tasks, threads))
     few, tasks = len(first), chain(_drained(first), tasks)

@@ -13,7 +13,7 @@ from polars_roc.engine.batch import LEFT_OUT, MISSING, Batch, Cut, Task
 from polars_roc.engine.columns import nameless
 from polars_roc.engine.config import Config
 from polars_roc.engine.groups import Groups
-from polars_roc.engine.numbers import as_codes, as_matrix, as_numbers
+from polars_roc.engine.numbers import as_codes, as_matrix
 from polars_roc.engine.readers import Reader
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Done, run_tasks, thread_count
@@ -51,9 +51,8 @@ class Table:
         """A number for each row, set by its marker values: a canonical order to sort rows by."""
         total = np.zeros(self.height, np.uint64)
         labels = iter(self.request.markers.labels)
-        for block in self._reader.blocks(self.request.markers.names):
-            for column in block:
-                values = as_numbers(column)
+        for _, slab in self._slabs(Cut()):
+            for values in slab:
                 bits = np.where(np.isnan(values), np.nan, values + 0.0).view(np.uint64)
                 bits ^= np.uint64(zlib.crc32(next(labels).encode()))
                 for odd in 0xBF58476D1CE4E5B9, 0x94D049BB133111EB:
@@ -87,9 +86,10 @@ class Table:
         names, first = self.request.markers.names, 0
         cells = max(cut.cells, _SLAB_CELLS) if self.groups.keys else cut.cells
         step = len(names) if cut.all_markers else max(cells // max(self.height, 1), 1)
-        for block in self._reader.blocks(names):
-            for start in range(0, len(block), step):
-                slab = as_matrix(block[start : start + step])
+        types = {type(self.request.dtypes[name]) for name in names}
+        for frame, positions in self._reader.blocks(names):
+            for start in range(0, len(positions), step):
+                slab = as_matrix(frame, positions[start : start + step], types)
                 yield first, slab
                 first += len(slab)
 

@@ -63,7 +63,7 @@ class Layout:
         self.varying = [key for key in keys if nameless(frame, key).n_unique() > 1]
         colored, faceted = _columns("color", color, frame), _columns("facet", facet, frame)
         if colored is None and faceted is None:
-            last: list[str] = [key for key in ("marker", "method") if key in self.varying][-1:]
+            last = [key for key in self.varying if key in ("marker", "method")][-1:]
             numeric = [key for key in self.varying if frame.schema[key].is_float()][-1:]
             colored = numeric or last or self.varying[-1:]
         if colored is None:

@@ -13,6 +13,7 @@ import scipy
 from polars_roc.stats.arrays import Array, midranks, running_sum
 
 _MISSING = np.iinfo(np.int64).max - 1
+_INFINITE = _MISSING - 2
 _CELLS = 1 << 16  # how many values are packed at a time, so that the passes stay in cache
 _HUGE = 2.0**512
 
@@ -59,21 +60,16 @@ def _pack(values: Array, status: Array, keys: Array) -> bool:
         return False
     np.left_shift(bits, 1, out=keys)  # twice the magnitude, so -0.0 equals 0.0
     missing = None
-    if keys.min() < 0:  # NaN, an infinity, or a huge value
-        missing = np.isnan(values)
-        if np.count_nonzero(keys < 0) > np.count_nonzero(missing):
-            infinite = np.isinf(values)
-            if ((keys < 0) & ~missing & ~infinite).any():
+    if keys.view(np.uint64).max() >= _INFINITE:  # NaN, an infinity, or a huge value
+        beyond, missing = keys.view(np.uint64) >= _INFINITE, np.isnan(values)
+        if np.count_nonzero(beyond) > np.count_nonzero(missing):
+            if np.isfinite(values[beyond]).any():
                 return False
-            np.putmask(keys, infinite, _MISSING - 2)
-            if (keys[~infinite & ~missing] >= _MISSING - 2).any():
-                return False
-    elif keys.max() >= _MISSING - 2:
-        return False
+            np.copyto(keys, _INFINITE, where=beyond)
     bits >>= 63
     keys ^= bits
     keys -= bits
-    keys |= status > 0
+    keys |= (status > 0).astype(np.int64)
     if status.min() < 0:
         missing = status < 0 if missing is None else missing | (status < 0)
     if missing is not None:
@@ -149,15 +145,13 @@ def rank_sums(values: Array, status: Array, *, variance: bool) -> RankSums:
     order = np.arange(len(cases), dtype=np.float64)
     below = cases - order
     if rows > 1:
-        below -= np.repeat(row_starts[:-1] - first[:-1], np.diff(first))
+        below -= np.repeat(1.0 * (row_starts - first)[:-1], np.diff(first))
     full = _row_sums(below, first)
     wins = full - _row_sums(tied_pairs, blocks) / 2
     tie_term = _row_sums(length**3 - length, blocks)
     if not variance:
         return RankSums(m, n, wins, np.full(rows, np.nan), tie_term)
 
-    if rows > 1:
-        order -= np.repeat(first[:-1], np.diff(first))
     cases_below = lower - first[row]
     controls_below = starts - row_starts[row] - cases_below
     squares_cases = _row_sums(below * below, first) - _row_sums(
@@ -166,7 +160,8 @@ def rank_sums(values: Array, status: Array, *, variance: bool) -> RankSums:
     # Summed over controls, (cases below)**2 is a sum over pairs of cases of the controls above
     # both, and case j is the higher one in 2j + 1 ordered pairs.
     order *= below
-    squares_controls = (m * n * n - 2 * _row_sums(order, first) - full) + _row_sums(
+    weighted = _row_sums(order, first) - first[:-1] * full
+    squares_controls = (m * n * n - 2 * weighted - full) + _row_sums(
         tied_pairs * (cases_below + 0.25 * tied_cases), blocks
     )
     losses = m * n - wins

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.stats import estimators
+from polars_roc.stats.estimators import table
 from polars_roc.stats.estimators.base import Bayesian, Estimator
 from polars_roc.stats.intervals.choice import CLOSED_FORMS, Interval, Offer, label
 from polars_roc.stats.readouts import Index
@@ -34,15 +34,13 @@ def _suits(estimator: Estimator, study: Study) -> bool:
 def methods(method: object, study: Study, *, with_terms: bool = False) -> list[Estimator]:
     possible = {
         name: each
-        for name, each in estimators.METHODS.items()
+        for name, each in table.METHODS.items()
         if _suits(each, study) and (each._terms or not with_terms)
     }
     found: list[Estimator] = []
     for item in check.as_list(method) or [method]:
         found += (
-            possible.values()
-            if isinstance(item, str) and item == "all"
-            else [estimators.find(item)]
+            possible.values() if isinstance(item, str) and item == "all" else [table.find(item)]
         )
     for each in found:
         if not _suits(each, study):

@@ -1,0 +1,196 @@
+"""The work that `speed.py` times. Each function simulates data and returns the call to time."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+import polars.selectors as cs
+
+import polars_roc as roc
+
+Work = Callable[[], object]
+
+
+def one_marker(rows: int, groups: int = 1) -> pl.DataFrame:
+    rng = np.random.default_rng(0)
+    y = rng.random(rows) < 0.3
+    df = pl.DataFrame({"y": y, "x": rng.normal(size=rows) + y})
+    return df.with_columns(g=rng.integers(0, groups, rows)) if groups > 1 else df
+
+
+def many_markers(rows: int, markers: int, kind: str = "plain") -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(0)
+    y = rng.random(rows) < 0.5
+    values = rng.normal(size=(markers, rows)) + 0.1 * y
+    if kind == "rounded":
+        values = values.round(1)
+    elif kind == "zeros":
+        values = np.where(rng.random(values.shape) < 0.9, 0.0, np.exp(values))
+    elif kind == "missing":
+        values[rng.random(values.shape) < 0.05] = np.nan
+    return y, values
+
+
+def wide(rows: int, markers: int, kind: str = "plain") -> pl.DataFrame:
+    y, values = many_markers(rows, markers, kind)
+    # Each column gets its own buffer, and missing values are nulls, as when read from a file.
+    columns = [pl.Series(f"m{k}", own.copy(), nan_to_null=True) for k, own in enumerate(values)]
+    return pl.DataFrame([*columns, pl.Series("y", y)])
+
+
+def long(rows: int, markers: int) -> pl.DataFrame:
+    y, values = many_markers(rows, markers)
+    genes = pl.Series([f"m{k}" for k in range(markers)]).gather(np.repeat(range(markers), rows))
+    return pl.DataFrame({"gene": genes, "y": np.tile(y, markers), "x": values.ravel()})
+
+
+def with_covariate(rows: int) -> pl.DataFrame:
+    z = np.random.default_rng(1).uniform(1, 5, rows)
+    return one_marker(rows).with_columns(pl.col("x") + 1.5 * np.sin(z), z=z)
+
+
+def sort(rows: int, markers: int = 1, kind: str = "plain") -> Work:
+    values = many_markers(rows, markers, kind)[1]
+    return lambda: np.sort(values)
+
+
+def auc(rows: int, ci: str | None, groups: int = 1) -> Work:
+    df = one_marker(rows, groups)
+    return lambda: df.roc.auc("y", "x", ci=ci, by="g" if groups > 1 else None)
+
+
+def peer_auc(peer: str, rows: int) -> Work:
+    df = one_marker(rows)
+    y, x = df["y"].to_numpy(), df["x"].to_numpy()
+    if peer == "polars-ds":
+        import polars_ds
+
+        return lambda: df.select(polars_ds.query_roc_auc("y", "x"))
+    if peer == "rapidstats":
+        from rapidstats.metrics import roc_auc
+    elif peer == "scors":
+        from scors import roc_auc
+    else:
+        from sklearn.metrics import roc_auc_score as roc_auc
+    return lambda: roc_auc(y, x)
+
+
+def by_hand(rows: int, groups: int) -> Work:
+    df, n = one_marker(rows, groups), pl.col("y").sum().cast(pl.Float64)
+    area = (pl.col("x").rank().filter("y").sum() - n * (n + 1) / 2) / (n * (pl.len() - n))
+    return lambda: df.group_by("g").agg(area)
+
+
+def by_expression(rows: int, groups: int) -> Work:
+    df = one_marker(rows, groups)
+    return lambda: df.group_by("g").agg(pl.col("x").roc.auc("y"))
+
+
+def importing(modules: str) -> Work:
+    return lambda: subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
+
+
+def bootstrap(rows: int, markers: int, replicates: int, bayesian: bool = False) -> Work:
+    df = wide(rows, markers)
+    if bayesian:
+        return lambda: df.roc.auc("y", cs.float(), method=roc.BayesianBootstrap(replicates))
+    return lambda: df.roc.auc("y", cs.float(), ci=roc.Bootstrap(replicates))
+
+
+def peer_bootstrap(rows: int, markers: int, replicates: int) -> Work:
+    import rapidstats
+
+    y, values = many_markers(rows, markers)
+    resampler = rapidstats.Bootstrap(replicates, sampling_method="multinomial", seed=0)
+    return lambda: [resampler.roc_auc(y, own) for own in values]
+
+
+def method(name: str, rows: int, replicates: int = 0) -> Work:
+    """With the method's default interval, unless a number of replicates is given."""
+    df = one_marker(rows).with_columns((pl.col("x") / 2).exp())
+    ci = roc.Bootstrap(replicates) if replicates else "auto"
+    return lambda: df.roc.auc("y", "x", method=name, ci=ci)
+
+
+def pancreas(name: str) -> Work:
+    df = roc.datasets.pancreas()
+    return lambda: df.roc.auc("status", ["ca199", "ca125"], method=name)
+
+
+def peer_glm(rows: int, replicates: int) -> Work:
+    """The fairest loop: each fit is on ten binomial counts, not on the binary records."""
+    import statsmodels.api as sm
+
+    df, rng, points = one_marker(rows), np.random.default_rng(0), np.arange(1, 11) / 11
+    x, y = (df.filter(y=k)["x"].to_numpy() for k in (False, True))
+    link = sm.families.links.Probit()
+    design, family = sm.add_constant(link(points)), sm.families.Binomial(link)
+
+    def fit() -> object:
+        controls = np.sort(rng.choice(x, len(x)))
+        placement = 1 - np.searchsorted(controls, rng.choice(y, len(y))) / len(x)
+        hits = (placement[:, None] <= points).sum(axis=0)
+        return sm.GLM(np.column_stack([hits, len(y) - hits]), design, family).fit().params
+
+    return lambda: [fit() for _ in range(replicates)]
+
+
+def peer_cox(rows: int) -> Work:
+    import statsmodels.api as sm
+
+    df = one_marker(rows)
+    times, exog = np.exp(df["x"].to_numpy() / 2), df.select("y").cast(pl.Float64).to_numpy()
+    return lambda: sm.PHReg(times, exog, ties="efron").fit().bse
+
+
+def given(rows: int, replicates: int = 0) -> Work:
+    df, ci = with_covariate(rows), roc.Bootstrap(replicates) if replicates else None
+    return lambda: df.roc.given("z").auc("y", "x", ci=ci)
+
+
+def peer_kernel_regression(rows: int) -> Work:
+    """One bandwidth for each class's mean, where we choose two and go on to the AUC."""
+    from statsmodels.nonparametric.kernel_regression import KernelReg
+
+    parts = [part.select("x", "z").to_numpy().T for part in with_covariate(rows).partition_by("y")]
+    return lambda: [KernelReg(x, z, "c", bw="cv_ls").fit(np.linspace(1, 5, 25)) for x, z in parts]
+
+
+def screen(rows: int, markers: int, kind: str = "plain", correction: str = "fdr_bh") -> Work:
+    df = wide(rows, markers, kind)
+    return lambda: df.roc.screen("y", correction=correction)
+
+
+def screen_adjusted(rows: int, markers: int, model: str) -> Work:
+    df = wide(rows, markers).with_columns(age=np.arange(rows) % 40)
+    return lambda: df.roc.screen("y", adjust=getattr(roc, model)("age"))
+
+
+def peer_screen(rows: int, markers: int, kind: str) -> Work:
+    from scors import roc_auc
+
+    y, values = many_markers(rows, markers, kind)
+    return lambda: [roc_auc(y, own) for own in values]
+
+
+def screen_long(rows: int, markers: int) -> Work:
+    df = long(rows, markers)
+    return lambda: df.roc.screen("y", "x", by="gene")
+
+
+def peer_screen_long(rows: int, markers: int) -> Work:
+    import polars_ds
+
+    df = long(rows, markers)
+    return lambda: df.group_by("gene").agg(polars_ds.query_roc_auc("y", "x"))
+
+
+def write_parquet(path: str, rows: int, markers: int) -> Work:
+    wide(rows, markers).write_parquet(path)
+    return lambda: None
+
+
+def screen_parquet(path: str) -> Work:
+    return lambda: pl.scan_parquet(path).roc.screen("y").collect()
