@@ -9,7 +9,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from functools import partial
+from functools import cache, partial
 from itertools import chain, islice
 from typing import Generic, NamedTuple, TypeVar
 
@@ -50,6 +50,7 @@ class _Supervisor:
         self.progress.update(fraction=fraction)
 
 
+@cache
 def _keep_freed_memory() -> None:
     """Stop glibc from handing each batch's scratch arrays back to the system, only to fault them
     in again. It keeps blocks up to the size of the largest one freed so far."""

@@ -141,7 +141,7 @@ class Analysis(Subject):
         return self._estimates[read]
 
     def _observed(self) -> Array:
-        return np.unique(np.concatenate([data.pooled()[0] for _, data in self.views()]))
+        return np.unique(np.concatenate([data.pooled()[0][0] for _, data in self.views()]))
 
     def curves(self) -> Iterator[tuple[int, Curves]]:
         """The fitted curve at each point that has one. Bayesian methods have no single fit."""

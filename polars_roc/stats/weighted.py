@@ -94,7 +94,7 @@ class Weighted:
     sign: int = 1
     normals: tuple[tuple[Array, Array] | None, tuple[Array, Array] | None] = (None, None)
     adjusted: bool = False
-    _memo: dict[str, tuple[Array, Array]] = field(default_factory=dict, repr=False)
+    _memo: dict[str, tuple[Array, ...]] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, sample: Sample) -> "Weighted":
@@ -127,7 +127,7 @@ class Weighted:
         values, weights = self.classes[which]
         return self.normals[which] or weights.moments(values, ddof)
 
-    def positions(self) -> tuple[Array, Array]:
+    def positions(self) -> tuple[Array, ...]:
         """How many controls lie below each case, and at or below it. One object if no tie."""
         if "positions" not in self._memo:
             left = search(self.x, self.y, "left")
@@ -156,21 +156,28 @@ class Weighted:
         area: Array = np.minimum(wins / (self.controls.running[:, -1] * self.cases.total), 1.0)
         return area
 
-    def pooled(self) -> Array:
-        """Every value, ascending. Repeats are merged where all replicates share the values."""
-        if len(self.x) == len(self.y) == 1:
-            values = np.sort(np.concatenate([self.x[0], self.y[0]]))
-            return values[None, np.append(True, values[1:] != values[:-1])]
-        return np.sort(np.concatenate([self.x, self.y], axis=1), axis=1)
+    def pooled(self) -> tuple[Array, ...]:
+        """Every value, ascending, and how many controls and how many cases lie below each.
 
-    def tally(self) -> tuple[Array, Array, Array]:
-        """The pooled values, and the weight of the controls and of the cases at each."""
-        values = self.pooled()
+        Repeats are merged where all replicates share the values.
+        """
+        if "pooled" not in self._memo:
+            values = np.sort(np.concatenate([self.x, self.y], axis=1), axis=1)
+            if len(values) == 1:
+                values = values[:, np.append(True, values[0, 1:] != values[0, :-1])]
+            self._memo["pooled"] = (
+                values,
+                *(search(own, values, "left") for own in (self.x, self.y)),
+            )
+        return self._memo["pooled"]
+
+    def tally(self) -> tuple[Array, Array]:
+        """The weight of the controls and of the cases at each pooled value."""
         controls, cases = (
-            np.diff(pick(weights.running, search(own, values, "right")), axis=1, prepend=0)
-            for own, weights in self.classes
+            np.diff(pick(weights.running, below), axis=1, append=weights.running[:, -1:])
+            for below, weights in zip(self.pooled()[1:], (self.controls, self.cases), strict=True)
         )
-        return values, controls, cases
+        return controls, cases
 
     def rates(self, thresholds: Array) -> tuple[Array, Array]:
         """The shares of controls and of cases at or above each threshold."""

@@ -12,8 +12,9 @@ def empirical_points(data: Weighted) -> Points:
 
     The origin's threshold is infinity, or NaN if infinity is itself a value of the marker.
     """
-    values = data.pooled()
-    fpr, tpr = (pad(rate[:, ::-1], first=0.0) for rate in data.rates(values))
+    values, controls_below, cases_below = data.pooled()
+    fpr = pad(data.controls.share_from(controls_below[:, ::-1]), first=0.0)
+    tpr = pad(data.cases.share_from(cases_below[:, ::-1]), first=0.0)
     origin = np.where(values[:, -1:] == np.inf, np.nan, np.inf)
     return Points(np.concatenate([origin, values[:, ::-1]], axis=1), fpr, tpr)
 

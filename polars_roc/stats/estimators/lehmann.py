@@ -17,7 +17,7 @@ from polars_roc.stats.weighted import Weighted
 
 def _odds_at_risk(data: Weighted) -> tuple[Array, Array]:
     """Controls per case at risk at each event, flattened; and each replicate's count of events."""
-    _, controls, cases = data.tally()
+    controls, cases = data.tally()
     events = np.rint(controls + cases).astype(np.intp)
     cells = np.repeat(np.arange(events.size), events.ravel())
     ends = np.cumsum(events.ravel())

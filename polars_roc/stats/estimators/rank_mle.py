@@ -175,7 +175,7 @@ def _maximise(model: _Ordinal) -> tuple[Array, Array, Array]:
 
 
 def _estimate(data: Weighted) -> tuple[LinkedCurves, Array]:
-    _, controls, cases = data.tally()
+    controls, cases = data.tally()
     run, k, ell = _runs(controls, cases)
     model = _Ordinal(k, ell, np.arange(k.shape[1] - 1) < run[:, -1:])
     theta, cuts, information = _maximise(model)
