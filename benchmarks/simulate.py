@@ -1,0 +1,32 @@
+"""Seeded trials as the groups of one frame, and summaries over them."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+Draw = Callable[[np.random.Generator, int], np.ndarray]
+
+
+def trials(controls: Draw, cases: Draw, m: int, n: int, count: int) -> pl.DataFrame:
+    rng = np.random.default_rng(2026)
+    x, y = controls(rng, count * m), cases(rng, count * n)
+    trial = np.concatenate([np.arange(count * size) // size for size in (m, n)])
+    return pl.DataFrame({"trial": trial, "y": np.arange(len(trial)) >= len(x), "x": np.r_[x, y]})
+
+
+def normal(mean: float = 0.0, sd: float = 1.0) -> Draw:
+    return lambda rng, size: rng.normal(mean, sd, size)
+
+
+def covers(true: float | pl.Expr) -> pl.Expr:
+    """A trial without an interval counts as a miss."""
+    return ((pl.col("lower") <= true) & (true <= pl.col("upper"))).fill_null(False)
+
+
+WIDTH = pl.col("upper") - pl.col("lower")
+
+
+def coverage_and_width(result: pl.DataFrame, true: float) -> str:
+    covered, width = result.select(covered=covers(true).mean(), width=WIDTH.mean()).row(0)
+    return f"{100 * covered:.1f} ({width:.3f})"

@@ -1,0 +1,11 @@
+"""Two markers of pancreatic cancer: their AUCs, and a chart of their curves."""
+
+import polars_roc as roc
+
+df = roc.datasets.pancreas()
+markers = ["ca199", "ca125"]
+
+print(df.roc.auc("status", markers).select("marker", "auc", "lower", "upper", "ci_method"))
+
+df.roc.curve("status", markers, band="pointwise").roc.plot.curve().save("pancreas.html")
+print("Saved the chart as pancreas.html")

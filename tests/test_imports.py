@@ -1,0 +1,39 @@
+import ast
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+BASICS = {"_checks", "_errors"}
+MAY_IMPORT = {
+    "stats": {"stats", "numpy", "scipy"},
+    "engine": {"engine", "stats", "numpy", "polars", "tqdm"},
+    "verbs": {"verbs", "engine", "stats", "numpy", "scipy", "polars", "statsmodels"},
+    "plot": {"plot", "engine", "numpy", "polars", "altair"},
+}
+
+
+def imported(path):
+    """The layer or the outside package of each import."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, (ast.Import, ast.ImportFrom)):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for alias in node.names:
+                yield (prefix + alias.name).removeprefix("polars_roc.").split(".")[0]
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_point_one_way(layer):
+    found = {name for path in ROOT.glob(f"polars_roc/{layer}/**/*.py") for name in imported(path)}
+    assert layer in found
+    assert found - sys.stdlib_module_names - BASICS <= MAY_IMPORT[layer]
+
+
+def test_slow_imports_wait_until_they_are_needed():
+    code = (
+        "import sys, polars_roc as roc; roc.datasets.pancreas().roc.auc('status', 'ca199');"
+        "print(*sys.modules)"
+    )
+    loaded = {*subprocess.check_output([sys.executable, "-c", code], text=True).split()}
+    assert not loaded & {"altair", "statsmodels", "scipy.special", "scipy.stats", "tqdm"}
