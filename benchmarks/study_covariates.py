@@ -36,9 +36,10 @@ def covariates() -> Iterator[Row]:
         "MSE: working samples",
         "normal errors",
         "`Window`",
-        "coverage: mean",
+        "coverage of `bc`: mean",
         "least",
         "mean width",
+        "percentile: mean",
     )
     for scenario, (low, high) in RANGES.items():
         at = np.linspace(low, high, 9)[1:-1]
@@ -59,7 +60,7 @@ def covariates() -> Iterator[Row]:
                 df.roc.given(roc.Window("z", (high - low) / 4), at),
             )
             results = [
-                smooth.auc("y", "x", by="trial", ci=roc.Bootstrap(500)),
+                smooth.auc("y", "x", by="trial", ci=roc.Bootstrap(500, kind="bc")),
                 smooth.auc("y", "x", by="trial", method="binormal", ci=None),
                 window.auc("y", "x", by="trial", ci=None),
             ]
@@ -68,6 +69,7 @@ def covariates() -> Iterator[Row]:
             ]
             found = results[0].drop_nulls("auc")  # all but the odd trial whose data stop short of z
             covered = found.group_by("z").agg(covered=covers(true).mean())["covered"]
+            plain = smooth.auc("y", "x", by="trial", ci=roc.Bootstrap(500)).drop_nulls("auc")
             width = (found["upper"] - found["lower"]).mean()
             yield (
                 scenario,
@@ -76,6 +78,7 @@ def covariates() -> Iterator[Row]:
                 f"{covered.mean():.1%}",
                 f"{covered.min():.1%}",
                 f"{width:.3f}",
+                f"{plain.select(covers(true).mean()).item():.1%}",
             )
 
 

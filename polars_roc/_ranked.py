@@ -12,7 +12,6 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import literal
 from polars_roc.engine.status import check_labels
 
-
 _UNORDERED = cs.string() | cs.categorical()
 
 

@@ -199,3 +199,28 @@ def test_chunks_on_several_threads_give_the_same_numbers():
 def test_no_seed_draws_afresh():
     first, second = (PANCREAS.roc.auc("status", "ca125", ci="bootstrap", seed=None) for _ in "12")
     assert first["se"][0] != second["se"][0]
+
+
+@pytest.mark.parametrize("method", ["roc_glm", "lehmann", "rank_mle"])
+def test_parametric_replicates_of_ratings_centre_on_the_estimate(method):
+    ratings = np.repeat(range(5), [80, 60, 30, 20, 10])
+    found = row(
+        frame(ratings, 4 - ratings).roc.auc(
+            "y", "x", method=method, ci=roc.Bootstrap(400, parametric=True)
+        )
+    )
+    assert (found["lower"] + found["upper"]) / 2 == approx(found["auc"], abs=0.5 * found["se"])
+
+
+@pytest.mark.parametrize("options", [{"ci": "bootstrap"}, {"method": "BB"}])
+def test_a_class_of_one_cannot_be_resampled(options):
+    lone = row(frame([1, 2, 4], [3]).roc.auc("y", "x", **options))
+    clustered = row(
+        frame([1, 2, 4], [3, 5], id=[1, 2, 3, 4, 4]).roc.auc(
+            "y", "x", ci=roc.Bootstrap(cluster="id")
+        )
+    )
+    for found in lone, clustered:
+        assert (
+            found["auc"] and found["lower"] is None and "two subjects or clusters" in found["note"]
+        )

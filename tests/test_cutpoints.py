@@ -92,3 +92,29 @@ def test_binormal_optimum_is_where_the_densities_cross():
     assert (found["threshold"], found["sensitivity"]) == approx(
         (crossing, cases.sf(crossing)), abs=1e-4
     )
+
+
+def test_bayesian_bootstrap_cutpoint_is_the_empirical_one_however_unbalanced():
+    found = binormal(0, 20_000, 30, 4).roc.cutpoints(
+        "y", "x", method=["empirical", "BB"], min_specificity=0.999
+    )
+    assert found.select("threshold", "sensitivity").n_unique() == 1
+
+
+@pytest.mark.parametrize("rule", [{}, {"min_specificity": 0.99}])
+def test_a_posterior_threshold_may_lie_between_the_classes(rule):
+    df = binormal(0, 30, 30, 10).with_columns((pl.col("x") / 5).exp())
+    likelihood, bayes = df.roc.cutpoints(
+        "y", "x", method=["biweibull", "bayes_biweibull"], ci="auto", **rule
+    ).to_dicts()
+    assert bayes["threshold"] == approx(likelihood["threshold"], rel=0.05)
+    assert bayes["threshold_lower"] < bayes["threshold"] < bayes["threshold_upper"]
+
+
+def test_nobody_is_positive_beyond_the_range_of_a_transform():
+    found = row(
+        PANCREAS.roc.cutpoints(
+            "status", "ca125", method=roc.Binormal("yeo_johnson"), min_specificity=0.999
+        )
+    )
+    assert (found["threshold"], found["sensitivity"], found["specificity"]) == (np.inf, 0, 1)

@@ -285,3 +285,16 @@ def test_labels_tell_option_sets_apart():
         "status", "ca125", method=["all", roc.RocGlm("logit"), "BB"], ci=None
     )["method"]
     assert methods.is_unique().all() and len(methods) == 16 and methods[-1] == "roc_glm(link=logit)"
+
+
+def test_roc_glm_says_when_ties_lower_it():
+    ratings = np.repeat(range(5), 20)
+    assert "costs 0.10" in row(frame(ratings, ratings).roc.auc("y", "x", method="roc_glm"))["note"]
+
+
+def test_term_intervals_stay_possible():
+    beta, delta = binormal(0, 8, 8, 2).roc.fit("y", "x", method="lehmann").to_dicts()
+    assert (delta["lower"], delta["upper"]) == approx(np.exp([beta["lower"], beta["upper"]]))
+    skewed = binormal(0, 100, 100).with_columns(1000 - pl.col("x").exp())
+    power = skewed.roc.fit("y", "x", method=roc.Binormal("box_cox")).row(-1, named=True)
+    assert power["estimate"] > 4.99 and power["se"] is None and "search range" in power["note"]

@@ -211,3 +211,8 @@ def test_a_local_linear_variance_stays_positive():
     noise = np.random.default_rng(0).normal(size=200) * np.exp(-8 * z)
     model = roc.Smooth("z", bandwidth=0.5, variance_degree=1, variance_bandwidth=0.8)
     assert (frame(noise[:100], noise[100:], z=z).roc.given(model).moments("y", "x")["sd"] > 0).all()
+
+
+def test_a_detection_limit_gets_a_warning():
+    found = cohort().with_columns(pl.col("x").clip(2.5)).roc.given("z", at=1).auc("y", "x", ci=None)
+    assert "pairs are tied" in row(found)["note"]

@@ -51,8 +51,9 @@ def test_mixture_against_importance_sampling_from_the_prior():
         share = np.column_stack(
             [sticks[:, 0], (1 - sticks[:, 0]) * sticks[:, 1], (1 - sticks).prod(1)]
         )
-        mean = values.mean() + values.std(ddof=1) * rng.normal(0, 1, (size, 3))
-        sd = values.std(ddof=1) / np.sqrt(rng.gamma(2, 1 / 0.5, (size, 3)))
+        unit = min(values.std(ddof=1), stats.iqr(values) / 1.34)
+        mean = np.median(values) + unit * rng.normal(0, 1, (size, 3))
+        sd = unit / np.sqrt(rng.gamma(2, 1 / 0.5, (size, 3)))
         likelihood = np.prod([(share * stats.norm.pdf(v, mean, sd)).sum(1) for v in values], axis=0)
         kept = rng.choice(size, 100_000, p=likelihood / likelihood.sum())
         fits.append((share[kept], mean[kept], sd[kept]))

@@ -7,9 +7,8 @@ import polars as pl
 
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
-from polars_roc.stats.arrays import Array
+from polars_roc.stats.arrays import Array, strictly_rising
 
-_MAGNITUDE = np.iinfo(np.int64).max
 _NATIVE = {
     *(pl.Float32, pl.Float64, pl.Int8, pl.Int16, pl.Int32, pl.Int64),
     *(pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64),
@@ -57,13 +56,10 @@ def _kept_apart(values: Array, exact: pl.Series) -> Array:
     """Move values that rounded to the same double onto neighbouring ones, in their true order."""
     present = exact.is_not_null().to_numpy()
     rank = exact.drop_nulls().rank("dense").to_numpy().astype(np.intp) - 1
-    steps = np.arange(rank.max() + 1)
-    bits = np.empty(len(steps), np.int64)
-    bits[rank] = values[present].view(np.int64)
-    line = np.where(bits < 0, -(bits & _MAGNITUDE), bits)  # consecutive doubles, consecutively
-    line = np.maximum.accumulate(line - steps) + steps
+    distinct = np.empty(rank.max() + 1)
+    distinct[rank] = values[present]
     values = values.copy()
-    values[present] = np.copysign(np.abs(line).view(np.float64), line)[rank]
+    values[present] = strictly_rising(distinct)[rank]
     return values
 
 

@@ -77,6 +77,10 @@ class Analysis(Subject):
         """The sample as it is, whatever the lens."""
         return self.lens.data if isinstance(self.lens, Plain) else Weighted.of(self.sample)
 
+    @property
+    def reweighted(self) -> list[Sample]:
+        return [self.sample] if self._posterior is None else []
+
     def views(self) -> Iterator[tuple[int, Weighted]]:
         """Each live point, with its view of the original data."""
         return zip(self.live, self.lens.views(*self.ones), strict=False)
@@ -134,14 +138,12 @@ class Analysis(Subject):
 
     def estimate(self, read: Readout) -> Array:
         if read not in self._estimates:
+            found = self.statistic(read, *self.ones)[0] if self._posterior is None else None
             if isinstance(self.estimator, Bayesian) and self.live:
-                self._estimates[read] = read.from_posterior(self.posterior, self._observed)
-            else:
-                self._estimates[read] = self.statistic(read, *self.ones)[0]
+                found = read.from_posterior(self.posterior, found)
+            assert found is not None
+            self._estimates[read] = found
         return self._estimates[read]
-
-    def _observed(self) -> Array:
-        return np.unique(np.concatenate([data.pooled()[0][0] for _, data in self.views()]))
 
     def curves(self) -> Iterator[tuple[int, Curves]]:
         """The fitted curve at each point that has one. Bayesian methods have no single fit."""

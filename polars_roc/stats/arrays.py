@@ -121,6 +121,15 @@ def midranks(values: Array) -> Array:
     return np.where(np.isnan(values), np.nan, ranks)
 
 
+def strictly_rising(values: Array) -> Array:
+    """Move equal neighbours among ascending doubles apart, by as few steps as possible."""
+    bits, steps = values.view(np.int64), np.arange(len(values))
+    line = np.where(bits < 0, -(bits & np.iinfo(np.int64).max), bits)  # doubles, numbered in order
+    line = np.maximum.accumulate(line - steps) + steps
+    moved: Array = np.copysign(np.abs(line).view(np.float64), line)
+    return moved
+
+
 def join_notes(*notes: str | None) -> str | None:
     """Put the distinct notes of one row together."""
     return "; ".join(dict.fromkeys(note for note in notes if note)) or None

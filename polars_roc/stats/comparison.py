@@ -34,6 +34,10 @@ class Independent(Subject):
     def note(self) -> str | None:
         return None
 
+    @property
+    def reweighted(self) -> list[Sample]:
+        return self.a.reweighted + self.b.reweighted
+
     def estimate(self, read: Readout) -> Array:
         difference: Array = self.b.estimate(read) - self.a.estimate(read)
         return difference

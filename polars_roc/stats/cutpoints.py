@@ -90,16 +90,16 @@ class Cutpoint(Readout):
     def bounds(self) -> Array:
         return np.array([[-np.inf, 0, 0], [np.inf, 1, 1]])
 
-    def from_posterior(
-        self, draws: Callable[[Readout], Array], values: Callable[[], Array]
-    ) -> Array:
-        """The best observed value by posterior mean rates. Each draw's own best would flatter."""
+    def from_posterior(self, draws: Callable[[Readout], Array], plain: Array | None) -> Array:
+        """The best threshold by posterior mean rates. Each draw's own best would flatter."""
+        if plain is not None:  # the mean of reweighted rates is the observed rate
+            return plain
         if self.rule.name == "threshold":
-            return super().from_posterior(draws, values)
-        observed = values()
-        spaced = np.linspace(len(observed) - 1, 0, min(len(observed), _POSTERIOR_CANDIDATES))
-        candidates = observed[np.rint(spaced).astype(np.intp)]
-        mean = draws(_Rates(tuple(candidates))).mean(axis=0).reshape(-1, 2, len(candidates))
-        fpr, tpr = pad(mean[:, 0], 0.0, 1.0), pad(mean[:, 1], 0.0, 1.0)
-        best = self.rule.best_of(Points(pad(candidates[None], np.inf, -np.inf), fpr, tpr))
-        return np.where(np.isnan(mean[:, 0, :1]), np.nan, self._row(best)).ravel()
+            return np.append(self.rule.value, draws(self)[:, 1:].mean(axis=0))
+        # That threshold lies among the draws' own, so those are the ones to try.
+        own = np.unique(self.sign * draws(self)[:, 0])
+        candidates = own[np.linspace(len(own) - 1, 0, _POSTERIOR_CANDIDATES).astype(np.intp)]
+        fpr, tpr = draws(_Rates(tuple(candidates))).mean(axis=0).reshape(2, 1, -1)
+        ends = pad(candidates[None], np.inf, -np.inf), pad(fpr, 0.0, 1.0), pad(tpr, 0.0, 1.0)
+        best: Array = self._row(self.rule.best_of(Points(*ends)))[0]
+        return best

@@ -28,10 +28,11 @@ class Readout(ABC):
     def is_auc(self) -> bool:
         return False
 
-    def from_posterior(
-        self, draws: Callable[["Readout"], Array], values: Callable[[], Array]
-    ) -> Array:
-        """The estimate of a Bayesian method. `values` gives the marker's observed values."""
+    def from_posterior(self, draws: Callable[["Readout"], Array], plain: Array | None) -> Array:
+        """The estimate of a Bayesian method.
+
+        `plain` is the readout of the data as they are, if the draws only reweight them.
+        """
         mean: Array = draws(self).mean(axis=0)
         return mean
 
@@ -112,9 +113,7 @@ class Thresholds(Readout):
     def bounds(self) -> Array:
         return spanning(-np.inf, np.inf, len(self.fpr))
 
-    def from_posterior(
-        self, draws: Callable[[Readout], Array], values: Callable[[], Array]
-    ) -> Array:
+    def from_posterior(self, draws: Callable[[Readout], Array], plain: Array | None) -> Array:
         """The median, because a draw's threshold may be infinite."""
         median: Array = column_quantiles(*ordered_columns(draws(self)), np.array([[0.5]]))[0]
         return median
@@ -130,4 +129,5 @@ class Terms(Readout):
 
     @property
     def bounds(self) -> Array:
-        return spanning(-np.inf, np.inf, len(self.names))
+        positive = [name.startswith(("delta", "scale", "sd", "shape")) for name in self.names]
+        return np.array([np.where(positive, 0, -np.inf), np.full(len(positive), np.inf)])

@@ -17,6 +17,11 @@ from polars_roc.stats.sample import Sample
 class Subject(ABC):
     """Arrays have one entry for each number of the readout, at each covariate value in turn."""
 
+    @property
+    @abstractmethod
+    def reweighted(self) -> list[Sample]:
+        """The samples whose rows the draws reweight."""
+
     @abstractmethod
     def estimate(self, read: Readout) -> Array: ...
 
@@ -44,12 +49,22 @@ class Subject(ABC):
             return [Limits.unknown(len(estimate), name) for name in names]
         if isinstance(interval, str) and interval not in CREDIBLE:
             return [self.closed_form(read, interval, level)]
+        if any(_rests_on_one(sample, interval) for sample in self.reweighted):
+            note = "resampling needs at least two subjects or clusters in each class"
+            return [Limits.unknown(len(estimate), name, note) for name in names]
         draws, bounds = self.draws(read, interval), self.bounds(read)
         kinds = interval._kinds if isinstance(interval, Bootstrap) else [interval]
         return [
             limits_from(draws, kind, str(name), level, bounds)
             for kind, name in zip(kinds, names, strict=True)
         ]
+
+
+def _rests_on_one(sample: Sample, interval: Interval) -> bool:
+    """A class of one never varies, so the interval would silently leave out its share."""
+    if isinstance(interval, Bootstrap) and interval.cluster is not None:
+        return any(np.ptp(np.asarray(own.cluster)) == 0 for own in (sample.controls, sample.cases))
+    return min(sample.sizes) < 2
 
 
 def design_of(sample: Sample, options: Bootstrap) -> Design:

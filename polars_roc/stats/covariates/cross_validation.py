@@ -11,6 +11,10 @@ from polars_roc.stats.arrays import Array, pad
 from polars_roc.stats.covariates.local_polynomial import Smoother
 from polars_roc.stats.work import checkpoint
 
+# The widest bandwidth searched is this times the range times n^(-1/5). On a hundred subjects the
+# score often prefers a nearly straight fit, whose bias no bootstrap can see.
+_WIDEST = 0.8
+
 
 def squared_errors(z: Array, response: Array, h: float, degree: int) -> Array:
     """Each subject's squared leave-one-out error; NaN if its window is empty or singular."""
@@ -37,9 +41,11 @@ def _narrowest_possible(z: Array, degree: int) -> float:
 
 
 def choose_bandwidth(z: Array, response: Array, degree: int, floor: float) -> tuple[float, bool]:
-    """A bandwidth from `floor` to twice the range, and whether isolated values ruled it."""
+    """A bandwidth of at least `floor`, and whether isolated values ruled it."""
     span, possible = float(z[-1] - z[0]), 1.05 * _narrowest_possible(z, degree)
-    grid = np.geomspace(min(max(possible, floor), 1.5 * span), 2 * span, 20)
+    widest = _WIDEST * span * len(z) ** -0.2
+    least = max(possible, min(floor, widest / 1.25))
+    grid = np.geomspace(least, max(widest, 1.25 * least), 16)
     errors = [squared_errors(z, response, h, degree) for h in grid]
     scores = np.nan_to_num([each.mean() for each in errors], nan=np.inf, posinf=np.inf)
     best = int(np.argmin(scores))

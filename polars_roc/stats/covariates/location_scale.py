@@ -85,12 +85,21 @@ class _Class:
         return (self.values - mean[:, :size]) / sd[:, :size], mean[:, size:], sd[:, size:]
 
 
+def _tie_note(sample: Sample) -> str | None:
+    """The slightest slope moves one class's whole block of ties past the other's."""
+    data = Weighted.of(sample)
+    tied = float(data.area("empirical", "half")[0] - data.area("empirical", "strict")[0]) * 2
+    note = f"{tied:.0%} of the pairs are tied, which this model misreads: use Window or Strata"
+    return note if tied > 0.1 else None
+
+
 class _WorkingSamples(Lens):
     def __init__(
         self, model: LocationScale, sample: Sample, factors: Factors, points: Array
     ) -> None:
         self._classes = [_Class(model, sample, which, points, factors) for which in (0, 1)]
         self._count, self._sign = len(points), sample.sign
+        self._ties = _tie_note(sample)
 
     def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
         fits = []
@@ -113,7 +122,7 @@ class _WorkingSamples(Lens):
 
     @property
     def note(self) -> str | None:
-        return join_notes(*(own.regression.note for own in self._classes))
+        return join_notes(self._ties, *(own.regression.note for own in self._classes))
 
     def bandwidths(self, which: int) -> tuple[float, float]:
         return self._classes[which].regression.bandwidths

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy
 
-from polars_roc.stats.arrays import Array, cached
+from polars_roc.stats.arrays import Array, cached, strictly_rising
 from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.polyline import Steps, empirical_points
 from polars_roc.stats.weighted import Weighted
@@ -53,6 +53,7 @@ class LinkedCurves(Curves):
     scale: Callable[[], Points] | None = None  # the controls' empirical rates by default
     area: Array | None = None
     named: dict[str, Array] = field(default_factory=dict)
+    beneath_ties: bool = False  # whether the curve is that of the values before they were tied
 
     @cached
     def _steps(self) -> Steps:
@@ -87,11 +88,14 @@ class LinkedCurves(Curves):
     ) -> tuple[Array, Array]:
         """Draw the order of the classes from the curve, and deal the observed values out in it.
 
-        The model says nothing about the values themselves, and this keeps their ties.
+        The model says nothing about the values themselves. A curve that their ties have already
+        lowered gets them without ties, which would lower it a second time.
         """
         controls = self.link.inverse(rng.random(m))
         cases = (self.link.inverse(rng.random(n)) - self.a[0]) / self.b[0]
         is_case = np.argsort(-np.concatenate([controls, cases], axis=1), axis=1) >= m[1]
         observed = np.sort(np.concatenate([self.data.x[0], self.data.y[0]]))
+        if not self.beneath_ties:
+            observed = strictly_rising(observed.clip(-1e308, 1e308))
         values = np.broadcast_to(observed, is_case.shape)
         return values[~is_case].reshape(m), values[is_case].reshape(n)

@@ -73,6 +73,11 @@ class ParametricCurves(Curves):
 
     def rates(self, threshold: Array) -> tuple[Array, Array]:
         value = self.scale.forward(self.sign * threshold)
+        # A transformed model has some mass beyond the marker's range, where no threshold can be.
+        ends = self.scale.forward(np.array([[-np.inf, np.inf]]))
+        value = np.where(
+            value <= ends[:, :1], -np.inf, np.where(value >= ends[:, 1:], np.inf, value)
+        )
         return self._oriented(self.controls.above(value)), self._oriented(self.cases.above(value))
 
     def auc(self) -> Array:

@@ -20,7 +20,9 @@ class _Gamma(Distribution):
     scale: Array
 
     def above(self, value: Array) -> Array:
-        share: Array = scipy.special.gammaincc(self.shape[:, None], value / self.scale[:, None])
+        share: Array = scipy.special.gammaincc(
+            self.shape[:, None], np.maximum(value, 0) / self.scale[:, None]
+        )
         return share
 
     def exceeded_by(self, share: Array) -> Array:

@@ -84,7 +84,7 @@ class DirichletMixture(Sampler):
     """A mixture of up to `components` normal distributions for each class.
 
     `draws` are kept in all, from four chains that each discard `burn_in` sweeps. The priors
-    apply to each class standardised by its own mean and standard deviation: `mean_prior` is the
+    apply to each class standardised by its median and min(sd, IQR / 1.34): `mean_prior` is the
     (mean, variance) of a normal, and the other two are the (shape, rate) of a gamma.
 
     >>> method = roc.DirichletMixture(components=5, draws=400, burn_in=100)
@@ -158,14 +158,17 @@ class DirichletMixture(Sampler):
         data.require_finite("a normal mixture")
         fits, grids = [], []
         for own, weights in data.classes:
-            centre, sd = (float(moment[0]) for moment in weights.moments(own, ddof=1))
+            sd = float(weights.moments(own, ddof=1)[1][0])
             if np.isnan(sd):
                 raise UnestimableError("a normal mixture needs two different values in each class")
+            # A long tail inflates the sd, and the priors would then allow no narrow component.
+            low, centre, high = np.quantile(own, [0.25, 0.5, 0.75])
+            sd = float(np.clip((high - low) / 1.34 or sd, sd / 1000, sd))
             standard = (own[0] - centre) / sd
             share, mean, precision = self._gibbs(standard, rng)
             fits.append(_Mixtures(share, centre + sd * mean, sd / np.sqrt(precision)))
             # Dense where the data are, even across their range, and sparse far beyond.
-            middle = np.median(standard) + 0.05 * np.sinh(np.linspace(-9, 9, 145))
+            middle = 0.05 * np.sinh(np.linspace(-9, 9, 145))
             across = np.linspace(standard[0] - 1, standard[-1] + 1, 64)
             grids.append(centre + sd * np.concatenate([middle, across]))
         grid = np.union1d(*grids)[::-1]

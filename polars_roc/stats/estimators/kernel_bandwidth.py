@@ -7,7 +7,7 @@ from polars_roc._errors import UnestimableError
 from polars_roc.stats.arrays import Array, running_sum
 from polars_roc.stats.estimators.kernel_sums import Shape
 
-_LEAST, _MOST = 0.1, 3.0  # the cross-validation search, in multiples of Silverman's bandwidth
+_LEAST, _MOST = 0.02, 3.0  # the cross-validation search, in multiples of Silverman's bandwidth
 
 
 def silverman(values: Array, shape: Shape) -> float:
@@ -47,7 +47,7 @@ def cross_validated(values: Array, shape: Shape) -> tuple[float, bool]:
     least = max(_LEAST * rule, float(np.median(gaps[gaps > 0])) / 2 / shape.sd)
     least, most = min(least, _MOST * rule), _MOST * rule
     reach = 1.5 * shape.reach * most if shape.reach > 1 else 2 * most
-    distance, pairs = _pair_distances(values, rule * shape.sd / 400, reach)
+    distance, pairs = _pair_distances(values, rule * shape.sd / 1000, reach)
 
     def score(h: float) -> float:
         square = (pairs * shape.convolved(distance / h)).sum() + n * shape.convolved(np.zeros(1))[0]

@@ -197,7 +197,8 @@ def _estimate(data: Weighted) -> tuple[LinkedCurves, Array]:
         rising = np.maximum.accumulate(pad(fpr[:, ::-1], first=0.0), axis=1)
         return empirical_points(data)._replace(fpr=rising)
 
-    return LinkedCurves(a[:, 0], b[:, 0], PROBIT, data, scale, binormal_area(*theta.T)), information
+    area = binormal_area(*theta.T)
+    return LinkedCurves(a[:, 0], b[:, 0], PROBIT, data, scale, area, beneath_ties=True), information
 
 
 @dataclass(frozen=True)

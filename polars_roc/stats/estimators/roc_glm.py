@@ -11,7 +11,7 @@ import numpy as np
 
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
-from polars_roc.stats.arrays import Array
+from polars_roc.stats.arrays import Array, join_notes
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.linked import LOGIT, PROBIT, Link, LinkedCurves, binormal_area
 from polars_roc.stats.curves.placed import PlacedCurves
@@ -95,10 +95,13 @@ class RocGlm(Estimator):
         return LinkedCurves(a, b, _LINKS[self.link], data, empirical.operating_points, area)
 
     def _tuned(self, data: Weighted) -> tuple[Estimator, str | None]:
-        if self.interval == (0, 1):
-            return self, None
         low, high = self.interval
-        return self, f"fitted on FPR {low:g} to {high:g} and extrapolated beyond"
+        partial = f"fitted on FPR {low:g} to {high:g} and extrapolated beyond"
+        lost = float(data.area(self.reference, "half")[0] - data.area(self.reference, "strict")[0])
+        tied = f"ties earn no credit here, which costs {lost:.2f} of the AUC: try rank_mle"
+        return self, join_notes(
+            partial if (low, high) != (0, 1) else None, tied if lost > 0.02 else None
+        )
 
     @property
     def _simulates(self) -> bool:

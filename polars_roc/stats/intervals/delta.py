@@ -22,14 +22,20 @@ def delta_limits(fit: Likelihood, read: Readout, z: float, name: str) -> Limits:
 
     se, (low, high) = error(values), read.bounds
     lower, upper = values[0] - z * se, values[0] + z * se
-    if np.isfinite(low).all():
+    if np.isfinite(high).all():
         linked = fit.link.inverse(((values - low) / (high - low)).clip(0, 1))
         margin = z * error(linked)
         inside = np.isfinite(margin)
         lower = np.where(inside, low + (high - low) * fit.link.cdf(linked[0] - margin), lower)
         upper = np.where(inside, low + (high - low) * fit.link.cdf(linked[0] + margin), upper)
+    else:  # terms: a positive one gets limits that are symmetric in its log
+        factor = np.exp(z * se / values[0])
+        lower, upper = np.where(low == 0, [values[0] / factor, values[0] * factor], [lower, upper])
+    fixed = (se == 0) & np.isinf(high)
+    se, lower, upper = np.where(fixed, np.nan, [se, lower, upper])
     notes = texts(
         len(se),
+        (fixed, "no interval: the estimate is at the end of its search range"),
         (np.isnan(se), "no interval: the information matrix is singular"),
         ((se == 0) & read.is_auc, "the interval is narrower than floating point can show"),
     )

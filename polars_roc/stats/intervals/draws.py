@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from polars_roc.stats.arrays import Array, cached, column_quantiles, critical_z, ordered_columns
+from polars_roc.stats.arrays import (
+    Array,
+    cached,
+    column_quantiles,
+    critical_z,
+    join_notes,
+    ordered_columns,
+)
 from polars_roc.stats.intervals.limits import Limits
 
 
@@ -39,7 +46,7 @@ def _corrected(draws: Draws, z: Array, accelerate: bool) -> Array:
     count = draws.ordered[1]
     equal = np.isclose(draws.values, draws.estimate, rtol=1e-12, atol=0)
     below = ((draws.values < draws.estimate) & ~equal).sum(axis=0) + equal.sum(axis=0) / 2
-    bias = scipy.special.ndtri(np.clip(below, 0.5, count - 0.5) / count)
+    bias = scipy.special.ndtri(np.where((below > 0) & (below < count), below / count, np.nan))
     acceleration = 0.0
     if accelerate and draws.jackknife is not None:
         squares, cubes = draws.jackknife
@@ -89,7 +96,10 @@ def limits_from(draws: Draws, kind: str, name: str, level: float, bounds: Array)
     numbers = np.array([se, bias, *limits])
     numbers[:, (2 * count < len(ordered)) | (count < 2) | np.isnan(draws.estimate)] = np.nan
     se, bias, lower, upper = numbers
-    return Limits(se, bias, lower, upper, [name] * len(se), failure_notes(draws))
+    notes = failure_notes(draws)
+    for k in (np.isnan(lower) & ~np.isnan(se)).nonzero()[0]:
+        notes[k] = join_notes(notes[k], f"the replicates lie too far to one side for kind={kind!r}")
+    return Limits(se, bias, lower, upper, [name] * len(se), notes)
 
 
 def failure_notes(draws: Draws) -> list[str | None]:

@@ -19,9 +19,9 @@ class Limits:
     notes: list[str | None]
 
     @classmethod
-    def unknown(cls, width: int, name: str | None) -> "Limits":
+    def unknown(cls, width: int, name: str | None, note: str | None = None) -> "Limits":
         nothing = np.full(width, np.nan)
-        return cls(nothing, nothing, nothing, nothing, [name] * width, [None] * width)
+        return cls(nothing, nothing, nothing, nothing, [name] * width, [note] * width)
 
 
 def texts(width: int, *cases: tuple[Array, str]) -> list[str | None]:
