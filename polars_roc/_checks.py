@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeGuard
 
+import numpy as np
+
 from polars_roc._errors import RocError
 
 MAX_REPLICATES = 10_000_000
@@ -28,6 +30,8 @@ def suggestion(name: object, known: Iterable[str]) -> str:
 
 def as_list(value: object) -> list[Any]:
     """Read an argument that is one thing or several."""
+    if getattr(value, "ndim", None) == 0:  # a NumPy scalar, or an array of no dimensions
+        return [np.asarray(value).item()]
     if isinstance(value, Iterable) and not isinstance(value, (str, bytes, Mapping)):
         return list(value)
     return [value]

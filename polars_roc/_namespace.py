@@ -1,15 +1,13 @@
 """What the frame namespace and its covariate-specific twin have in common."""
 
 from functools import partial
-from typing import Generic, Literal, TypeVar, cast
+from typing import Generic, Literal, cast
 
-import polars as pl
-
+from polars_roc.engine.columns import FrameT
 from polars_roc.engine.execute import execute
 from polars_roc.engine.request import Request, make_request
 from polars_roc.engine.verb import Verb
 
-FrameT = TypeVar("FrameT", pl.DataFrame, pl.LazyFrame)
 Direction = Literal["higher", "lower", "auto"]
 
 

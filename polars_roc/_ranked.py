@@ -1,7 +1,7 @@
 """The building blocks of the expression namespace: a marker ranked within and across classes.
 
 Column types are not known when an expression is built, so it holds a branch for each. Polars
-keeps only the one that applies when it plans the query.
+usually keeps only the one that applies, but may run the others, so their casts must not fail.
 """
 
 import polars as pl
@@ -23,10 +23,12 @@ def _fails_with(complaint: pl.Expr) -> pl.Expr:
 def _classes(status: pl.Expr, case: object, control: object) -> tuple[pl.Expr, pl.Expr]:
     """True for a case, False for a control, otherwise null; and a check of the labels."""
     kind, physical = pl.dtype_of(status).matches, status.to_physical()
-    number, text = status.to_physical().cast(pl.Float64), status.cast(pl.String)
+    number, text = physical.cast(pl.Float64, strict=False), status.cast(pl.String)
     present = pl.when(kind(cs.float())).then(number.is_not_nan()).otherwise(True)
     if case is None:
-        number = pl.when(kind(cs.decimal())).then(text.cast(pl.Float64)).otherwise(number)
+        number = (
+            pl.when(kind(cs.decimal())).then(text.cast(pl.Float64, strict=False)).otherwise(number)
+        )
         is_case = (
             pl.when(kind(cs.boolean() | cs.integer()))
             .then(physical.cast(pl.Boolean, strict=False))
@@ -94,6 +96,8 @@ class Ranked:
             raise RocError(f"status must be a column name or an expression, not {status!r}.")
         marker = marker.as_expr() if isinstance(marker, cs.Selector) else marker
         self._lower, self._values = direction == "lower", marker.to_physical()
+        if marker.meta.has_multiple_outputs() and not marker.meta.is_column_selection():
+            self._values += pl.lit(False)  # changes no number, and fails on text
         self.is_case, labels_checked = _classes(_column(status), case, control)
         self._measured = self._values.cast(pl.Float64).is_not_nan()
         self.n = (self.is_case & self._measured).sum().cast(pl.Float64)

@@ -192,7 +192,7 @@ class RocExpr:
     def _share(ranked: Ranked, *, below: bool) -> pl.Expr:
         of_cases = ranked.rank("average") - ranked.rank("average", ranked.is_case)
         count = of_cases.fill_null(ranked.rank("average", ~ranked.is_case) - 0.5)
-        return ranked.checked((count if below else -count + ranked.m) / ranked.divisor)
+        return ranked.checked((count if below else count * -1 + ranked.m) / ranked.divisor)
 
 
 pl.api.register_expr_namespace("roc")(RocExpr)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Literal, cast
 
 import polars as pl
 
-from polars_roc._namespace import Direction, FrameT, Namespace
-from polars_roc.engine.columns import IntoColumn, IntoColumns
+from polars_roc._namespace import Direction, Namespace
+from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
 from polars_roc.engine.request import ALL_NUMERIC
 from polars_roc.given import Given

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Literal
 
 from polars_roc._errors import RocError
-from polars_roc._namespace import Direction, FrameT, Namespace
+from polars_roc._namespace import Direction, Namespace
 from polars_roc.engine import covariates
-from polars_roc.engine.columns import IntoColumn, IntoColumns, Resolver
+from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns, Resolver
 from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, indices
 
 

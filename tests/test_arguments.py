@@ -99,6 +99,10 @@ WRONG = {
     "with covariates": lambda r: r.auc("status", "ca199", adjust="ca125", ci="delong"),
     "serves auc only": lambda r: r.given(roc.Window("ca125", 5)).curve("status", "ca199"),
     "at must hold": lambda r: r.given("ca125", at=["a"]),
+    "at must hold values of 'ca125'": lambda r: r.given("ca125", at=pl.col("ca125").median()),
+    r"not \[0.5\]": lambda r: r.given(roc.Strata("status"), at=0.5),
+    "not as Series": lambda r: r.auc(PANCREAS["status"], "ca199"),
+    r"write \[1\]": lambda r: r.curve("status", "ca199", fpr=1),
     "must be a DataFrame": lambda r: r.given(["ca125", "ca199"], at=[1]),
     "'fdr_bh'": lambda r: r.screen("status", correction="BH"),
     "no column 'id'": lambda r: r.auc("status", "ca199", ci=roc.Bootstrap(cluster="id")),
@@ -149,3 +153,23 @@ def test_auto_direction_is_reported():
     assert result["direction"].to_list() == ["higher", "lower"] and result["auc"].n_unique() == 1
     assert {*df.roc.curve("status", "down", direction="auto")["note"]} == {"direction is lower"}
     assert {*df.roc.placements("status", "down", direction="auto")["down_direction"]} == {"lower"}
+
+
+@pytest.mark.parametrize(
+    ("markers", "wanted"),
+    [
+        (cs.numeric().name.suffix("_s"), ["ca199_s", "ca125_s"]),
+        (pl.all() / pl.col("status").sum(), MARKERS),
+        ([cs.float(), "ca199"], MARKERS),
+        (["ca125", cs.float()], ["ca125", "ca199"]),
+        (["ca125", pl.sum_horizontal(cs.float())], ["ca125", "ca199"]),
+    ],
+)
+def test_marker_lists_neither_lose_nor_gain_columns(markers, wanted):
+    high = (pl.col("ca125") > 0).alias("high")
+    assert PANCREAS.roc.auc("status", markers, by=high)["marker"].to_list() == wanted
+
+
+def test_a_failing_expression_is_a_wrong_call():
+    with pytest.raises(roc.RocError, match="expression in the call failed"):
+        PANCREAS.roc.auc("status", pl.col("ca199").cast(pl.Int8))

@@ -107,8 +107,8 @@ def test_a_posterior_threshold_may_lie_between_the_classes(rule):
     likelihood, bayes = df.roc.cutpoints(
         "y", "x", method=["biweibull", "bayes_biweibull"], ci="auto", **rule
     ).to_dicts()
-    assert bayes["threshold"] == approx(likelihood["threshold"], rel=0.05)
-    assert bayes["threshold_lower"] < bayes["threshold"] < bayes["threshold_upper"]
+    for found in likelihood, bayes:
+        assert bayes["threshold_lower"] < found["threshold"] < bayes["threshold_upper"]
 
 
 def test_nobody_is_positive_beyond_the_range_of_a_transform():

@@ -295,6 +295,6 @@ def test_roc_glm_says_when_ties_lower_it():
 def test_term_intervals_stay_possible():
     beta, delta = binormal(0, 8, 8, 2).roc.fit("y", "x", method="lehmann").to_dicts()
     assert (delta["lower"], delta["upper"]) == approx(np.exp([beta["lower"], beta["upper"]]))
-    skewed = binormal(0, 100, 100).with_columns(1000 - pl.col("x").exp())
+    skewed = binormal(0, 100, 100).with_columns(x=1000 - pl.col("x").exp())
     power = skewed.roc.fit("y", "x", method=roc.Binormal("box_cox")).row(-1, named=True)
     assert power["estimate"] > 4.99 and power["se"] is None and "search range" in power["note"]

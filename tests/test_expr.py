@@ -112,6 +112,33 @@ def test_a_text_marker_fails_the_query(dtype, marker):
         df.select(marker.roc.auc("y"))
 
 
+def test_a_transformed_selector_of_text_fails_the_query():
+    df = pl.DataFrame({"y": [0, 1], "x": ["9", "10"], "w": ["1", "2"]})
+    with pytest.raises(pl.exceptions.PolarsError):
+        df.select(cs.string().str.strip_chars().roc.auc("y"))
+
+
 def test_auto_direction_is_refused():
     with pytest.raises(roc.RocError, match="cannot say which"):
         X.auc("y", direction="auto")
+
+
+@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize(
+    ("status", "options"),
+    [
+        (pl.col("status").replace_strict({0: "No", 1: "Yes"}), {"case": "Yes"}),
+        (pl.col("status").cast(pl.String), {}),
+        (pl.col("status").cast(pl.String).cast(pl.Categorical), {}),
+        (pl.col("status").cast(pl.Decimal(3, 1)), {}),
+        (pl.col("status") + 1.0, {"case": 2}),
+        (pl.col("status") > pl.col("status").min(), {}),
+    ],
+)
+def test_every_status_coding_works_in_groups(name, status, options):
+    df, marker = PANCREAS.with_columns(coded=status, g=pl.int_range(141) % 2), pl.col("ca125").roc
+    wanted = df.group_by("g").agg(getattr(marker, name)("status", *ALL[name])).sort("g")
+    for own in "coded", status:
+        expr = getattr(marker, name)(own, *ALL[name], **options)
+        assert_frame_equal(df.group_by("g").agg(expr).sort("g"), wanted)
+        assert_frame_equal(df.lazy().group_by("g").agg(expr).sort("g").collect(), wanted)

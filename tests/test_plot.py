@@ -235,3 +235,14 @@ def test_the_wrong_frame_names_the_right_verb(chart, verb):
 def test_conditional_needs_a_covariate():
     with pytest.raises(roc.RocError, match="no covariate"):
         PANCREAS.roc.auc("status", "ca199").roc.plot.conditional()
+
+
+def test_series_are_never_merged():
+    assert (
+        lines(PANCREAS.roc.curve("status", MARKERS).select("tpr", "fpr", "marker").roc.plot.curve())
+        == 2
+    )
+    by_rank = LAZY.rename({"site": "rank"}).roc.auc("status", "ca199", by="rank")
+    assert {"rank = 0", "rank = 1"} <= words(by_rank.roc.plot.forest())
+    two_rules = GIVEN.cutpoints("locality", "yield", min_sensitivity=[0.5, 0.9], **LANDING)
+    assert lines(two_rules.roc.plot.conditional()) == 2

@@ -169,3 +169,10 @@ def test_requests_that_cannot_fit_are_refused_at_once():
     for source in big, big.lazy():
         with pytest.raises(roc.RocError, match=r"3,000,000,000 rows.*fewer covariate values"):
             source.roc.given("z", at=np.linspace(0, 1, 3000)).working_samples("y", "x").collect()
+
+
+def test_collecting_after_the_executor_has_closed():
+    with ThreadPoolExecutor(1) as executor, roc.Config(executor=executor):
+        query = PANCREAS.lazy().roc.auc("status", "ca199")
+    with pytest.raises(roc.RocError, match="while it is open"):
+        query.collect()

@@ -30,9 +30,10 @@ def result_schema(request: Request, verb: Verb) -> dict[str, pl.DataType]:
     schema: dict[str, pl.DataType] = {}
     for label, name in zip(*request.by, strict=True):
         if label in schema or label in own or label in after or label in _given(request):
+            column = f"pl.col({name!r})" if name == label else "(...)"
             raise RocError(
                 f"by column {label!r} clashes with another column of the result. Give it "
-                f"another name: by=pl.col({label!r}).alias({label + '_group'!r})."
+                f"another name: by={column}.alias('group')."
             )
         schema[label] = request.dtypes[name]
     for name in _given(request):

@@ -1,7 +1,8 @@
 """From names, expressions and selectors to columns, by the schema alone."""
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple, TypeVar
 
 import polars as pl
 import polars.selectors as cs
@@ -10,6 +11,7 @@ from polars_roc import _checks as check
 from polars_roc._errors import RocError
 
 Frame = pl.DataFrame | pl.LazyFrame
+FrameT = TypeVar("FrameT", pl.DataFrame, pl.LazyFrame)
 IntoColumn = str | pl.Expr
 IntoColumns = IntoColumn | Sequence[IntoColumn]
 
@@ -46,27 +48,30 @@ class Resolver:
         self._original = list(self.dtypes)
 
     def several(self, role: str, wanted: object, reserved: Collection[str] = ()) -> Columns:
-        """Selectors skip the `reserved` labels, and those that are already taken."""
+        """Selectors skip the `reserved` columns, and never repeat a column."""
         found = Columns([], [])
-        for item in [] if wanted is None else check.as_list(wanted):
+        selected: set[str] = set()
+        items = [wanted] if isinstance(wanted, (pl.Series, pl.DataFrame)) else check.as_list(wanted)
+        for item in [] if wanted is None else items:
             if isinstance(item, str):
                 self._require(role, item)
-                found.labels.append(item)
-                found.names.append(item)
+                own = Columns([item], [item]) if item not in selected else Columns([], [])
             elif isinstance(item, pl.Expr):
-                own = self._expand(role, item, {*reserved}, found.labels)
-                found.labels.extend(own.labels)
-                found.names.extend(own.names)
+                own = self._expand(role, item, reserved, found.names)
+                selected.update(own.names if item.meta.has_multiple_outputs() else ())
             else:
                 raise RocError(
                     f"{role} must be given as column names or expressions, not as "
                     f"{type(item).__name__}. Add outside data to the frame with with_columns."
                 )
+            found.labels.extend(own.labels)
+            found.names.extend(own.names)
         return found
 
     def numeric(self, reserved: Collection[str]) -> Columns:
         """The same as `cs.numeric()`, without the cost of planning a query over every column."""
-        types = {kind for kind in {*map(type, self.dtypes.values())} if kind.is_numeric()}
+        one_of_each = {type(dtype): dtype for dtype in self.dtypes.values()}
+        types = {kind for kind, dtype in one_of_each.items() if dtype.is_numeric()}
         names = [n for n in self._original if type(self.dtypes[n]) in types and n not in reserved]
         return Columns(names, names)
 
@@ -80,8 +85,7 @@ class Resolver:
         """The column's values, if they can be had without running a query."""
         if isinstance(self.frame, pl.LazyFrame):
             return None
-        frame = self.frame if name in self.frame.columns else self.frame.with_columns(self.computed)
-        return nameless(frame, name)
+        return nameless(with_computed(self.frame, self.computed), name)
 
     def _require(self, role: str, name: str) -> None:
         if name not in self.dtypes:
@@ -90,19 +94,44 @@ class Resolver:
                 f"The columns are {check.listing(self._original)}."
             )
 
-    def _expand(self, role: str, expr: pl.Expr, reserved: set[str], taken: list[str]) -> Columns:
-        try:
+    def _expand(
+        self, role: str, expr: pl.Expr, reserved: Collection[str], taken: list[str]
+    ) -> Columns:
+        with explained(f"The expression for {role} does not fit the frame"):
             schema = self.frame.lazy().select(expr).collect_schema()
-        except pl.exceptions.PolarsError as error:
-            reason = str(error).split("\n\n")[0]
-            raise RocError(f"The expression for {role} does not fit the frame: {reason}") from error
-        plain, labels = expr.meta.is_column_selection(), schema.names()
-        if expr.meta.has_multiple_outputs():
-            skipped = reserved | {*taken} if plain else reserved
+        labels, several = schema.names(), expr.meta.has_multiple_outputs()
+        if expr.meta.is_column_selection():
+            skipped = {*reserved, *taken} if several else set()
             labels = [label for label in labels if label not in skipped]
-        if plain:
             return Columns(labels, labels)
+        if several and len(labels) > 1:
+            allowed = self._outputs_without(expr, reserved)
+            labels = [label for label in labels if label in allowed]
         prefix = f"__roc{len(self.computed)}:"
         self.computed.append(expr.name.prefix(prefix))
         self.dtypes.update({prefix + label: schema[label] for label in labels})
         return Columns(labels, [prefix + label for label in labels])
+
+    def _outputs_without(self, expr: pl.Expr, reserved: Collection[str]) -> set[str]:
+        """The outputs that do not stem from a reserved column, even if they were renamed."""
+        frame = self.frame.lazy()
+        try:
+            rest = frame.drop(cs.by_name(reserved, require_all=False))
+            return {*rest.select(expr).collect_schema()}
+        except pl.exceptions.PolarsError:  # it names a reserved column, as in cs.float() / "age"
+            return {*frame.select(expr).collect_schema()} - {*reserved}
+
+
+@contextmanager
+def explained(what: str) -> Iterator[None]:
+    """Turn the failure of a user's expression into a `RocError`."""
+    try:
+        yield
+    except pl.exceptions.PolarsError as error:
+        reason = str(error).split("\n\n")[0]
+        raise RocError(f"{what}: {reason}") from error
+
+
+def with_computed(frame: FrameT, computed: list[pl.Expr]) -> FrameT:
+    with explained("An expression in the call failed"):
+        return frame.with_columns(computed) if computed else frame

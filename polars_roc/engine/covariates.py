@@ -1,7 +1,11 @@
 """The covariate arguments: which model, on which columns, at which values."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date, time, timedelta
+from decimal import Decimal
+from numbers import Real
 
 import numpy as np
 import polars as pl
@@ -9,7 +13,7 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import Resolver, nameless
-from polars_roc.engine.numbers import as_codes, is_text
+from polars_roc.engine.numbers import as_codes
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.covariates.base import CovariateModel, Factors
 from polars_roc.stats.covariates.linear import Linear
@@ -88,18 +92,26 @@ def _points(at: object, dtypes: dict[str, pl.DataType]) -> pl.DataFrame:
     for name, dtype in dtypes.items():
         if name not in given:
             raise RocError(f"at has no column {name!r}. It needs {names}.")
-        values = check.as_list(given[name])
-        fits = all(isinstance(value, str) == is_text(dtype) for value in values)
-        column = pl.Series(values if fits else [], strict=False)
-        cast = column.cast(dtype, strict=False)
-        usable = (
-            len(cast) and not cast.has_nulls() and (not dtype.is_float() or cast.is_finite().all())
-        )
-        if not usable or (dtype.is_integer() and cast.to_list() != values):
-            raise RocError(
-                f"at must hold values of {name!r} ({dtype}), not [{check.listing(values)}]."
-            )
-        columns.append(cast)
+        columns.append(_values_of(name, dtype, check.as_list(given[name])))
     if len({len(column) for column in columns}) > 1:
         raise RocError("The columns of at differ in length. Give one row for each combination.")
     return pl.DataFrame(dict(zip(dtypes, columns, strict=True)))
+
+
+def _values_of(name: str, dtype: pl.DataType, values: list[object]) -> pl.Series:
+    """Values in the covariate's type. None may change on the way, as 7 to True would."""
+    column = pl.Series(dtype=dtype)
+    kinds = (Real, Decimal) if dtype.is_numeric() else (str, bool, np.bool_, date, time, timedelta)
+    if all(isinstance(value, kinds) for value in values):
+        with suppress(TypeError, pl.exceptions.PolarsError):
+            column = pl.Series(values, strict=False).cast(dtype)
+    if dtype.is_numeric():
+        wanted = pl.Series(values[: len(column)], dtype=pl.Float64, strict=False)
+        same = wanted.is_finite().all() and (
+            dtype.is_float() or (column.cast(pl.Float64) == wanted).all()
+        )
+    else:
+        same = column.to_list() == values
+    if not (len(column) and same):
+        raise RocError(f"at must hold values of {name!r} ({dtype}), not [{check.listing(values)}].")
+    return column

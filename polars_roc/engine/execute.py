@@ -5,7 +5,7 @@ from collections.abc import Callable
 import polars as pl
 
 from polars_roc.engine.assemble import assemble, result_schema
-from polars_roc.engine.columns import Frame, literal
+from polars_roc.engine.columns import Frame, literal, with_computed
 from polars_roc.engine.config import in_force
 from polars_roc.engine.readers import InMemory, Reader, open_wide
 from polars_roc.engine.request import Request
@@ -40,13 +40,11 @@ def execute(request: Request, verb: Verb) -> Frame:
         with open_wide(request) as reader:
             return compute(reader)
 
-    if request.computed:
-        frame = frame.with_columns(request.computed)
     if isinstance(frame, pl.DataFrame):
-        return compute(InMemory(frame))
+        return compute(InMemory(with_computed(frame, request.computed)))
     if len(request.markers.names) > WIDE and not verb.cut.all_markers:
         return pl.LazyFrame({"start": [0]}).map_batches(in_blocks, schema=schema)
-    query = frame.select(literal(request.needed))
+    query = with_computed(frame, request.computed).select(literal(request.needed))
     return query.map_batches(lambda data: compute(InMemory(data)), schema=schema)
 
 
@@ -60,7 +58,7 @@ def extend(
         return pl.DataFrame(compute(Table(request, InMemory(data), in_force(config))))
 
     if isinstance(frame, pl.DataFrame):
-        return frame.hstack(added(frame.with_columns(request.computed)))
+        return frame.hstack(added(with_computed(frame, request.computed)))
     inputs = pl.struct(literal(request.needed))
     outputs = inputs.map_batches(
         lambda rows: added(rows.struct.unnest()).to_struct(), return_dtype=pl.Struct(schema)

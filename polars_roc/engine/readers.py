@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from polars_roc._errors import RocError
-from polars_roc.engine.columns import literal
+from polars_roc.engine.columns import literal, with_computed
 from polars_roc.engine.request import Request
 
 BLOCK_BYTES = 64 << 20
@@ -75,7 +75,7 @@ def open_wide(request: Request) -> Iterator[Reader]:
     """A plain scan is read in place. Any other query runs once, into memory while it is small
     and into temporary files when it is not."""
     source = request.frame.lazy()
-    query = source.with_columns(request.computed) if request.computed else source
+    query = with_computed(source, request.computed)
     if _is_plain_scan(source):
         yield Rescanned(query, request.shared)
         return

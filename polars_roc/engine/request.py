@@ -90,9 +90,8 @@ def make_request(
 
     reserved = {status_label, *keys.labels, *(covariates.dtypes if covariates else ())}
     reserved |= {name for name in (cluster, split and split[0]) if name}
-    for expr in status, between, *check.as_list(by):
-        if isinstance(expr, pl.Expr):  # pl.col("stage") > 2 makes "stage" a status column too
-            reserved.update(expr.meta.root_names())
+    if isinstance(status, pl.Expr):  # pl.col("stage") > 2 makes "stage" a status column too
+        reserved.update(status.meta.root_names())
     chosen = _markers(resolver, markers, reserved)
     study = Study(direction, level, int(seed))
     if covariates is not None:

@@ -16,6 +16,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
+from polars_roc._errors import RocError
 from polars_roc.engine.batch import Batch, Task
 from polars_roc.engine.config import Config
 from polars_roc.engine.progress import Progress
@@ -82,10 +83,9 @@ def run_tasks(
         supervisor.spare_threads = ThreadPoolExecutor(threads, "roc-chunk")
     try:
         if (executor := config.executor) is not None:
-            remote = partial(_remotely, work)
             return _gather(
                 tasks,
-                lambda task: executor.submit(remote, task.batch()),
+                lambda task: _submit(executor, work, task),
                 IN_FLIGHT_PER_THREAD * threads,
                 supervisor,
             )
@@ -103,6 +103,17 @@ def run_tasks(
                 own.shutdown(cancel_futures=True)
         supervisor.progress.close()
         forget_shared_draws()
+
+
+def _submit(executor: Executor, work: Callable[[Batch], T], task: Task) -> Future[T]:
+    try:
+        return executor.submit(partial(_remotely, work), task.batch())
+    except RuntimeError as error:
+        if "shutdown" not in str(error):
+            raise
+        raise RocError(
+            "The executor in roc.Config has been shut down. Collect the query while it is open."
+        ) from error
 
 
 def _drained(tasks: list[Task]) -> Iterable[Task]:

@@ -6,7 +6,7 @@ import altair as alt
 import polars as pl
 
 from polars_roc._checks import listing
-from polars_roc.plot.data import collected, labels_of, leading, title
+from polars_roc.plot.data import collected, keys_of, labels_of, title
 from polars_roc.plot.layout import Chart, Choice, Layout, axis, guide
 
 _BYTES = 700_000  # of data in one chart
@@ -29,7 +29,7 @@ def curve_chart(
     source: pl.DataFrame | pl.LazyFrame, color: Choice, facet: Choice, size: int
 ) -> Chart:
     frame = collected(source, "curve", "roc.curve", ["fpr", "tpr"])
-    keys = [*leading(frame, ("method", "threshold", "fpr")), *({"method"} & {*frame.columns})]
+    keys = [*keys_of(frame, ("method", "threshold", "fpr")), *({"method"} & {*frame.columns})]
     layout = Layout(frame, keys, color, facet)
     numbers = [n for n in ("threshold", "fpr", "tpr", "lower", "upper") if n in frame.columns]
     numbers = [n for n in numbers if n in ("fpr", "tpr") or frame[n].is_not_null().any()]

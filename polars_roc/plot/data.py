@@ -10,9 +10,15 @@ import polars as pl
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import nameless
+from polars_roc.engine.numbers import is_text
 
 # What a browser could take for the start of a tag. "<40" is harmless.
 _MARKUP = re.compile(r"<(?=[a-zA-Z/!?])")
+# Result columns that are never keys, wherever the user has moved them.
+_OWN = {
+    *("method", "direction", "ci_method", "note", "threshold", "fpr", "tpr"),
+    *("auc", "estimate", "difference", "se", "lower", "upper"),
+}
 
 
 def collected(
@@ -28,10 +34,29 @@ def collected(
     return frame.collect() if isinstance(frame, pl.LazyFrame) else frame
 
 
-def leading(frame: pl.DataFrame, first_own: Collection[str]) -> list[str]:
-    """The groups, marker and covariates: whatever comes before a verb's own columns."""
-    stop = next((k for k, name in enumerate(frame.columns) if name in first_own), 0)
-    return frame.columns[:stop]
+def keys_of(frame: pl.DataFrame, first_own: Iterable[str]) -> list[str]:
+    """The columns that say what a row is about: groups, marker and covariates.
+
+    They come before the first of `first_own` that the frame has. Text columns count wherever they
+    are, as the user may have added or moved some.
+    """
+    stop = next((frame.columns.index(name) for name in first_own if name in frame.columns), 0)
+    later = [
+        name
+        for name in frame.columns[stop:]
+        if is_text(frame.schema[name]) and name not in ("index", "term")
+    ]
+    return [name for name in frame.columns[:stop] + later if name not in _OWN]
+
+
+def told_apart(frame: pl.DataFrame, keys: list[str], *along: str) -> tuple[pl.DataFrame, list[str]]:
+    """Add keys until no two rows share a place: the interval's name, or else a number."""
+    if "ci_method" in frame.columns and labels_of(frame, [*keys, *along]).is_duplicated().any():
+        keys = [*keys, "ci_method"]
+    places = labels_of(frame, [*keys, *along])
+    if not places.is_duplicated().any():
+        return frame, keys
+    return frame.with_columns(repeat=pl.int_range(1, pl.len() + 1).over(places)), [*keys, "repeat"]
 
 
 def as_text(column: pl.Series) -> pl.Series:

@@ -8,7 +8,7 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import nameless
-from polars_roc.plot.data import collected, labels_of, leading, title
+from polars_roc.plot.data import collected, keys_of, labels_of, title, told_apart
 from polars_roc.plot.layout import Chart, Choice, Layout, axis, guide
 
 AUC_TITLE = "Area under the ROC curve"
@@ -72,7 +72,7 @@ def forest_chart(
     maker = "roc.auc, roc.summary, roc.compare or roc.screen"
     frame = in_words(collected(source, "forest", maker, *([v, "lower", "upper"] for v in values)))
     value = next(name for name in values if name in frame.columns)
-    keys = leading(frame, ("method", "rank", "direction", "index", *values))
+    keys = keys_of(frame, ("method", "rank", "direction", "index", *values))
     for kind in "marker", "group":
         a, b = f"{kind}_a", f"{kind}_b"
         if a in keys and b in keys:
@@ -84,8 +84,7 @@ def forest_chart(
         name for name in ("index", "term") if name in frame.columns and frame[name].n_unique() > 1
     ]
     keys += [name for name in ("method", *scales) if name in frame.columns]
-    if "ci_method" in frame.columns and labels_of(frame, keys).is_duplicated().any():
-        keys.append("ci_method")
+    frame, keys = told_apart(frame, keys)
     if facet is None:
         facet = scales or False
     layout = Layout(frame, keys, False if color is None else color, facet)
@@ -139,7 +138,7 @@ def conditional_chart(
 ) -> Chart:
     maker, values = "roc.given(...).auc, .summary or .cutpoints", ("auc", "estimate", "youden")
     frame = in_words(collected(source, "conditional", maker, *(["method", v] for v in values)))
-    keys = leading(frame, ["method"])
+    keys = keys_of(frame, ["method"])
     covariates = keys[keys.index("marker") + 1 :] if "marker" in keys else []
     if x is None and not covariates:
         raise RocError(
@@ -154,8 +153,7 @@ def conditional_chart(
                 f"Use one of {check.listing(frame.columns, 20)}."
             )
     keys = [key for key in (*keys, "method", "index") if key != x and key in frame.columns]
-    if "ci_method" in frame.columns and labels_of(frame, [*keys, x]).is_duplicated().any():
-        keys.append("ci_method")
+    frame, keys = told_apart(frame, keys, x)
     layout, numeric = Layout(frame, keys, color, facet), frame.schema[x].is_numeric()
     at = nameless(frame, x).cast(pl.Float64) if numeric else labels_of(frame, [x])
     rows = layout.fields.hstack(_numbers(frame, y)).with_columns(at=at)

@@ -7,7 +7,7 @@ import polars as pl
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import nameless
-from polars_roc.plot.data import as_text, collected, leading
+from polars_roc.plot.data import as_text, collected, keys_of
 from polars_roc.plot.estimates import axis_title, in_words
 from polars_roc.plot.layout import Chart, Choice, Layout, axis
 
@@ -60,8 +60,8 @@ def placements_chart(
     kind = next((k for k in _KINDS if any(name.endswith(k) for name in names)), "_placement")
     placed = [name for name in names if name.endswith(kind)]
     frame = collected(source, "placements", "roc.placements", placed or [kind])
-    if status not in names:
-        raise RocError(f"There is no status column {status!r}. The columns are {listing(names)}.")
+    if not isinstance(status, str) or status not in names:
+        raise RocError(f"status={status!r} must name one of the columns {listing(names)}.")
     labels = nameless(frame, status)
     found = labels.filter(nameless(frame, placed[0]).is_not_null()).unique().to_list()
     if case is None and {*found} <= {0, 1, "0", "1"}:
@@ -92,7 +92,7 @@ def replicates_chart(
             source, "replicates", "roc.replicates", ["method", "index", "replicate", "estimate"]
         )
     )
-    keys = [*leading(frame, ["method"]), "method", "index"]
+    keys = [*keys_of(frame, ["method"]), "method", "index"]
     if color is None and facet is None and frame["index"].n_unique() > 1:
         facet = "index"
     layout, x = Layout(frame, keys, color, facet), axis_title(frame, "estimate")

@@ -17,7 +17,7 @@ Choice = str | Sequence[str] | Literal[False] | None
 # Okabe and Ito's colours for all kinds of colour vision, without the faint yellow.
 COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 GREY = "#8C8C8C"
-_DASHES = [[1, 0], [6, 3], [2, 2]]
+_DASHES = [[1, 0], [6, 3], [2, 2], [8, 2, 2, 2], [1, 5]]
 _MOST_PANELS = 60
 
 
@@ -44,7 +44,7 @@ def _columns(role: str, choice: Choice, frame: pl.DataFrame) -> list[str] | None
         return None
     names = [] if choice is False else check.as_list(choice)
     for name in names:
-        if name not in frame.columns:
+        if not isinstance(name, str) or name not in frame.columns:
             raise RocError(
                 f"{role}={name!r} is not a column. Use one of {check.listing(frame.columns, 20)}."
             )

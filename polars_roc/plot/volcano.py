@@ -6,7 +6,7 @@ import altair as alt
 import polars as pl
 
 from polars_roc import _checks as check
-from polars_roc.plot.data import collected, labels_of, leading
+from polars_roc.plot.data import collected, keys_of, labels_of
 from polars_roc.plot.layout import COLORS, Chart, Choice, Layout, axis, guide
 
 _ALL_UP_TO = 4000  # with more markers, those that would share a pixel share a point
@@ -38,7 +38,7 @@ def volcano_chart(
         source, "volcano", "roc.screen", ["rank", "direction", "auc", "p_value", "p_adjusted"]
     )
     frame = frame.filter(pl.col("auc").is_not_null() & pl.col("p_value").is_not_null())
-    keys = leading(frame, ["rank"])
+    keys = keys_of(frame, ["rank"])
     # Long data has one marker column, and its groups are the markers.
     names = (
         ["marker"]
@@ -73,7 +73,7 @@ def volcano_chart(
     reach = 1.05 * max((abs(auc - 0.5) for auc in rows["auc"]), default=0.5) + 0.005
     x: dict[str, Any] = {
         "title": "Area under the ROC curve (above 0.5: higher in cases)",
-        "scale": alt.Scale(domain=[0.5 - reach, 0.5 + reach], nice=False),
+        "scale": alt.Scale(domain=[0.5 - reach, 0.5 + reach], nice=False, zero=False),
         "axis": axis(tickCount=6),
     }
     ceiling = alt.Scale(domain=[0, 1.05 * max(rows["strength"], default=0) + 0.1], nice=False)

@@ -39,7 +39,9 @@ def _grid(fpr: object) -> _Grid | None:
     if fpr is None:
         return None
     if isinstance(fpr, Integral):
-        check.whole("fpr, as a count of points,", fpr, 2, 10_000_000)
+        if int(fpr) < 2:
+            raise RocError(f"fpr={fpr} is too few points for a curve. For one rate, write [{fpr}].")
+        check.whole("fpr", fpr, 2, 10_000_000)
         return _even(int(fpr))
     if not (wanted := arguments.rates("fpr", fpr)):
         raise RocError("fpr is empty. Give a count of points or a list of false positive rates.")

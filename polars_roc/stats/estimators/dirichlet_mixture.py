@@ -21,7 +21,7 @@ from polars_roc.stats.work import checkpoint
 
 _CHAINS = 4
 _BINS = 128
-_THIN = 2
+_THIN = 5  # sweeps per kept draw
 
 
 @dataclass(frozen=True)
