@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from report import Row
 from scipy import stats
-from simulate import covers
+from simulate import covers, each_trial
 
 import polars_roc as roc
 
@@ -29,18 +29,24 @@ def _true_auc(scenario: str, z: float) -> float:
     return float((cases > controls).mean())
 
 
+def _scenario_row(df: pl.DataFrame, at: np.ndarray, true: pl.Expr, window: float) -> Row:
+    smooth = each_trial(df, "auc", ("z", at), ci=roc.Bootstrap(500, kind=["percentile", "bc"]))
+    results = [
+        smooth,
+        each_trial(df, "auc", ("z", at), method="binormal", ci=None),
+        each_trial(df, "auc", (roc.Window("z", window), at), ci=None),
+    ]
+    cells = [f"{r.select(((pl.col('auc') - true) ** 2).mean()).item():.4f}" for r in results]
+    # The odd trial whose data stop short of a covariate value has no estimate there.
+    for found in smooth.drop_nulls("auc").partition_by("ci_method"):
+        covered = found.group_by("z").agg(covered=covers(true).mean())["covered"]
+        cells.append(f"{100 * covered.mean():.1f} ({100 * covered.min():.1f})")
+    return cells
+
+
 def covariates() -> Iterator[Row]:
-    yield (
-        "errors",
-        "per class",
-        "MSE: working samples",
-        "normal errors",
-        "`Window`",
-        "coverage of `bc`: mean",
-        "least",
-        "mean width",
-        "percentile: mean",
-    )
+    estimators = "working samples", "normal errors", "`Window`"
+    yield "errors", "per class", *(f"MSE, {name}" for name in estimators), "`percentile`", "`bc`"
     for scenario, (low, high) in RANGES.items():
         at = np.linspace(low, high, 9)[1:-1]
         true = pl.col("z").replace_strict(at, [_true_auc(scenario, z) for z in at])
@@ -55,31 +61,7 @@ def covariates() -> Iterator[Row]:
                     "x": _marker(scenario, case, z, rng),
                 }
             )
-            smooth, window = (
-                df.roc.given("z", at),
-                df.roc.given(roc.Window("z", (high - low) / 4), at),
-            )
-            results = [
-                smooth.auc("y", "x", by="trial", ci=roc.Bootstrap(500, kind="bc")),
-                smooth.auc("y", "x", by="trial", method="binormal", ci=None),
-                window.auc("y", "x", by="trial", ci=None),
-            ]
-            errors = [
-                result.select(((pl.col("auc") - true) ** 2).mean()).item() for result in results
-            ]
-            found = results[0].drop_nulls("auc")  # all but the odd trial whose data stop short of z
-            covered = found.group_by("z").agg(covered=covers(true).mean())["covered"]
-            plain = smooth.auc("y", "x", by="trial", ci=roc.Bootstrap(500)).drop_nulls("auc")
-            width = (found["upper"] - found["lower"]).mean()
-            yield (
-                scenario,
-                str(size),
-                *(f"{error:.4f}" for error in errors),
-                f"{covered.mean():.1%}",
-                f"{covered.min():.1%}",
-                f"{width:.3f}",
-                f"{plain.select(covers(true).mean()).item():.1%}",
-            )
+            yield scenario, str(size), *_scenario_row(df, at, true, (high - low) / 4)
 
 
 def adjusted_screen() -> Iterator[Row]:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from report import Row
 from scipy import stats
-from simulate import WIDTH, Draw, coverage_and_width, covers, normal, trials
+from simulate import WIDTH, Draw, coverage_and_width, covers, each_trial, normal, trials
 
 import polars_roc as roc
 
@@ -51,7 +51,7 @@ def _coverage(size: int, count: int) -> Iterator[Row]:
         results = [
             part
             for call in calls
-            for part in df.roc.auc("y", "x", by="trial", **call).partition_by("ci_method")
+            for part in each_trial(df, "auc", **call).partition_by("ci_method")
         ]
         results.append(df.roc.auc("y", "x", by="trial"))
         yield f"{family}, {auc}", *(coverage_and_width(result, auc) for result in results)
@@ -101,7 +101,7 @@ def bands() -> Iterator[Row]:
         df = trials(normal(), normal(a / b, 1 / b), 100, 100, 1000)
         true = pl.col("fpr").replace_strict(grid, stats.norm.cdf(a + b * stats.norm.ppf(grid)))
         found = [
-            df.roc.curve("y", "x", by="trial", method=method, band="simultaneous", fpr=101).filter(
+            each_trial(df, "curve", method=method, band="simultaneous", fpr=101).filter(
                 pl.col("fpr").is_between(0.05, 0.95)
             )
             for method in ("empirical", "bayesian_bootstrap", "rank_mle")

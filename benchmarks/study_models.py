@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from report import Row
 from scipy import stats
-from simulate import Draw, coverage_and_width, covers, normal, trials
+from simulate import Draw, coverage_and_width, covers, each_trial, normal, trials
 
 import polars_roc as roc
 
@@ -130,7 +130,7 @@ def gu_1() -> Iterator[Row]:
         for size in 15, 50:
             df = trials(_draw(controls), _draw(cases), size, size, 1000)
             for call in calls:
-                result = df.roc.auc("y", "x", by="trial", level=0.9, **call)
+                result = each_trial(df, "auc", level=0.9, **call)
                 none = result["lower"].null_count() / result.height
                 cells.append(coverage_and_width(result, auc) + f" [{none:.0%}]" * (none >= 0.005))
         yield f"{family} {parameters[1]}, {auc:.3f}", *cells
@@ -155,22 +155,10 @@ def binormality() -> Iterator[Row]:
         ("bimodal cases", _bimodal, x, 200, 200),
     ):
         df = trials(normal(), cases, size, size, count).with_columns(bend)
-        # Each batch of trials gets its own seed, so that the draws' own error averages out.
-        parts = df.with_columns(seed=pl.col("trial") % 20).partition_by("seed")
-        rates = [
-            np.mean(
-                [
-                    (
-                        part.roc.test_binormal(
-                            "y", "x", by="trial", calibration=name, draws=99, seed=seed
-                        )["p_value"]
-                        <= 0.05
-                    ).mean()
-                    for seed, part in enumerate(parts)
-                ]
-            )
-            for name in calibrations
-        ]
+        results = (
+            each_trial(df, "test_binormal", calibration=name, draws=99) for name in calibrations
+        )
+        rates = [(result["p_value"] <= 0.05).mean() for result in results]
         yield title, str(size), str(count), *(f"{rate:.1%}" for rate in rates)
 
 
@@ -183,7 +171,7 @@ def samplers() -> Iterator[Row]:
         ("dpm", "normal", (normal(), normal(1)), stats.norm.cdf(2**-0.5), 200),
         ("dpm", "bimodal cases", (normal(), _bimodal), mixed, 200),
     ):
-        result = trials(*draws, 50, 50, count).roc.auc("y", "x", by="trial", method=method)
+        result = each_trial(trials(*draws, 50, 50, count), "auc", method=method)
         noted = result["note"].is_not_null().mean()
         yield (
             f"`{method}`",

@@ -37,7 +37,9 @@ def test_p_values_from_r():
 def test_p_values_equal_scipys(df):
     for found in df.roc.screen("y", correction=None).drop_nulls("auc").iter_rows(named=True):
         x, y = classes(df, found["marker"])
-        constant = len(np.unique(np.r_[x, y])) == 1
+        # SciPy 1.13 takes infinities of both signs for a NaN, so it is given dense ranks.
+        ranks = np.unique(np.r_[x, y], return_inverse=True)[1]
+        x, y, constant = ranks[: len(x)], ranks[len(x) :], ranks.max() == 0
         assert found["p_value"] == approx(
             1 if constant else stats.mannwhitneyu(x, y, method="asymptotic").pvalue
         )

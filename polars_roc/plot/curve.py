@@ -15,7 +15,8 @@ _CELLS = 400  # finer than this along an axis, the eye sees no difference
 
 def _thinned(rows: pl.DataFrame) -> pl.DataFrame:
     """Keep the first and last point in each short stretch of a curve's length."""
-    text = rows.select(pl.sum_horizontal(0, pl.col(pl.String).str.len_bytes().max())).item()
+    longest = (column.str.len_bytes().to_numpy() for column in rows if column.dtype == pl.String)
+    text = sum(int(lengths.max(initial=0)) for lengths in longest)
     budget = _BYTES // (24 * rows.width + 2 * text)
     if rows.height <= budget:
         return rows

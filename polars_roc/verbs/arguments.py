@@ -5,7 +5,6 @@ from collections.abc import Collection, Sequence
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.stats.covariates.smooth import Smooth
 from polars_roc.stats.estimators import table
 from polars_roc.stats.estimators.base import Bayesian, Estimator
 from polars_roc.stats.intervals.choice import CLOSED_FORMS, Interval, Offer, label
@@ -85,11 +84,7 @@ def offer(
 ) -> Offer:
     """No closed form allows for a fitted covariate model, so with one only resampling is left."""
     if request.study.model is not None:
-        # A smoother overfits the repeats in a resample, so its replicates are biased upwards.
-        corrected = request.study.given and isinstance(request.study.model, Smooth)
-        return Offer(
-            " with covariates", (), False, Bootstrap(kind="bc" if corrected else "percentile")
-        )
+        return Offer(" with covariates", (), parametric=False)
     return Offer(purpose, closed_forms, parametric)
 
 

@@ -1,7 +1,7 @@
 """From the `ci` argument to the intervals that a method and a verb can give."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
@@ -52,7 +52,6 @@ class Offer:
     purpose: str = ""  # completes "... has no such interval"
     closed_forms: Collection[str] = CLOSED_FORMS
     parametric: bool = True
-    bootstrap: Bootstrap = field(default_factory=Bootstrap)  # the one that "auto" gives
 
     def resolve(
         self, asked: list[Interval], estimator: Estimator, *, is_auc: bool
@@ -63,7 +62,7 @@ class Offer:
             if name not in CLOSED_FORMS
             or (name in self.closed_forms and (is_auc or name not in AUC_ONLY))
         ]
-        available: list[Interval] = [self.bootstrap if n == "bootstrap" else n for n in names]
+        available: list[Interval] = [Bootstrap() if n == "bootstrap" else n for n in names]
         resolved: list[Interval] = []
         for interval in asked:
             if interval == "all":
