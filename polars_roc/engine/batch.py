@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polars_roc.stats.arrays import Array
+from polars_roc.stats.arrays import Array, lexsort
 from polars_roc.stats.sample import Rows
 from polars_roc.stats.study import Study
 from polars_roc.stats.work import checkpoint
@@ -65,7 +65,7 @@ class Batch:
         complete: Array = np.isnan(self.values[positions]).sum(axis=0) == 0
         units = [self.unit(position, complete) for position in positions]
         keys = [*units[0].rows.tie_breakers(), *(unit.rows.values for unit in reversed(units))]
-        order = np.lexsort(keys)
+        order = lexsort(keys)
         return [unit._replace(rows=unit.rows.take(order)) for unit in units]
 
 

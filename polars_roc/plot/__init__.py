@@ -2,8 +2,9 @@
 
 import polars as pl
 
+from polars_roc.plot.conditional import conditional_chart
 from polars_roc.plot.curve import curve_chart
-from polars_roc.plot.estimates import conditional_chart, forest_chart
+from polars_roc.plot.forest import forest_chart
 from polars_roc.plot.histograms import placements_chart, replicates_chart
 from polars_roc.plot.layout import Chart, Choice
 from polars_roc.plot.volcano import volcano_chart

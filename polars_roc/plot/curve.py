@@ -40,7 +40,7 @@ def curve_chart(
     position = pl.col("fpr") + pl.col("tpr")  # rises along a curve, also where it is vertical
     if not rows.select((position.diff() >= 0).all().over("line").all()).item():
         rows = rows.sort(pl.int_range(pl.len()).min().over("line"), position)
-    rows = _thinned(rows)
+    rows = _thinned(rows).with_columns(pl.col({*numbers} - {"threshold"}).round(6))
 
     unit, ticks = alt.Scale(domain=[0, 1]), axis(values=[0, 0.2, 0.4, 0.6, 0.8, 1], format=".1f")
     base = alt.Chart().encode(

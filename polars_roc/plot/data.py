@@ -97,14 +97,8 @@ def inline(frame: pl.DataFrame) -> alt.InlineData:
     in as JSON text with "<" escaped, which Vega decodes when it draws them.
     """
     numbers = pl.col(pl.Float64)
-    rows = frame.with_columns(
-        pl.when(numbers.is_finite()).then(numbers.round_sig_figs(7))
-    ).to_dicts()
-    text = json.dumps(rows)
-    if _MARKUP.search(text):
-        return alt.InlineData(
-            values=text.replace("<", "\\u003c"), format=alt.JsonDataFormat(type="json")
-        )
-    return alt.InlineData(
-        values=json.loads(text, parse_float=lambda number: float(f"{float(number):.7g}"))
-    )
+    rows = frame.with_columns(pl.when(numbers.is_finite()).then(numbers)).to_dicts()
+    if _MARKUP.search(text := json.dumps(rows)):
+        escaped = text.replace("<", "\\u003c")
+        return alt.InlineData(values=escaped, format=alt.JsonDataFormat(type="json"))
+    return alt.InlineData(values=rows)

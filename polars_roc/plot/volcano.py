@@ -9,7 +9,7 @@ from polars_roc import _checks as check
 from polars_roc.plot.data import collected, keys_of, labels_of
 from polars_roc.plot.layout import COLORS, Chart, Choice, Layout, axis, guide
 
-_ALL_UP_TO = 4000  # with more markers, those that would share a pixel share a point
+_ALL_UP_TO = 2500  # with more markers, those that would share a pixel share a point
 _LABEL_PIXELS = 14
 
 

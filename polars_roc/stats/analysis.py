@@ -176,16 +176,11 @@ class Analysis(Subject):
             values = design.replicate(statistic, options.n, seed)
         draws = Draws(self.estimate(read), values)
         plain = isinstance(self.lens, Plain) and options.cluster is None
-        if (
-            "studentized" in options._kinds
-            and read.is_auc
-            and self.estimator._is_mann_whitney
-            and plain
-        ):
+        has_delong = plain and read.is_auc and self.estimator._is_mann_whitney
+        if has_delong and "studentized" in options._kinds:
+            own = self._delong_variance(*self.ones)
             each = design.replicate(self._delong_variance, options.n, seed)
-            draws = replace(
-                draws, errors=np.sqrt(np.vstack([self._delong_variance(*self.ones), each]))
-            )
+            draws = replace(draws, errors=np.sqrt(np.vstack([own, each])))
         return completed(draws, design, statistic, options, seed)
 
     def simulated(self, statistic: Callable[[Weighted], Array], width: int, count: int) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polars_roc._errors import UnestimableError
-from polars_roc.stats.arrays import Array
+from polars_roc.stats.arrays import Array, lexsort
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,6 @@ def _members(rows: Rows, chosen: Array, indexed: bool) -> Members:
         values.sort()
         return Members(values)
     index = np.flatnonzero(chosen)
-    index = index[np.lexsort([key[index] for key in (*extras, rows.values)])]
+    index = index[lexsort([key[index] for key in (*extras, rows.values)])]
     part = rows.take(index)
     return Members(part.values, index, part.cluster, part.covariates)

@@ -24,7 +24,7 @@ def _suits(estimator: Estimator, study: Study) -> bool:
     if study.model is None:
         return True
     if not study.model._adjusts:  # its weights are not counts, so only a pair count makes sense
-        return estimator._placing[0] == "empirical" and estimator._name == "empirical"
+        return estimator._is_mann_whitney
     needed = (
         ("placements", "values") if study.given or study.model._adjusts_values else ("placements",)
     )

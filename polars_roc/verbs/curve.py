@@ -70,7 +70,9 @@ class Curve(Verb):
         return {"method": TEXT, **numbers, "note": TEXT}
 
     def check_size(self, curves: int, cells: int) -> None:
-        rows = len(self._methods) * (curves * len(self._grid.fpr) if self._grid else cells)
+        on_grid = curves * len((self._grid or _even(_SMOOTH_POINTS)).fpr)
+        stepped = [each._nonparametric and not self._grid for each, _ in self._methods]
+        rows = sum(cells if by_vertex else on_grid for by_vertex in stepped)
         arguments.check_rows(rows, "The curves", "Ask for fewer points, such as fpr=101.")
 
     def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:

@@ -73,23 +73,26 @@ class Screen(Verb):
     def fill(self, batch: Batch) -> list[Part]:
         size, study = len(batch.values), batch.study
         sums = rank_sums(batch.values, batch.status, variance=self._interval is not None)
-        whole = by_block(self._rows, study)
-        columns: dict[str, Any] = block_columns(batch, sums, self._interval if whole else None)
-        columns["p_value"] = sums.p_value()
-        if whole and not self._further:
-            return [Part(np.arange(size), size, columns)]
-        parts = []
-        for unit in batch.units():
+        whole, p_values = by_block(self._rows, study), sums.p_value()
+        further, parts = np.empty((len(self._further), size)), []
+        for unit in batch.units() if self._further or not whole else ():
             analysis = Analysis(study.sample(unit.rows), self._rows.estimator, study)
-            [own] = unit_columns(self._rows, analysis, unit)
-            own["p_value"] = columns["p_value"][unit.position]
-            if self._resampled:
-                own["p_value"] = self._resampled_test(
-                    analysis, own, sums.tie_factor()[unit.position]
-                )
             if self._further:
-                own |= zip(self._names, analysis.estimate(Indices(self._further)), strict=True)
-            parts.append(Part(unit.position, 1, own))
+                further[:, unit.position] = analysis.estimate(Indices(self._further))
+            if not whole:
+                [own] = unit_columns(self._rows, analysis, unit)
+                own["p_value"] = p_values[unit.position]
+                if self._resampled:
+                    own["p_value"] = self._resampled_test(
+                        analysis, own, sums.tie_factor()[unit.position]
+                    )
+                own |= zip(self._names, further[:, unit.position], strict=True)
+                parts.append(Part(unit.position, 1, own))
+        if whole:
+            columns = block_columns(batch, sums, self._interval) | {"p_value": p_values}
+            return [
+                Part(np.arange(size), size, columns | dict(zip(self._names, further, strict=True)))
+            ]
         return parts
 
     def _resampled_test(

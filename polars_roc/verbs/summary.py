@@ -10,7 +10,6 @@ from polars_roc.engine.batch import Batch, Cut, Unit
 from polars_roc.engine.request import Request
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Part, Verb
 from polars_roc.stats.analysis import Analysis
-from polars_roc.stats.arrays import join_notes
 from polars_roc.stats.intervals.auc import FROM_MOMENTS, auc_limits
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.ranksums import RankSums, rank_sums
@@ -20,7 +19,7 @@ from polars_roc.stats.study import DIRECTIONS, SIGNS, Study
 from polars_roc.verbs import arguments
 from polars_roc.verbs.index_rows import IndexRows, described, noted
 
-_NO_WIDTH = "every replicate is the same, so the interval has no width"
+_NO_WIDTH = "the interval has no width, as these data show no variation here"
 
 
 def by_block(rows: IndexRows, study: Study) -> bool:
@@ -58,15 +57,10 @@ def block_columns(batch: Batch, sums: RankSums, interval: Interval) -> dict[str,
 
 def unit_columns(rows: IndexRows, analysis: Analysis, unit: Unit) -> Iterator[dict[str, Any]]:
     """The rows of one marker, for each covariate value in turn."""
-    for point, columns in enumerate(
-        rows.columns(analysis, analysis.study.level, len(analysis.points))
-    ):
-        notes = [
-            join_notes(note, _NO_WIDTH) if se == 0 and not note and lower == upper else note
-            for note, se, lower, upper in zip(
-                *map(columns.get, ("note", "se", "lower", "upper")), strict=True
-            )
-        ]
+    found = rows.columns(analysis, analysis.study.level, len(analysis.points))
+    for point, columns in enumerate(found):
+        limits = zip(columns["note"], columns["lower"], columns["upper"], strict=True)
+        notes = [note or (_NO_WIDTH if high - low < 1e-12 else None) for note, low, high in limits]
         columns["note"] = noted(analysis, point, columns["estimate"].tolist(), notes)
         yield columns | described(analysis, unit, point) | {"auc": columns["estimate"]}
 
