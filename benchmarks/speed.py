@@ -2,7 +2,7 @@
 
     pip install ".[bench]" && python benchmarks/speed.py [section ...]
 
-The whole run takes about a quarter of an hour on two cores, and needs 10 GB of memory and 3 GB
+The whole run takes about twelve minutes on two cores, and needs 10 GB of memory and 3 GB
 of temporary disk space.
 """
 
@@ -49,7 +49,7 @@ def race(
         sort,
         peer,
         clock(*theirs),
-        f"{ratio:.3g}",
+        f"{ratio:.3g}" if ratio < 100 else f"{ratio:,.0f}",
         f"{target:.3g}",
         verdict(target <= ratio < math.inf),
     )

@@ -2,7 +2,7 @@
 
     pip install ".[bench]" && python benchmarks/study.py [section ...]
 
-The whole run takes about half an hour on two cores.
+The whole run takes about twenty minutes on two cores.
 """
 
 import sys

@@ -47,7 +47,9 @@ def running_sum(values: Array) -> Array:
 def pick(table: Array, index: Array) -> Array:
     """`table[row, index[row]]` for each row."""
     if len(index) == 1:
-        picked: Array = table.take(index[0], axis=1)
+        picked: Array = table.take(
+            index[0], axis=1, mode="clip"
+        )  # in range anyway, and quicker unchecked
         return picked
     if len(table) > 1:
         index = index + np.arange(len(table))[:, None] * table.shape[1]

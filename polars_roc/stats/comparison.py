@@ -99,7 +99,7 @@ class Paired(Independent):
 
     def _statistic(self, read: Readout, controls: Weights, cases: Weights) -> Array:
         moved = (
-            Weights(weights.each.take(order, axis=1))
+            weights.take(order)
             for weights, order in zip((controls, cases), self._alignment, strict=True)
         )
         difference: Array = self.b.statistic(read, *moved) - self.a.statistic(read, controls, cases)

@@ -97,19 +97,30 @@ def chunks(replicates: int, cells: int) -> list[int]:
     return [min(step, replicates - start) for start in range(0, replicates, step)]
 
 
+def _uniform_below(size: int, count: int, rng: np.random.Generator) -> Array:
+    """Scaling 32 raw bits takes half the time of `rng.integers`. No value's chance is off by
+    more than size / 2**32 of itself, which for the sizes it is used on is 1.5e-5."""
+    if size > 1 << 16:
+        return rng.integers(0, size, count)
+    bits = np.asarray(rng.bit_generator.random_raw((count + 1) // 2)).view(np.uint32)[:count]
+    scaled: Array = np.multiply(bits, size, dtype=np.int64)
+    scaled >>= 32
+    return scaled
+
+
 def _draw(
     seed: int, stream: Stream, strata: tuple[int, ...], chunk: int, rows: int
 ) -> list[Weights]:
     rng, drawn = stream.rng(seed, chunk), []
     for size in strata:
+        weights: Array
         if stream is Stream.DIRICHLET:
             weights = rng.standard_exponential((rows, size))
             weights *= size / weights.sum(axis=1, keepdims=True)
         else:
-            picked = rng.integers(0, size, (rows, size))
+            picked = _uniform_below(size, rows * size, rng).reshape(rows, size)
             picked += size * np.arange(rows)[:, None]
-            counts = np.bincount(picked.ravel(), minlength=picked.size)
-            weights = counts.reshape(rows, size).astype(np.float64)
+            weights = np.bincount(picked.ravel(), minlength=picked.size).reshape(rows, size)
         drawn.append(Weights(weights))
     return drawn
 
@@ -148,10 +159,8 @@ class Design:
     def _by_class(self, per_stratum: Sequence[Weights]) -> tuple[Weights, Weights]:
         if self._unit is None:
             return per_stratum[0], per_stratum[1]
-        units, m = np.hstack([weights.each for weights in per_stratum]), self.sizes[0]
-        return Weights(units.take(self._unit[:m], axis=1)), Weights(
-            units.take(self._unit[m:], axis=1)
-        )
+        units, m = Weights(np.hstack([weights.given for weights in per_stratum])), self.sizes[0]
+        return units.take(self._unit[:m]), units.take(self._unit[m:])
 
     def _each_chunk(
         self, task: Callable[[int, list[Weights]], Array], count: int, seed: int, stream: Stream
@@ -176,7 +185,7 @@ class Design:
             rng, inner = Stream.INNER.rng(seed, chunk), []
             for _ in range(_INNER_REPLICATES):
                 checkpoint()
-                again = [Weights(rng.poisson(outer.each).astype(np.float64)) for outer in drawn]
+                again = [Weights(rng.poisson(outer.each)) for outer in drawn]
                 inner.append(statistic(*self._by_class(again)))
             values = np.stack(inner)
             found = (~np.isnan(values)).sum(axis=0)

@@ -22,20 +22,29 @@ Ties = Literal["half", "strict"]
 class Weights:
     """One class's weights, a row per replicate, with sums that markers can share."""
 
-    def __init__(self, each: Array) -> None:
-        self.each = each
+    def __init__(self, given: Array) -> None:
+        """Give counts as integers, whose running sums are several times faster."""
+        self.given = given
 
     @classmethod
     def ones(cls, size: int) -> "Weights":
-        return cls(np.ones((1, size)))
+        return cls(np.ones((1, size), np.int64))
+
+    @cached
+    def each(self) -> Array:
+        return self.given.astype(np.float64, copy=False)
 
     @cached
     def running(self) -> Array:
-        return running_sum(self.each)
+        return running_sum(self.given).astype(np.float64, copy=False)
+
+    def take(self, index: Array) -> "Weights":
+        """The weights of other positions, such as the same subjects in another order."""
+        return Weights(self.given.take(index, axis=1, mode="clip"))
 
     @cached
     def total(self) -> Array:
-        total: Array = self.each.sum(axis=1)
+        total: Array = self.given.sum(axis=1).astype(np.float64)
         return total
 
     def mean(self, values: Array) -> Array:

@@ -14,6 +14,8 @@ from polars_roc.stats.work import checkpoint
 # The widest bandwidth searched is this times the range times n^(-1/5). On a hundred subjects the
 # score often prefers a nearly straight fit, whose bias no bootstrap can see.
 _WIDEST = 0.8
+# A larger class is searched on every k-th subject, and the result scaled by k^(-1/5).
+_MOST_SUBJECTS = 100_000
 
 
 def squared_errors(z: Array, response: Array, h: float, degree: int) -> Array:
@@ -40,11 +42,8 @@ def _narrowest_possible(z: Array, degree: int) -> float:
     return float(max(around.max(), (distinct[need:] - distinct[:-need]).max() / 2))
 
 
-def choose_bandwidth(z: Array, response: Array, degree: int, floor: float) -> tuple[float, bool]:
-    """A bandwidth of at least `floor`, and whether isolated values ruled it."""
-    span, possible = float(z[-1] - z[0]), 1.05 * _narrowest_possible(z, degree)
-    widest = _WIDEST * span * len(z) ** -0.2
-    least = max(possible, min(floor, widest / 1.25))
+def _search(z: Array, response: Array, degree: int, least: float) -> float:
+    widest = _WIDEST * (z[-1] - z[0]) * len(z) ** -0.2
     grid = np.geomspace(least, max(widest, 1.25 * least), 16)
     errors = [squared_errors(z, response, h, degree) for h in grid]
     scores = np.nan_to_num([each.mean() for each in errors], nan=np.inf, posinf=np.inf)
@@ -54,7 +53,15 @@ def choose_bandwidth(z: Array, response: Array, degree: int, floor: float) -> tu
         leeway = min(0.04 * scores[best], 0.5 * np.std(errors[k] - errors[best]) / np.sqrt(len(z)))
         return bool(scores[k] <= scores[best] + leeway)
 
-    chosen = next(filter(ties_with_best, reversed(range(len(grid)))), -1)
+    return float(grid[next(filter(ties_with_best, reversed(range(len(grid)))), -1)])
+
+
+def choose_bandwidth(z: Array, response: Array, degree: int, floor: float) -> tuple[float, bool]:
+    """A bandwidth of about `floor` or more, and whether isolated values ruled it."""
+    possible = 1.05 * _narrowest_possible(z, degree)
+    floor = min(floor, _WIDEST * (z[-1] - z[0]) * len(z) ** -0.2 / 1.25)
+    step = -(-len(z) // _MOST_SUBJECTS)
+    found = _search(z[::step], response[::step], degree, max(possible, floor))
     low, high = np.quantile(z, [0.05, 0.95])
     isolated = possible > high - low > 0 and len(np.unique(z)) >= 20
-    return float(grid[chosen]), bool(isolated)
+    return float(max(found * step**-0.2, possible)), bool(isolated)

@@ -8,7 +8,7 @@ and each point takes its powers about the centre of its cell. Every window lies 
 
 import numpy as np
 
-from polars_roc.stats.arrays import Array, running_sum
+from polars_roc.stats.arrays import Array, pick, running_sum
 
 _BLOCK_CELLS = 1 << 14  # windows solved at a time, so that the arithmetic stays in cache
 
@@ -17,32 +17,38 @@ class Smoother:
     """Fits at `points` from data at the ascending `z`, for any weights and responses."""
 
     def __init__(self, z: Array, points: Array, h: float, degree: int) -> None:
+        self._degree, self._size = degree, len(points)
+        # Subjects with one covariate value, such as an age in years, are summed and fitted once.
+        self._runs: Array | None = None
+        self._repeats: Array | None = None
+        if 2 * np.count_nonzero(first := np.append(True, z[1:] != z[:-1])) <= len(z):
+            self._runs, z = np.flatnonzero(first), z[first]
+            points, self._repeats = np.unique(points, return_inverse=True)
         centre = z[len(z) // 2]
         data, at = (z - centre) / h, (points - centre) / h
         # A window wider than the data would make the powers tiny, so they are scaled back up.
         self._zoom = h / min(h, z[-1] - z[0]) if z[-1] > z[0] else 1.0
-        self._degree = degree
-        self._local = (
-            np.concatenate([data - _centres(data, tiling) for tiling in (0, 1)]) * self._zoom
-        )
+        # The two tilings ride in the two halves of complex numbers, which sum as fast as reals.
+        self._local = np.column_stack([data - _centres(data, k) for k in (0, 1)]) * self._zoom
         second = np.abs(at - _centres(at, 0)) > 1
         self._offset = (at - np.where(second, _centres(at, 1), _centres(at, 0))) * self._zoom
-        shift = second * (len(z) + 1)
-        self._start = np.searchsorted(data, at - 1, "right") + shift
-        self._stop = np.maximum(np.searchsorted(data, at + 1, "left") + shift, self._start)
+        self._start = 2 * np.searchsorted(data, at - 1, "right") + second
+        self._stop = np.maximum(2 * np.searchsorted(data, at + 1, "left") + second, self._start)
 
     def _running(self, weights: Array, count: int) -> list[Array]:
-        """Running sums of weight times each power below `count`, for both tilings in a row."""
-        local = self._local.reshape(2, -1)
-        term, sums = np.broadcast_to(weights[:, None], (len(weights), *local.shape)), []
+        """Running sums of weight times each power below `count`, the two tilings interleaved."""
+        if self._runs is not None:
+            weights = np.add.reduceat(weights, self._runs, axis=1)
+        term, sums = (weights * (1 + 1j)).view(np.float64), []
         for power in range(count):
-            term = term * local if power else term
-            sums.append(running_sum(term).reshape(len(weights), -1))
+            if power:
+                term *= self._local.ravel()
+            sums.append(running_sum(term.view(np.complex128)).view(np.float64))
         return sums
 
-    def _kernel_moments(self, running: list[Array], block: slice) -> list[Array]:
-        start, stop, offset = self._start[block], self._stop[block], self._offset[block]
-        moments = [sums.take(stop, axis=1) - sums.take(start, axis=1) for sums in running]
+    def _kernel_moments(self, running: list[Array], block: slice | Array) -> list[Array]:
+        start, stop, offset = self._start[None, block], self._stop[None, block], self._offset[block]
+        moments = [pick(sums, stop) - pick(sums, start) for sums in running]
         for done in range(len(moments) - 1):  # move the origin from the cell's centre to the point
             for power in range(len(moments) - 1, done, -1):
                 moments[power] -= offset * moments[power - 1]
@@ -58,17 +64,16 @@ class Smoother:
         degree, weighted = self._degree, weights * response
         design, right = self._running(weights, 2 * degree + 3), self._running(weighted, degree + 3)
         noise = (1e-10 + 1e-14 * weights.sum(axis=1, keepdims=True)) * 30.0 ** max(degree - 1, 0)
-        fitted, step = (
-            np.empty((len(weighted), len(self._offset))),
-            max(_BLOCK_CELLS // len(weighted), 256),
-        )
-        for first in range(0, len(self._offset), step):
+        size = self._size if leave_out else len(self._offset)
+        fitted, step = np.empty((len(weighted), size)), max(_BLOCK_CELLS // len(weighted), 256)
+        for first in range(0, size, step):
             block = slice(first, first + step)
-            s, t = self._kernel_moments(design, block), self._kernel_moments(right, block)
+            windows = self._repeats[block] if leave_out and self._repeats is not None else block
+            s, t = self._kernel_moments(design, windows), self._kernel_moments(right, windows)
             if leave_out:
                 s[0], t[0] = s[0] - weights[:, block], t[0] - weighted[:, block]
             fitted[:, block] = _intercept(s, t, noise)
-        return fitted
+        return fitted if leave_out or self._repeats is None else pick(fitted, self._repeats[None])
 
 
 def _centres(position: Array, tiling: int) -> Array:

@@ -51,12 +51,12 @@ def _snapped(values: Array, unit: float) -> Array:
     return snapped
 
 
-def _ascending(residuals: Array, weights: Array) -> tuple[Array, Weights, Array]:
+def _ascending(residuals: Array, weights: Weights) -> tuple[Array, Weights, Array]:
     """Sort each row. A residual that could not be computed loses its weight."""
     known = np.isfinite(residuals)
     residuals = np.where(known, residuals, 0.0)
     order = np.argsort(residuals, axis=1)
-    return pick(residuals, order), Weights(pick(weights * known, order)), order
+    return pick(residuals, order), Weights(pick(weights.given * known, order)), order
 
 
 class _Class:
@@ -105,7 +105,7 @@ class _WorkingSamples(Lens):
         fits = []
         for own, weights in zip(self._classes, (controls, cases), strict=True):
             residuals, mean, sd = own.fit(weights)
-            fits.append((*_ascending(residuals, weights.each)[:2], mean, sd))
+            fits.append((*_ascending(residuals, weights)[:2], mean, sd))
         centre, unit = self._classes[0].centre, min(own.unit for own in self._classes)
         for point in range(self._count):
             values, kept, normals = [], [], []
@@ -136,9 +136,9 @@ class _Residuals(Adjusted):
 
     def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
         residuals, mean, sd = self._controls.fit(controls)
-        x, controls, _ = _ascending(_snapped(residuals, 1), controls.each)
+        x, controls, _ = _ascending(_snapped(residuals, 1), controls)
         placed = _snapped((self._cases - mean) / sd, 1).clip(-1e150, 1e150)
-        y, cases, order = _ascending(placed, cases.each)
+        y, cases, order = _ascending(placed, cases)
         standard = np.zeros(len(x)), np.ones(len(x))
         return Weighted(x, y, controls, cases, self._sign, (standard, None), adjusted=True), order
 

@@ -95,7 +95,7 @@ class _WithinStrata(Adjusted):
 
     def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
         x, y = self._sample.controls.values[None, self._order], self._sample.cases.values[None]
-        controls = Weights(controls.each.take(self._order, axis=1))
+        controls = controls.take(self._order)
         data = _Stratified(
             x, y, controls, cases, self._sample.sign, adjusted=True, marks=self._marks
         )
