@@ -1,7 +1,7 @@
 """The onion analysis of Yao, Craiu and Reiser (2010), on the original and the log scale.
 
 Yield tells the two sites apart only once planting density is allowed for. On the original scale
-a linear model misses that; on the log scale the three estimators come close.
+a linear model misses that; on the log scale the three estimators are closer.
 """
 
 import polars as pl
