@@ -2,7 +2,7 @@
 
     pip install ".[bench]" && python benchmarks/speed.py [section ...]
 
-The whole run takes about twelve minutes on two cores, and needs 10 GB of memory and 3 GB
+The whole run takes about twenty minutes on two cores, and needs 10 GB of memory and 3 GB
 of temporary disk space.
 """
 
@@ -10,7 +10,6 @@ import math
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
 
 from report import Row, print_table
@@ -20,13 +19,21 @@ import polars_roc as roc
 from polars_roc.stats.estimators.table import METHODS
 
 MILLIONS, GROUPS = 10_000_000, 10_000
+TURNS = 3
 PEERS = ("rapidstats", "scors", "polars-ds", "scikit-learn")
 RACE = ("work", "polars-roc", "`np.sort`", "peer", "its time", "times faster", "target", "")
 
 
-@cache
-def run(*work: object, trace: bool = False) -> Measured:
-    return measure(str(work[0]), *work[1:], trace=trace) or Measured(*[math.inf] * 4)
+_best: dict[tuple, Measured] = {}
+
+
+def run(*work: object, trace: bool = False, again: bool = False) -> Measured:
+    """The best measurement so far. A contender that crashes takes for ever."""
+    key = (*work, trace)
+    if again or key not in _best:
+        found = measure(str(work[0]), *work[1:], trace=trace) or Measured(*[math.inf] * 4)
+        _best[key] = min(found, _best.get(key, found))
+    return _best[key]
 
 
 def clock(*work: object) -> str:
@@ -41,6 +48,10 @@ def verdict(met: bool) -> str:
 def race(
     title: str, ours: tuple, floor: tuple | None, peer: str, theirs: tuple, target: float
 ) -> Row:
+    # The two take turns, so that a busy spell on the machine does not fall on one alone.
+    for work in (ours, theirs) * TURNS:
+        if (*work, False) not in _best or run(*work).seconds < 10:
+            run(*work, again=True)
     ratio = run(*theirs).seconds / run(*ours).seconds
     sort = clock("sort", *floor) if floor else ""
     return (
