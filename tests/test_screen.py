@@ -140,3 +140,11 @@ def test_adjusted_level_on_confounded_null_markers(model):
 def test_permutation_needs_exchangeable_wide_rows():
     with pytest.raises(roc.RocError, match="holm"):
         WIDE.roc.screen("y", adjust="site", correction="permutation")
+
+
+def test_thousands_of_markers_keep_their_names():
+    values = np.random.default_rng(2).normal(size=(300, 5000))
+    df = pl.DataFrame(values).with_columns(y=np.arange(300) % 2)
+    wanted = stats.mannwhitneyu(values[1::2], values[::2], method="asymptotic").pvalue
+    found = dict(df.roc.screen("y").select("marker", "p_value").rows())
+    assert [found[name] for name in df.columns[:-1]] == approx(wanted)

@@ -1,6 +1,6 @@
 """From Polars columns to Float64 arrays, keeping the order of the values exactly."""
 
-from collections.abc import Set
+from collections.abc import Iterator, Set
 
 import numpy as np
 import polars as pl
@@ -9,6 +9,7 @@ from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.stats.arrays import Array, strictly_rising
 
+_STRIDE = 2048
 _NATIVE = {
     *(pl.Float32, pl.Float64, pl.Int8, pl.Int16, pl.Int32, pl.Int64),
     *(pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64),
@@ -63,16 +64,28 @@ def _kept_apart(values: Array, exact: pl.Series) -> Array:
     return values
 
 
-def as_matrix(frame: pl.DataFrame, positions: list[int], types: Set[type]) -> Array:
-    """A row for each of the columns at `positions`, whose data types are among `types`."""
-    if len(positions) == 1:
-        return as_numbers(frame.to_series(positions[0]))[None]
+def as_matrices(
+    frame: pl.DataFrame, names: list[str], step: int, types: Set[type]
+) -> Iterator[Array]:
+    """The named columns as rows, `step` at a time. Their data types are among `types`."""
+    # Picking columns costs in proportion to the frame's width, so it is narrowed in two stages.
+    stride = step * max(_STRIDE // step, 1)
+    for first in range(0, len(names), stride):
+        near = names[first : first + stride]
+        part = frame[list(dict.fromkeys(near))] if len(names) > stride else frame
+        for start in range(0, len(near), step):
+            yield _as_matrix(part, near[start : start + step], types)
+
+
+def _as_matrix(frame: pl.DataFrame, names: list[str], types: Set[type]) -> Array:
+    if len(names) == 1:
+        return as_numbers(frame.get_column(names[0]))[None]
     # One conversion for all: a call for each column would keep taking the GIL from the workers.
-    if types <= _NATIVE and len({*positions}) == len(positions):
-        matrix = np.ascontiguousarray(frame[:, positions].to_numpy().T, np.float64)
+    if types <= _NATIVE and len({*names}) == len(names):
+        matrix = np.ascontiguousarray(frame[names].to_numpy().T, np.float64)
         if not (types & {pl.Int64, pl.UInt64} and _may_be_rounded(matrix)):
             return matrix
-    return np.stack([as_numbers(frame.to_series(position)) for position in positions])
+    return np.stack([as_numbers(frame.get_column(name)) for name in names])
 
 
 def _may_be_rounded(integers: Array) -> bool:

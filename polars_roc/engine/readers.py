@@ -23,12 +23,7 @@ _PLAIN_LINE = re.compile(
 _UNREPEATABLE = re.compile(r"python_udf|map_|random|shuffle|sample\(")
 
 
-Block = tuple[pl.DataFrame, list[int]]  # a frame, and where the wanted columns are in it
-
-
-def _block(frame: pl.DataFrame, names: list[str]) -> Block:
-    position = dict(zip(frame.columns, range(frame.width), strict=True))
-    return frame, [position[name] for name in names]
+Block = tuple[pl.DataFrame, list[str]]  # a frame, and the wanted columns of it
 
 
 class Reader(ABC):
@@ -44,7 +39,7 @@ class InMemory(Reader):
         self.shared = frame
 
     def blocks(self, names: list[str]) -> Iterator[Block]:
-        yield _block(self.shared, names)
+        yield self.shared, names
 
 
 class Rescanned(Reader):
@@ -61,7 +56,7 @@ class Rescanned(Reader):
             block = self._query.select(literal(list(dict.fromkeys(own)))).collect()
             if block.height != self.shared.height:
                 raise RocError("The source changed while it was being read. Run the query again.")
-            yield _block(block, own)
+            yield block, own
 
 
 def _is_plain_scan(query: pl.LazyFrame) -> bool:

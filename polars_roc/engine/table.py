@@ -13,7 +13,7 @@ from polars_roc.engine.batch import LEFT_OUT, MISSING, Batch, Cut, Task
 from polars_roc.engine.columns import nameless
 from polars_roc.engine.config import Config
 from polars_roc.engine.groups import Groups
-from polars_roc.engine.numbers import as_codes, as_matrix
+from polars_roc.engine.numbers import as_codes, as_matrices
 from polars_roc.engine.readers import Reader
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Done, run_tasks, thread_count
@@ -87,9 +87,8 @@ class Table:
         cells = max(cut.cells, _SLAB_CELLS) if self.groups.keys else cut.cells
         step = len(names) if cut.all_markers else max(cells // max(self.height, 1), 1)
         types = {type(self.request.dtypes[name]) for name in names}
-        for frame, positions in self._reader.blocks(names):
-            for start in range(0, len(positions), step):
-                slab = as_matrix(frame, positions[start : start + step], types)
+        for frame, own in self._reader.blocks(names):
+            for slab in as_matrices(frame, own, step, types):
                 yield first, slab
                 first += len(slab)
 

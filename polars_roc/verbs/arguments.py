@@ -5,7 +5,6 @@ from collections.abc import Collection, Sequence
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.stats.estimators import table
 from polars_roc.stats.estimators.base import Bayesian, Estimator
 from polars_roc.stats.intervals.choice import CLOSED_FORMS, Interval, Offer, label
 from polars_roc.stats.readouts import Index
@@ -32,6 +31,8 @@ def _suits(estimator: Estimator, study: Study) -> bool:
 
 
 def methods(method: object, study: Study, *, with_terms: bool = False) -> list[Estimator]:
+    from polars_roc.stats.estimators import table  # loads every estimator
+
     possible = {
         name: each
         for name, each in table.METHODS.items()
