@@ -3,6 +3,7 @@
 import numpy as np
 
 from polars_roc.stats.arrays import Array, dot_rows, search
+from polars_roc.stats.curves.linked import PROBIT
 from polars_roc.stats.weighted import Reference, Ties, Weighted
 
 
@@ -18,7 +19,7 @@ def components(data: Weighted, reference: Reference, ties: Ties) -> tuple[Array,
     if reference == "normal":
         mean, sd = (moment[:, None] for moment in data.normal(0, ddof=1))
         own, z = (data.x - mean) / sd, (data.y - mean) / sd
-        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        density = PROBIT.density(z)
         by_mean, by_sd = data.cases.mean(density), data.cases.mean(np.nan_to_num(density * z))
         controls = -by_mean[:, None] * own - by_sd[:, None] * own**2 / 2
     else:

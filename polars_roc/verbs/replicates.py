@@ -1,6 +1,7 @@
 """`replicates`: the bootstrap replicates or posterior draws behind an interval."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -19,14 +20,7 @@ from polars_roc.verbs import arguments
 
 def _draws_only(interval: Interval) -> Interval:
     """Kinds of interval share their replicates, so the kind asked for makes no difference."""
-    if not isinstance(interval, Bootstrap):
-        return interval
-    return Bootstrap(
-        interval.n,
-        stratified=interval.stratified,
-        cluster=interval.cluster,
-        parametric=interval.parametric,
-    )
+    return replace(interval, kind="percentile") if isinstance(interval, Bootstrap) else interval
 
 
 class Replicates(Verb):

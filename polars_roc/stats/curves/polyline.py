@@ -76,13 +76,6 @@ class Steps(Curves):
 class Tabulated(Steps):
     """A smooth curve known on a fine grid of finite thresholds, and interpolated between them."""
 
-    def __init__(self, points: Points, area: Array | None = None) -> None:
-        super().__init__(points)
-        self._area = area
-
-    def auc(self) -> Array:
-        return super().auc() if self._area is None else self._area
-
     def tpr_at(self, fpr: Array) -> Array:
         return self.height(fpr)
 
