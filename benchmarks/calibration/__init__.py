@@ -1,0 +1,1 @@
+"""The sections of the calibration benchmark, and what they share."""
