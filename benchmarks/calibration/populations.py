@@ -24,7 +24,7 @@ def _exponential(deviate: np.ndarray) -> np.ndarray:
 
 def _shapes(shift: float) -> dict[str, tuple[Map, Map]]:
     """How each shape turns a standard normal deviate into a control's and into a case's value."""
-    grades = np.array([-0.25, 0.5, 1.25, 2.0])
+    grades = np.array([-0.25, 0.5, 1.25, 2.25])
     return {
         "normal": (lambda u: u, lambda u: u + shift),
         "wide cases": (lambda u: u, lambda u: 2 * u + shift),
