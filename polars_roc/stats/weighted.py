@@ -13,6 +13,7 @@ import scipy
 
 from polars_roc._errors import UnestimableError
 from polars_roc.stats.arrays import Array, cached, dot_rows, pick, running_sum, search
+from polars_roc.stats.curves.parametric import Scale
 from polars_roc.stats.sample import Sample
 
 Reference = Literal["empirical", "normal"]
@@ -92,7 +93,8 @@ class Placements:
 class Weighted:
     """Controls `x` and cases `y`, ascending along each row, and their weights.
 
-    `normals` holds a covariate model's own (mean, sd) for each class, where it has one.
+    `normals` holds a covariate model's own (mean, sd) for each class, where it has one. If the
+    model is of a transformed marker, they are on the far side of `scale`, and `x` and `y` are not.
     `adjusted` data are pooled over covariate values, so no one threshold applies to them.
     """
 
@@ -103,6 +105,7 @@ class Weighted:
     sign: int = 1
     normals: tuple[tuple[Array, Array] | None, tuple[Array, Array] | None] = (None, None)
     adjusted: bool = False
+    scale: Scale | None = None
     _memo: dict[str, tuple[Array, ...]] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -136,6 +139,14 @@ class Weighted:
         values, weights = self.classes[which]
         return self.normals[which] or weights.moments(values, ddof)
 
+    def modelled(self, values: Array) -> Array:
+        """Values or thresholds, moved to the scale of `normal`."""
+        return values if self.scale is None else self.scale.oriented(self.sign).forward(values)
+
+    def measured(self, values: Array) -> Array:
+        """The inverse of `modelled`."""
+        return values if self.scale is None else self.scale.oriented(self.sign).back(values)
+
     def positions(self) -> tuple[Array, ...]:
         """How many controls lie below each case, and at or below it. One object if no tie."""
         if "positions" not in self._memo:
@@ -147,7 +158,7 @@ class Weighted:
     def placements(self, reference: Reference, ties: Ties) -> Placements:
         if reference == "normal":
             mean, sd = self.normal(0, ddof=1)
-            high = scipy.special.ndtr((mean[:, None] - self.y) / sd[:, None])
+            high = scipy.special.ndtr((mean[:, None] - self.modelled(self.y)) / sd[:, None])
             return Placements(high, high)
         left, right = self.positions()
         high = self.controls.share_from(left)

@@ -10,8 +10,11 @@ from polars_roc.engine.batch import Unit
 from polars_roc.engine.request import Request
 from polars_roc.engine.verb import COUNT, FLAG, REAL, TEXT, Part, Verb
 from polars_roc.stats.analysis import Analysis
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.covariates.location_scale import LocationScale
 from polars_roc.stats.estimators.empirical import Empirical
 from polars_roc.stats.study import Study
+from polars_roc.stats.weighted import Weighted
 from polars_roc.verbs import arguments
 
 
@@ -56,19 +59,28 @@ class WorkingSamples(_PerClass):
                 )
 
 
+def _moments(data: Weighted) -> Array:
+    """Each class's mean and standard deviation, on the marker's own scale.
+
+    The fitted moments of a transformed marker do not map back to moments. Those of its working
+    samples stand in, which for the mean is Duan's (1983) smearing estimate.
+    """
+    if data.scale is None:
+        return np.array([data.normal(which, ddof=1) for which in (0, 1)])[..., 0]
+    return np.array([weights.moments(own, ddof=1) for own, weights in data.classes])[..., 0]
+
+
 class Moments(_PerClass):
-    columns = {  # noqa: RUF012
-        **dict.fromkeys(("mean", "sd", "bandwidth", "variance_bandwidth"), REAL),
-        "n": COUNT,
-        "note": TEXT,
-    }
+    def __init__(self, request: Request) -> None:
+        numbers, model = ["mean", "sd", "bandwidth", "variance_bandwidth"], request.study.model
+        if isinstance(model, LocationScale) and model.transform:
+            numbers.append("power")
+        self.columns = {**dict.fromkeys(numbers, REAL), "n": COUNT, "note": TEXT}
+        super().__init__(request)
 
     def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
         analysis = Analysis(study.sample(unit.rows), Empirical(), study)
-        fitted = {
-            point: np.array([data.normal(which, ddof=1) for which in (0, 1)])[..., 0]
-            for point, data in analysis.views()
-        }
+        fitted = {point: _moments(data) for point, data in analysis.views()}
         bandwidths = np.array([analysis.lens.bandwidths(which) for which in (0, 1)])
         for point, covariates in enumerate(analysis.points):
             mean, sd = fitted.get(point, np.full((2, 2), np.nan)).T
@@ -83,4 +95,6 @@ class Moments(_PerClass):
                 "n": analysis.sizes(point),
                 "note": analysis.note(point) or unknown,
             }
+            if "power" in self.columns:
+                columns["power"] = analysis.lens.power
             yield Part(unit.position, 2, columns)

@@ -22,12 +22,19 @@ Factors = tuple[bool, ...]  # for each covariate, whether it is categorical
 class Lens(ABC):
     """A way of looking at one sample, with one view for each covariate value."""
 
+    power: float = np.nan  # of the marker's transformation, if there is one; 0 is the log
+
     @abstractmethod
     def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]: ...
 
     def sizes(self, sample: Sample, view: int) -> tuple[int, int]:
         """How many controls and cases a view rests on."""
         return sample.sizes
+
+    def prevalence(self, sample: Sample, view: int) -> float:
+        """The share of cases among subjects with a view's covariate value."""
+        m, n = sample.sizes
+        return n / max(m + n, 1)
 
     @property
     def note(self) -> str | None:

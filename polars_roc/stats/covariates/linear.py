@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polars_roc import _checks as check
 from polars_roc.stats.arrays import Array, dot_rows
 from polars_roc.stats.covariates.base import Factors, check_names
 from polars_roc.stats.covariates.location_scale import LocationScale, Regression
+from polars_roc.stats.covariates.prevalence import logistic_fit
+from polars_roc.stats.covariates.transform import TRANSFORMS, Transform
 
 
 def _design(own: Array, further: Array, factors: Factors) -> Array:
@@ -56,6 +59,9 @@ class _LeastSquares(Regression):
 class Linear(LocationScale):
     """A mean that is linear in the covariates, and a constant variance. Text columns are factors.
 
+    `transform="log"` or `"box_cox"` models the transformed marker, which must be above zero.
+    Results stay on the marker's own scale.
+
     >>> given = roc.datasets.onions().roc.given(roc.Linear("density"), at=80)
     >>> auc = given.auc("locality", "yield", case="Purnong Landing", method="binormal", ci=None)
     >>> round(auc["auc"][0], 3)
@@ -63,10 +69,13 @@ class Linear(LocationScale):
     """
 
     covariates: tuple[str, ...]
+    transform: Transform = None
 
-    def __init__(self, *covariates: str) -> None:
+    def __init__(self, *covariates: str, transform: Transform = None) -> None:
         check_names("Linear", covariates)
+        check.one_of("transform", transform, TRANSFORMS)
         object.__setattr__(self, "covariates", covariates)
+        object.__setattr__(self, "transform", transform)
 
     @property
     def _columns(self) -> tuple[str, ...]:
@@ -76,3 +85,7 @@ class Linear(LocationScale):
         self, which: int, values: Array, own: Array, further: Array, factors: Factors
     ) -> Regression:
         return _LeastSquares(values, _design(own, further, factors))
+
+    def _prevalences(self, is_case: Array, own: Array, points: Array, factors: Factors) -> Array:
+        design, size = _design(own, points, factors), len(own)
+        return logistic_fit(design[:size], is_case, np.ones(size), design[size:])

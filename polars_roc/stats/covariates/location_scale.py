@@ -7,12 +7,16 @@ control model give the adjusted curve (Janes and Pepe 2009).
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from polars_roc._errors import UnestimableError
-from polars_roc.stats.arrays import Array, join_notes, pick
+from polars_roc.stats.arrays import Array, cached, join_notes, pick
+from polars_roc.stats.covariates import misfit
 from polars_roc.stats.covariates.base import Adjusted, CovariateModel, Factors, Lens, covariates_of
+from polars_roc.stats.covariates.transform import Fit, Transform, Transformed, transformed
+from polars_roc.stats.curves.parametric import UNCHANGED
 from polars_roc.stats.sample import Sample
 from polars_roc.stats.weighted import Reference, Weighted, Weights
 
@@ -32,16 +36,56 @@ class Regression(ABC):
 
 @dataclass(frozen=True)
 class LocationScale(CovariateModel):
+    if TYPE_CHECKING:  # each model declares the field itself, to keep it last among its own
+
+        @property
+        def transform(self) -> Transform: ...
+
     @abstractmethod
     def _regression(
         self, which: int, values: Array, own: Array, further: Array, factors: Factors
     ) -> Regression: ...
+
+    @abstractmethod
+    def _prevalences(self, is_case: Array, own: Array, points: Array, factors: Factors) -> Array:
+        """The chance of being a case at each point, from everyone's status and covariates."""
+
+    def _held(self, regression: Regression) -> "LocationScale":
+        """This model, with whatever it tunes fixed as in that regression."""
+        return self
+
+    def _covariate_note(self, own: Array) -> str | None:
+        """What is doubtful about using this model on everyone's covariates."""
+        return None
+
+    def _transformed(self, sample: Sample, factors: Factors, classes: int) -> Transformed:
+        """The sample on the model's scale, which the controls (1) or both classes (2) choose."""
+
+        def fitter(which: int, logs: Array) -> Fit:
+            own, ones = (
+                covariates_of((sample.controls, sample.cases)[which]),
+                np.ones((1, len(logs))),
+            )
+            # Bandwidths that changed with the power would make its likelihood jump.
+            held = self._held(self._regression(which, logs, own, own[:0], factors))
+            return lambda values: held._regression(which, values, own, own[:0], factors).fit(ones)
+
+        return transformed(sample, self.transform, fitter, classes)
+
+    def _advice(self, sample: Sample) -> misfit.Advice:
+        call = f"roc.{type(self).__name__}({', '.join(map(repr, self._columns))}"
+        lowest = min((sample.sign * own.values).min() for own in (sample.controls, sample.cases))
+        return misfit.Advice(call, self.transform, float(lowest))
 
     def _given(self, sample: Sample, factors: Factors, points: Array) -> Lens:
         return _WorkingSamples(self, sample, factors, points)
 
     def _adjusted(self, sample: Sample, factors: Factors, reference: Reference) -> Adjusted:
         return _Residuals(self, sample, factors)
+
+
+def _everyone(sample: Sample) -> Array:
+    return np.vstack([covariates_of(sample.controls), covariates_of(sample.cases)])
 
 
 def _snapped(values: Array, unit: float) -> Array:
@@ -77,7 +121,16 @@ class _Class:
         self.unit = float(np.median(sd[0, : len(self.values)]))
         if not self.unit > 0:
             raise UnestimableError(f"the covariate model leaves no variation among the {name}")
-        self.unreached = int(np.isnan(mean + sd)[0, len(self.values) :].sum())
+        size = len(self.values)
+        self.unreached = int(np.isnan(mean + sd)[0, size:].sum())
+        self.residuals = (self.values - mean[:, :size]) / sd[:, :size]  # of the original data
+        self._further = mean[0, size:] + self.centre, sd[0, size:]
+
+    def count_below_zero(self, sign: int) -> Array:
+        """How many working values at each further point are negative as measured."""
+        mean, sd = self._further
+        ordered, zero = np.sort(sign * self.residuals[0]), -sign * mean / sd
+        return np.where(np.isnan(zero), 0, np.searchsorted(ordered, zero))
 
     def fit(self, weights: Weights) -> tuple[Array, Array, Array]:
         """Standardised residuals, and the mean and standard deviation at the further points."""
@@ -85,21 +138,13 @@ class _Class:
         return (self.values - mean[:, :size]) / sd[:, :size], mean[:, size:], sd[:, size:]
 
 
-def _tie_note(sample: Sample) -> str | None:
-    """The slightest slope moves one class's whole block of ties past the other's."""
-    data = Weighted.of(sample)
-    tied = float(data.area("empirical", "half")[0] - data.area("empirical", "strict")[0]) * 2
-    note = f"{tied:.0%} of the pairs are tied, which this model misreads: use Window or Strata"
-    return note if tied > 0.1 else None
-
-
 class _WorkingSamples(Lens):
     def __init__(
         self, model: LocationScale, sample: Sample, factors: Factors, points: Array
     ) -> None:
-        self._classes = [_Class(model, sample, which, points, factors) for which in (0, 1)]
-        self._count, self._sign = len(points), sample.sign
-        self._ties = _tie_note(sample)
+        self._model, self._sample, self._factors, self._points = model, sample, factors, points
+        modelled, self._scale, self.power = model._transformed(sample, factors, classes=2)
+        self._classes = [_Class(model, modelled, which, points, factors) for which in (0, 1)]
 
     def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
         fits = []
@@ -107,22 +152,49 @@ class _WorkingSamples(Lens):
             residuals, mean, sd = own.fit(weights)
             fits.append((*_ascending(residuals, weights)[:2], mean, sd))
         centre, unit = self._classes[0].centre, min(own.unit for own in self._classes)
-        for point in range(self._count):
+        sign, scale = self._sample.sign, self._scale
+        back = scale.oriented(sign).back if scale else UNCHANGED.back
+        for point in range(len(self._points)):
             values, kept, normals = [], [], []
             for residuals, weights, means, sds in fits:
                 mean, sd = means[:, point, None], sds[:, point, None]
                 failed = np.isnan(mean + sd)
                 moved = np.where(failed, 0, mean) + np.where(failed, 0, sd) * residuals
-                values.append(_snapped(moved, unit) + centre)
+                values.append(back(_snapped(moved, unit) + centre))
                 kept.append(Weights(weights.each * ~failed) if failed.any() else weights)
                 normals.append((mean[:, 0] + centre, sd[:, 0]))
             yield Weighted(
-                values[0], values[1], kept[0], kept[1], self._sign, (normals[0], normals[1])
+                values[0], values[1], kept[0], kept[1], sign, (normals[0], normals[1]), scale=scale
             )
+
+    @cached
+    def _prevalences(self) -> Array:
+        is_case = np.repeat([0.0, 1.0], self._sample.sizes)
+        return self._model._prevalences(
+            is_case, _everyone(self._sample), self._points, self._factors
+        )
+
+    def prevalence(self, sample: Sample, view: int) -> float:
+        return float(self._prevalences[view])
+
+    @cached
+    def _note(self) -> str | None:
+        sample, classes, advice = self._sample, self._classes, self._model._advice(self._sample)
+        skews = [
+            misfit.marked_skew(sample.sign * own.residuals, misfit.GIVEN)[0] for own in classes
+        ]
+        negative = [own.count_below_zero(sample.sign) for own in classes]
+        return join_notes(
+            # Ties skew the residuals too, and no transformation would mend them.
+            misfit.tied_pairs_note(sample)
+            or advice.note(max(skews, key=abs), advice.goes_negative(negative, sample.sizes)),
+            self._model._covariate_note(_everyone(sample)),
+            *(own.regression.note for own in classes),
+        )
 
     @property
     def note(self) -> str | None:
-        return join_notes(self._ties, *(own.regression.note for own in self._classes))
+        return self._note
 
     def bandwidths(self, which: int) -> tuple[float, float]:
         return self._classes[which].regression.bandwidths
@@ -130,8 +202,10 @@ class _WorkingSamples(Lens):
 
 class _Residuals(Adjusted):
     def __init__(self, model: LocationScale, sample: Sample, factors: Factors) -> None:
-        self._controls = _Class(model, sample, 0, covariates_of(sample.cases), factors)
-        self._cases, self._sign = sample.cases.values - self._controls.centre, sample.sign
+        self._model, self._sample = model, sample
+        modelled, _, self.power = model._transformed(sample, factors, classes=1)
+        self._controls = _Class(model, modelled, 0, covariates_of(sample.cases), factors)
+        self._cases, self._sign = modelled.cases.values - self._controls.centre, sample.sign
         self.unplaced = self._controls.unreached
 
     def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
@@ -142,6 +216,18 @@ class _Residuals(Adjusted):
         standard = np.zeros(len(x)), np.ones(len(x))
         return Weighted(x, y, controls, cases, self._sign, (standard, None), adjusted=True), order
 
+    @cached
+    def _note(self) -> str | None:
+        sample = self._sample
+        values = np.concatenate([sample.controls.values, sample.cases.values])[None]
+        tied = misfit.harmful_ties(values, min(sample.sizes))[0]
+        skew = misfit.marked_skew(sample.sign * self._controls.residuals, misfit.ADJUSTED)[0]
+        return join_notes(
+            misfit.tied_block_note(tied) or self._model._advice(sample).note(skew),
+            self._model._covariate_note(_everyone(sample)),
+            self._controls.regression.note,
+        )
+
     @property
     def note(self) -> str | None:
-        return self._controls.regression.note
+        return self._note

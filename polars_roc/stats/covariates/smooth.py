@@ -1,7 +1,7 @@
 """Local polynomials for the mean and the variance (Yao, Craiu and Reiser 2010, section 2.4)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,9 @@ from polars_roc.stats.covariates.base import Factors, check_names
 from polars_roc.stats.covariates.cross_validation import choose_bandwidth
 from polars_roc.stats.covariates.local_polynomial import Smoother
 from polars_roc.stats.covariates.location_scale import CLASS_NAMES, LocationScale, Regression
+from polars_roc.stats.covariates.misfit import look_like_codes
+from polars_roc.stats.covariates.prevalence import local_logistic_fit
+from polars_roc.stats.covariates.transform import TRANSFORMS, Transform
 
 Bandwidth = Literal["cv"] | float | Sequence[float]
 
@@ -83,6 +86,9 @@ class Smooth(LocationScale):
     A bandwidth is the window's half-width: `"cv"` (leave-one-out cross-validation), a number,
     or a (controls, cases) pair. Bootstrap replicates keep the bandwidths of the original data.
 
+    `transform="log"` or `"box_cox"` models the transformed marker, which must be above zero.
+    Results stay on the marker's own scale.
+
     >>> model = roc.Smooth("density", bandwidth=40, variance_bandwidth=80)
     >>> given = roc.datasets.onions().roc.given(model, at=80)
     >>> round(given.auc("locality", "yield", case="Purnong Landing", ci=None)["auc"][0], 3)
@@ -94,6 +100,7 @@ class Smooth(LocationScale):
     bandwidth: Bandwidth = "cv"
     variance_degree: int = 0
     variance_bandwidth: Bandwidth = "cv"
+    transform: Transform = field(default=None, kw_only=True)
 
     _numeric_only = True
 
@@ -101,6 +108,7 @@ class Smooth(LocationScale):
         check_names("Smooth", (self.covariate,))
         check.whole("degree", self.degree, 0, 3)
         check.whole("variance_degree", self.variance_degree, 0, 1)
+        check.one_of("transform", self.transform, TRANSFORMS)
         for name in "bandwidth", "variance_bandwidth":
             object.__setattr__(self, name, check.bandwidths(name, getattr(self, name), ["cv"]))
 
@@ -112,3 +120,18 @@ class Smooth(LocationScale):
         self, which: int, values: Array, own: Array, further: Array, factors: Factors
     ) -> Regression:
         return _LocalFits(self, which, values, own[:, 0], further[:, 0])
+
+    def _held(self, regression: Regression) -> "Smooth":
+        mean, variance = regression.bandwidths
+        return replace(self, bandwidth=mean, variance_bandwidth=variance)
+
+    def _prevalences(self, is_case: Array, own: Array, points: Array, factors: Factors) -> Array:
+        return local_logistic_fit(own[:, 0], is_case, points[:, 0])
+
+    def _covariate_note(self, own: Array) -> str | None:
+        if not look_like_codes(own[:, 0]):
+            return None
+        return (
+            f"{self.covariate!r} has only a few whole values, which are smoothed as a measurement: "
+            f"if they are codes, use roc.Strata({self.covariate!r})"
+        )

@@ -43,6 +43,10 @@ class Subsets(Lens):
         (controls, _), (cases, _) = self._kept[view]
         return len(controls), len(cases)
 
+    def prevalence(self, sample: Sample, view: int) -> float:
+        m, n = self.sizes(sample, view)
+        return n / max(m + n, 1)
+
 
 @dataclass(frozen=True)
 class _Stratified(Weighted):

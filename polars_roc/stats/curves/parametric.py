@@ -34,6 +34,16 @@ class Scale:
     forward: Callable[[Array], Array]
     back: Callable[[Array], Array]
 
+    def oriented(self, sign: int) -> "Scale":
+        """The same map between values that are multiplied by `sign` on both scales."""
+        return Scale(
+            lambda value: sign * self.forward(sign * value),
+            lambda value: sign * self.back(sign * value),
+        )
+
+
+UNCHANGED = Scale(lambda value: value, lambda value: value)
+
 
 @dataclass(frozen=True)
 class ParametricCurves(Curves):

@@ -136,11 +136,10 @@ class PlacedCurves(Curves):
 
 def normal_fpr(data: Weighted, threshold: Array) -> Array:
     mean, sd = data.normal(0, ddof=1)
-    fpr: Array = scipy.special.ndtr((mean[:, None] - threshold) / sd[:, None])
+    fpr: Array = scipy.special.ndtr((mean[:, None] - data.modelled(threshold)) / sd[:, None])
     return fpr
 
 
 def normal_threshold(data: Weighted, fpr: Array) -> Array:
     mean, sd = data.normal(0, ddof=1)
-    threshold: Array = mean[:, None] - sd[:, None] * scipy.special.ndtri(fpr)
-    return threshold
+    return data.measured(mean[:, None] - sd[:, None] * scipy.special.ndtri(fpr))

@@ -10,7 +10,7 @@ from polars_roc import _checks as check
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.linked import PROBIT, binormal_area
-from polars_roc.stats.curves.parametric import Distribution, ParametricCurves, Scale
+from polars_roc.stats.curves.parametric import UNCHANGED, Distribution, ParametricCurves
 from polars_roc.stats.estimators.base import Estimator, Likelihood, Support
 from polars_roc.stats.estimators.power_transform import PowerFamily, box_cox, yeo_johnson
 from polars_roc.stats.weighted import Weighted
@@ -35,12 +35,12 @@ class _Normal(Distribution):
         return value
 
 
-def _curves(theta: Array, sign: int, family: PowerFamily | None) -> Curves:
+def _curves(theta: Array, data: Weighted, family: PowerFamily | None) -> Curves:
     """Each row of `theta` holds the four moments, then the power if there is one."""
-    mean0, sd0, mean1, sd1 = theta.T[:4]
+    (mean0, sd0, mean1, sd1), sign = theta.T[:4], data.sign
     a, b = (mean1 - mean0) / sd1, sd0 / sd1
     if family is None:
-        scale = Scale(lambda value: value, lambda value: value)
+        scale = data.scale or UNCHANGED
         own = dict(zip(_MOMENTS, theta.T, strict=True))
     else:
         scale, own = family.scale(theta[:, 4]), {"lambda": theta[:, 4]}
@@ -83,7 +83,7 @@ class Binormal(Estimator):
 
     def _fit(self, data: Weighted) -> Curves:
         theta, family = self._estimate(data)
-        return _curves(theta, data.sign, family)
+        return _curves(theta, data, family)
 
     def _likelihood(self, data: Weighted) -> Likelihood:
         theta, family = self._estimate(data)
@@ -92,7 +92,7 @@ class Binormal(Estimator):
         if family is not None:
             # The power's uncertainty moves all five parameters along the profile likelihood.
             root = np.column_stack([np.vstack([root, np.zeros(4)]), family.drift(theta[0, 4])])
-        return Likelihood(theta[0], root, lambda rows: _curves(rows, data.sign, family), PROBIT, 2)
+        return Likelihood(theta[0], root, lambda rows: _curves(rows, data, family), PROBIT, 2)
 
     @property
     def _terms(self) -> tuple[str, ...]:

@@ -34,6 +34,26 @@ def _apply(parts: _Parts, power: Array) -> Array:
     return transformed
 
 
+def likeliest_power(profile: Callable[[Array], Array], rows: int) -> Array:
+    """A golden-section search, ended by one parabolic step."""
+    low, high = np.full(rows, -_WIDEST), np.full(rows, _WIDEST)
+    best = low + _GOLDEN * (high - low)
+    value = profile(best)
+    for _ in range(20):
+        checkpoint()
+        trial = low + high - best
+        trial_value = profile(trial)
+        better = trial_value > value
+        loser = np.where(better, best, trial)
+        best, value = np.where(better, trial, best), np.maximum(value, trial_value)
+        low, high = np.where(loser < best, loser, low), np.where(loser > best, loser, high)
+    step = 1e-3
+    before, after = profile(best - step), profile(best + step)
+    move = step * (after - before) / (2 * (2 * value - before - after))
+    power: Array = np.where(np.abs(move) < step, best + move, best)
+    return power
+
+
 @dataclass(frozen=True)
 class PowerFamily:
     data: Weighted
@@ -64,24 +84,7 @@ class PowerFamily:
         return log_likelihood
 
     def best_power(self) -> Array:
-        """A golden-section search, ended by one parabolic step."""
-        profile, rows = self._profile(), len(self.data.controls.each)
-        low, high = np.full(rows, -_WIDEST), np.full(rows, _WIDEST)
-        best = low + _GOLDEN * (high - low)
-        value = profile(best)
-        for _ in range(20):
-            checkpoint()
-            trial = low + high - best
-            trial_value = profile(trial)
-            better = trial_value > value
-            loser = np.where(better, best, trial)
-            best, value = np.where(better, trial, best), np.maximum(value, trial_value)
-            low, high = np.where(loser < best, loser, low), np.where(loser > best, loser, high)
-        step = 1e-3
-        before, after = profile(best - step), profile(best + step)
-        move = step * (after - before) / (2 * (2 * value - before - after))
-        power: Array = np.where(np.abs(move) < step, best + move, best)
-        return power
+        return likeliest_power(self._profile(), len(self.data.controls.each))
 
     def drift(self, power: float) -> Array:
         """How the moments and the power move with one standard error of the power."""
