@@ -8,9 +8,10 @@ several times as much.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from polars_roc.stats.arrays import Array, midranks, running_sum
+from polars_roc.stats.significance import mann_whitney
+from polars_roc.stats.significance.ties import describe_ties
 
 _MISSING = np.iinfo(np.int64).max - 1
 _INFINITE = _MISSING - 2
@@ -27,6 +28,7 @@ class RankSums:
     wins: Array  # pairs in which the case is higher, a tie counting half
     variance: Array
     tie_term: Array  # the sum of t**3 - t over blocks of t equal values
+    blocks: tuple[Array, Array, Array]  # each such block's row, start within the row, and length
 
     def auc(self, sign: Array) -> Array:
         pairs = self.n_controls * self.n_cases
@@ -35,16 +37,12 @@ class RankSums:
 
     def tie_factor(self) -> Array:
         """By how much ties shrink the variance of the pair count, if the classes are alike."""
-        size = self.n_controls + self.n_cases
-        factor: Array = np.maximum(1 - self.tie_term / (size**3 - size), 0)
-        return factor
+        return mann_whitney.tie_factor(self.n_controls + self.n_cases, self.tie_term)
 
     def p_value(self) -> Array:
-        """Two-sided and asymptotic, with the corrections for ties and continuity."""
-        pairs, size = self.n_controls * self.n_cases, self.n_controls + self.n_cases
-        variance = pairs * (size + 1) / 12 * self.tie_factor()
-        z = (np.abs(self.wins - pairs / 2) - 0.5) / np.sqrt(variance)
-        return np.where(pairs > 0, np.minimum(2 * scipy.special.ndtr(-z), 1.0), np.nan)
+        """Of the two-sided Mann-Whitney test."""
+        ties = describe_ties(*self.blocks, self.n_controls + self.n_cases)
+        return mann_whitney.p_values(self.n_controls, self.n_cases, self.wins, ties)
 
 
 def _pack(values: Array, status: Array, keys: Array) -> bool:
@@ -149,11 +147,12 @@ def rank_sums(values: Array, status: Array, *, variance: bool) -> RankSums:
     full = _row_sums(below, first)
     wins = full - _row_sums(tied_pairs, blocks) / 2
     tie_term = _row_sums(length**3 - length, blocks)
+    tie_blocks = row, starts - row_starts[row], length
     if not variance:
-        return RankSums(m, n, wins, np.full(rows, np.nan), tie_term)
+        return RankSums(m, n, wins, np.full(rows, np.nan), tie_term, tie_blocks)
 
     cases_below = lower - first[row]
-    controls_below = starts - row_starts[row] - cases_below
+    controls_below = tie_blocks[1] - cases_below
     squares_cases = _row_sums(below * below, first) - _row_sums(
         tied_pairs * (controls_below + 0.75 * (length - tied_cases)), blocks
     )
@@ -169,5 +168,5 @@ def rank_sums(values: Array, status: Array, *, variance: bool) -> RankSums:
     spread += np.maximum(m * squares_controls - losses**2, 0) / (m - 1)
     spread[(wins == 0) | (losses == 0) | (tie_term == size**3 - size)] = 0
     return RankSums(
-        m, n, wins, np.where((m > 1) & (n > 1), spread / (m * n) ** 2, np.nan), tie_term
+        m, n, wins, np.where((m > 1) & (n > 1), spread / (m * n) ** 2, np.nan), tie_term, tie_blocks
     )
