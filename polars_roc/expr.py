@@ -8,7 +8,7 @@ from polars_roc import _checks as check
 from polars_roc._ranked import Ranked
 from polars_roc.engine.columns import IntoColumn
 from polars_roc.stats.arrays import SLACK, critical_z
-from polars_roc.stats.intervals.auc import NEWCOMBE_STEPS, newcombe_factor, newcombe_step
+from polars_roc.stats.intervals.score import AucMoments, score_variance, wilson
 
 Direction = Literal["higher", "lower"]
 
@@ -19,19 +19,18 @@ def _area(ranked: Ranked) -> pl.Expr:
 
 
 def _interval(parts: pl.Expr, z: float) -> pl.Expr:
-    """From a struct of auc, se, m and n. Fields hold the steps, so the expression stays small."""
-    auc, se, m, n, lower, upper = map(pl.field, ("auc", "se", "m", "n", "lower", "upper"))
-    parts = parts.struct.with_fields(lower=auc, upper=auc)
-    for _ in range(NEWCOMBE_STEPS):
-        parts = parts.struct.with_fields(
-            lower=newcombe_step(lower, auc, m, n, -z), upper=newcombe_step(upper, auc, m, n, z)
-        )
-    delong = pl.when(se > 1e-14)
-    return parts.struct.with_fields(
-        se=delong.then(se).otherwise((newcombe_factor(auc, m, n) * auc * (1 - auc)).sqrt()),
+    """From a struct of the moments. Fields hold the steps, so the expression stays small."""
+    moments = AucMoments(*map(pl.field, AucMoments._fields))
+    auc, factor, delong = moments.auc, pl.field("factor"), pl.when(pl.field("holds"))
+    measured = (moments.m > 1) & (moments.n > 1) & (moments.variance > 1e-28)
+    se = pl.when(measured).then(moments.variance).otherwise(score_variance(auc, factor)).sqrt()
+    lower, upper = wilson(auc, factor, z)
+    steps = parts.struct.with_fields(factor=moments.factor, holds=moments.delong_holds())
+    return steps.struct.with_fields(
+        se=se,
         lower=delong.then(auc - z * se).otherwise(pl.min_horizontal(lower, auc)).clip(0, 1),
         upper=delong.then(auc + z * se).otherwise(pl.max_horizontal(upper, auc)).clip(0, 1),
-    ).struct.drop(["m", "n"])
+    ).struct.drop([*AucMoments._fields[1:], "factor", "holds"])
 
 
 class RocExpr:
@@ -70,8 +69,8 @@ class RocExpr:
         control: object = None,
         direction: Direction = "higher",
     ) -> pl.Expr:
-        """A struct of `auc`, `se`, `lower` and `upper`: DeLong's interval, or Newcombe's where
-        DeLong's variance is zero or undefined.
+        """A struct of `auc`, `se`, `lower` and `upper`: DeLong's interval where that holds its
+        level, and otherwise the score interval.
 
         >>> found = roc.datasets.pancreas().select(pl.col("ca199").roc.auc_ci("status")).item()
         >>> round(found["lower"], 3), round(found["upper"], 3)
@@ -80,11 +79,11 @@ class RocExpr:
         z = critical_z(check.proportion("level", level, zero=False, one=False))
         ranked = Ranked(self._marker, status, case, control, direction)
         m, n, overall = ranked.m, ranked.n, ranked.rank("average")
-        cases = (overall - ranked.rank("average", ranked.is_case)).var() / (m * m * n)
-        controls = (overall - ranked.rank("average", ~ranked.is_case)).var() / (n * n * m)
+        cases = (overall - ranked.rank("average", ranked.is_case)).var().fill_null(0) / (m * m)
+        controls = (overall - ranked.rank("average", ~ranked.is_case)).var().fill_null(0) / (n * n)
         # pl.struct would put all of a selector's columns into one struct.
-        parts = _area(ranked).append((cases + controls).sqrt()).append(m).append(n).implode()
-        return _interval(parts.list.to_struct(["auc", "se", "m", "n"]), z)
+        parts = _area(ranked).append(controls).append(cases).append(m).append(n).implode()
+        return _interval(parts.list.to_struct(AucMoments._fields), z)
 
     def pauc(
         self,

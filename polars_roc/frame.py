@@ -333,7 +333,7 @@ class RocFrame(Namespace[FrameT]):
         control: object = None,
         direction: Direction = "higher",
     ) -> FrameT:
-        """DeLong's chi-square test that the markers' empirical AUCs are all equal.
+        """A chi-square test that the markers' empirical AUCs are all equal.
 
         With `between`, it tests instead whether each marker's AUC is the same in those groups.
 
@@ -370,7 +370,7 @@ class RocFrame(Namespace[FrameT]):
 
         It maximises Youden's index or lies `"closest"` to the ideal corner; or it is the best with
         `min_sensitivity` or `min_specificity`; or it is the given `threshold`. Predictive values
-        are at `prevalence`, by default the sample's. `ci="bootstrap"` adds intervals.
+        are at `prevalence`, by default the sample's. `ci="auto"` adds intervals.
 
         >>> result = roc.datasets.pancreas().roc.cutpoints("status", "ca199")
         >>> result.select(pl.col("threshold", "sensitivity", "specificity").round(2)).row(0)

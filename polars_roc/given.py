@@ -228,6 +228,8 @@ class Given(Namespace[FrameT]):
     ) -> FrameT:
         """Each class's fitted mean and standard deviation, and the bandwidths behind them.
 
+        With a `transform` they are those of the working samples, and `power` is added.
+
         >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
         >>> given.moments("locality", "yield", case="Purnong Landing").height
         4

@@ -157,6 +157,7 @@ def test_all_intervals():
         "newcombe",
         "empirical_likelihood",
         "bootstrap_percentile",
+        "score",
     ]
     none = row(PANCREAS.roc.auc("status", "ca199", ci=None))
     assert none["se"] is none["lower"] is none["ci_method"] is None

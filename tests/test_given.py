@@ -49,9 +49,11 @@ def test_verbs_equal_those_chained_onto_working_samples(verb):
         "locality": pl.Boolean,
         "value": pl.Float64,
     }
-    chained = getattr(working.roc, verb)("locality", "value", by=["marker", "density"], ci=None)
+    # Working samples do not know the prevalence at their covariate value, so it is given.
+    options = {"ci": None} | ({"prevalence": 0.3} if verb == "cutpoints" else {})
+    chained = getattr(working.roc, verb)("locality", "value", by=["marker", "density"], **options)
     assert_frame_equal(
-        getattr(given, verb)("locality", "yield", ci=None, **LANDING).collect(), chained.collect()
+        getattr(given, verb)("locality", "yield", **options, **LANDING).collect(), chained.collect()
     )
 
 

@@ -65,12 +65,13 @@ def test_more_than_2_to_the_32_pairs():
 
 def test_perfect_separation_has_an_interval_with_width():
     found = row(frame([1, 2, 3], [4, 5, 6]).roc.auc("y", "x"))
-    assert (found["auc"], found["upper"], found["ci_method"]) == (1, 1, "newcombe")
+    assert (found["auc"], found["upper"], found["ci_method"]) == (1, 1, "score")
     assert 0.3 < found["lower"] < 0.7
 
 
 def test_a_collapsed_interval_says_so():
-    assert frame([1, 2, 3], [4, 5, 6]).roc.auc("y", "x", ci="all")["note"].null_count() == 1
+    found = frame([1, 2, 3], [4, 5, 6]).roc.auc("y", "x", ci="all")
+    assert found.filter(pl.col("note").is_null())["ci_method"].to_list() == ["newcombe", "score"]
 
 
 def test_a_single_case():

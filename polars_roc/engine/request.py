@@ -35,7 +35,7 @@ class Request:
     cluster: str | None
     between: str | None
     study: Study
-    intervals: list[choice.Interval]
+    intervals: list[choice.Asked]
 
     @property
     def shared(self) -> list[str]:
@@ -104,7 +104,7 @@ def make_request(
     )  # fmt: skip
 
 
-def _cluster(resolver: Resolver, intervals: list[choice.Interval]) -> str | None:
+def _cluster(resolver: Resolver, intervals: list[choice.Asked]) -> str | None:
     names = {each.cluster for each in intervals if isinstance(each, Bootstrap)} - {None}
     if len(names) > 1:
         raise RocError(f"ci names the cluster columns {check.listing(names)}. Use one in a call.")

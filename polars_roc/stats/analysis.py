@@ -12,25 +12,31 @@ from polars_roc.stats.arrays import Array, cached, critical_z, join_notes
 from polars_roc.stats.covariates.base import Adjusted, Lens, Plain
 from polars_roc.stats.covariates.support import default_points, out_of_reach
 from polars_roc.stats.curves.base import Curves
+from polars_roc.stats.cutpoints import Cutpoint, Rule
 from polars_roc.stats.estimators.base import Bayesian, Estimator, Likelihood, Posterior, Sampler
-from polars_roc.stats.intervals.auc import auc_limits
-from polars_roc.stats.intervals.choice import BY_LIKELIHOOD
+from polars_roc.stats.intervals.auc import auc_limits, newcombe_factor, standard_error
+from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, CLOSED_FORMS, Interval
+from polars_roc.stats.intervals.cutpoint import at_reported_threshold, cutpoint_limits
 from polars_roc.stats.intervals.delta import delta_limits
-from polars_roc.stats.intervals.draws import Draws
+from polars_roc.stats.intervals.draws import Draws, limits_from
 from polars_roc.stats.intervals.empirical_likelihood import empirical_likelihood_limits
 from polars_roc.stats.intervals.limits import Limits
-from polars_roc.stats.readouts import AUC, Readout
+from polars_roc.stats.intervals.safeguards import Basis, safeguarded
+from polars_roc.stats.intervals.score import AucMoments, score_variance
+from polars_roc.stats.readouts import AUC, Index, Readout
 from polars_roc.stats.resampling import Bootstrap, Design, Stream, chunks
 from polars_roc.stats.sample import Sample, missing_class
 from polars_roc.stats.study import Study
-from polars_roc.stats.subject import Subject, completed, design_of
+from polars_roc.stats.subject import RESTS_ON_ONE, cluster_count, completed, design_of, rests_on_one
 from polars_roc.stats.weighted import Weighted, Weights
 from polars_roc.stats.work import checkpoint, spread
 
 _POSTERIOR_SLICE = 500
+# Below this many in a class, a model's large-sample interval is too narrow.
+_SMALL_CLASS = 30
 
 
-class Analysis(Subject):
+class Analysis:
     """One curve for each row of `points`, which has no columns unless covariates are given.
 
     Nothing here raises over bad data: the numbers become NaN and `note` says why.
@@ -78,8 +84,14 @@ class Analysis(Subject):
         return self.lens.data if isinstance(self.lens, Plain) else Weighted.of(self.sample)
 
     @property
-    def reweighted(self) -> list[Sample]:
-        return [self.sample] if self._posterior is None else []
+    def reweights(self) -> bool:
+        """Whether draws come from reweighting the rows, and not from a model's own sampler."""
+        return self._posterior is None
+
+    @property
+    def posterior_size(self) -> int:
+        assert isinstance(self.estimator, Bayesian)
+        return self.estimator._draws
 
     def views(self) -> Iterator[tuple[int, Weighted]]:
         """Each live point, with its view of the original data."""
@@ -89,6 +101,13 @@ class Analysis(Subject):
         if point not in self.live:
             return self.sample.sizes
         return self.lens.sizes(self.sample, self.live.index(point))
+
+    def prevalence(self, point: int = 0) -> float:
+        return (
+            self.lens.prevalence(self.sample, self.live.index(point))
+            if point in self.live
+            else np.nan
+        )
 
     @property
     def unplaced(self) -> int:
@@ -103,8 +122,32 @@ class Analysis(Subject):
         if failed:
             failure = missing_class(*self.sizes(point)) or self._why_failed(point)
         return join_notes(
-            failure, unplaced if self.unplaced else None, self.lens.note, self._remark
+            failure,
+            unplaced if self.unplaced else None,
+            self.lens.note,
+            self._remark,
+            self._misfits.get(point),
         )
+
+    @cached
+    def _misfits(self) -> dict[int, str]:
+        """A model's interval allows for chance, but not for the model being wrong."""
+        allowed, notes = self.estimator._misfit_allowed, {}
+        for point, data in self.views() if allowed else ():
+            auc = data.area("empirical", "half")
+            gap = self.estimate(AUC)[point] - auc[0]
+            variance = score_variance(auc, newcombe_factor(auc, *self.sizes(point)))
+            if allowed and abs(gap) > allowed * np.sqrt(variance[0]):
+                notes[point] = (
+                    f"the model fits poorly: its AUC is {gap:+.2g} from the empirical one"
+                )
+        return notes
+
+    def unresolved(self, index: Index, point: int = 0) -> str | None:
+        """A note if the index is read at a rate that the data are too coarse to show."""
+        if point not in self.live or not self.estimator._nonparametric:
+            return None
+        return index.unresolved(*self.sizes(point), self.lens.coarseness)
 
     def _why_failed(self, point: int) -> str:
         data = next(data for own, data in self.views() if own == point)
@@ -168,7 +211,7 @@ class Analysis(Subject):
         return self._drawn[read]
 
     def bootstrap(self, read: Readout, options: Bootstrap) -> Draws:
-        design, seed = design_of(self.sample, options), self.study.seed
+        design, seed = design_of(options, self.sample), self.study.seed
         statistic = partial(self.statistic, read)
         if options.parametric:
             values = self.simulated(partial(self.fit, read), read.width, options.n)
@@ -201,7 +244,9 @@ class Analysis(Subject):
 
     def _delong_variance(self, controls: Weights, cases: Weights) -> Array:
         data = self.data.reweighted(controls, cases)
-        return delong.variance(data, delong.components(data, *self.estimator._placing))[:, None]
+        parts = delong.components(data, *self.estimator._placing)
+        variance: Array = delong.moments(data, parts).variance[:, None]
+        return variance
 
     @cached
     def components(self) -> tuple[Array, Array]:
@@ -211,11 +256,80 @@ class Analysis(Subject):
     def likelihood(self) -> Likelihood:
         return self.estimator._likelihood(self.data)
 
-    def closed_form(self, read: Readout, name: str, level: float) -> Limits:
-        if name in BY_LIKELIHOOD:
-            return delta_limits(self.likelihood, read, critical_z(level), name)
-        auc, variance = self.estimate(read), delong.variance(self.data, self.components)
-        if name == "empirical_likelihood":
-            return empirical_likelihood_limits(auc, self.components[1][0], variance, level)
-        m, n = (weights.total for weights in self.ones)
-        return auc_limits(name, auc, variance, m, n, level, log=self.estimator._log_interval)
+    @cached
+    def moments(self) -> AucMoments:
+        return delong.moments(self.data, self.components, self.estimate(AUC))
+
+    def draws(self, read: Readout, interval: Interval) -> Draws:
+        if interval.bootstrap is not None:
+            return self.bootstrap(read, interval.bootstrap)
+        return Draws(self.estimate(read), self.posterior(read))
+
+    def limits(self, read: Readout, interval: Interval, level: float) -> list[Limits]:
+        """One result for each row that the interval gives."""
+        estimate = self.estimate(read)
+        if interval.name is None or np.isnan(estimate).all():
+            return [Limits.unknown(len(estimate), name) for name in interval.labels]
+        if interval.name in CLOSED_FORMS:
+            return [self._closed_form(read, interval, level)]
+        if self.reweights and rests_on_one(self.sample, interval):
+            return [Limits.unknown(len(estimate), name, RESTS_ON_ONE) for name in interval.labels]
+        draws = self.draws(read, interval)
+        return [
+            self.limits_from(read, interval, draws, str(kind), str(name), level)
+            for kind, name in zip(interval.kinds, interval.labels, strict=True)
+        ]
+
+    def limits_from(
+        self, read: Readout, interval: Interval, draws: Draws, kind: str, name: str, level: float
+    ) -> Limits:
+        """One kind of interval from the draws, with its safeguards."""
+        limits = limits_from(draws, kind, name, level, self.bounds(read))
+        parts = [slice(k * read.width, (k + 1) * read.width) for k in range(len(self.points))]
+        found = [limits[part] for part in parts]
+        for point, data in self.views():
+            own = draws[parts[point]]
+            if np.isnan(own.estimate).all():
+                continue
+            basis = self._basis(data, point, interval, level)
+            if isinstance(read, Cutpoint):
+                own = replace(own, values=self._at_reported_threshold(read, own, data))
+                found[point] = cutpoint_limits(found[point], read, own, basis)
+            else:
+                found[point] = safeguarded(found[point], read, own.estimate, own.values, basis)
+        return found[0] if len(found) == 1 else Limits.joined(found)
+
+    def _at_reported_threshold(self, read: Cutpoint, draws: Draws, data: Weighted) -> Array:
+        if read.rule.name == "threshold":
+            return draws.values
+        if self.reweights:
+            return at_reported_threshold(
+                read, draws.estimate, draws.values, self.estimator._fit(data)
+            )
+        fixed = self.posterior(Cutpoint(Rule("threshold", float(draws.estimate[0])), read.sign))
+        return np.column_stack([draws.values[:, 0], fixed[:, 1:]])
+
+    def _basis(self, data: Weighted, point: int, interval: Interval, level: float) -> Basis:
+        sizes = self.sizes(point)
+        return Basis(
+            data,
+            sizes,
+            level,
+            default=interval.default,
+            counted=self.estimator._nonparametric
+            or (interval.default and min(sizes) < _SMALL_CLASS),
+            modelled=self.lens.modelled,
+            clusters=cluster_count(self.sample) if interval.clustered else np.inf,
+        )
+
+    def _closed_form(self, read: Readout, interval: Interval, level: float) -> Limits:
+        if interval.name in BY_LIKELIHOOD:
+            limits = delta_limits(self.likelihood, read, critical_z(level), interval.name)
+            basis = self._basis(self.data, 0, interval, level)
+            return safeguarded(limits, read, self.estimate(read), None, basis)
+        if interval.name == "empirical_likelihood":
+            variance = standard_error("delong", self.moments) ** 2
+            return empirical_likelihood_limits(
+                self.moments.auc, self.components[1][0], variance, level
+            )
+        return auc_limits(interval, self.moments, level, log=self.estimator._log_interval)

@@ -12,8 +12,11 @@ from polars_roc.stats.analysis import Analysis
 from polars_roc.stats.arrays import Array, critical_z, sweep_outward
 from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, Interval
 from polars_roc.stats.intervals.delta import delta_limits
-from polars_roc.stats.intervals.draws import failure_notes
+from polars_roc.stats.intervals.limits import Limits
+from polars_roc.stats.intervals.safeguards import cluster_quantile, widened
+from polars_roc.stats.intervals.score import wilson
 from polars_roc.stats.readouts import Heights
+from polars_roc.stats.subject import RESTS_ON_ONE, cluster_count, rests_on_one
 
 Band = tuple[Array, Array, str | None]
 
@@ -24,7 +27,12 @@ def _angle(rate: Array) -> Array:
 
 
 def _from_draws(
-    fpr: Array, estimate: Array, draws: Array, level: float, sizes: tuple[int, int] | None
+    fpr: Array,
+    estimate: Array,
+    draws: Array,
+    level: float,
+    sizes: tuple[int, int] | None,
+    stretch: float,
 ) -> tuple[Array, Array]:
     """Lower and upper limits at `fpr`. Give `sizes` if the curve follows the data's own steps.
 
@@ -32,6 +40,8 @@ def _from_draws(
     below the binomial one. The band contains the Wilson interval at the band's critical value,
     which gives it width where the curve touches 1. And it is open on one side at rates so
     extreme that all the controls may well lie on one side of the threshold.
+
+    `stretch` widens the band where the replicates are of few clusters.
     """
     worked = draws[~np.isnan(draws).any(axis=1)]
     if 2 * len(worked) < len(draws) or np.isnan(estimate).any():
@@ -39,20 +49,23 @@ def _from_draws(
     centre = _angle(estimate)
     away = _angle(worked) - centre
     sd = np.maximum(np.sqrt((away**2).mean(axis=0)), 0.5 / np.sqrt(sizes[1]) if sizes else 1e-12)
-    critical = max(float(np.quantile((np.abs(away) / sd).max(axis=1), level)), critical_z(level))
+    critical = stretch * max(
+        float(np.quantile((np.abs(away) / sd).max(axis=1), level)), critical_z(level)
+    )
     lower, upper = np.sin((centre + [[-critical], [critical]] * sd).clip(0, np.pi / 2)) ** 2
     if sizes:
-        m, k, tail = sizes[0], critical**2 / sizes[1], (1 - level) / 2
-        margin = np.sqrt(k * estimate * (1 - estimate) + k * k / 4)
-        lower = np.minimum(lower, (estimate + k / 2 - margin) / (1 + k))
-        upper = np.maximum(upper, (estimate + k / 2 + margin) / (1 + k))
+        m, tail = sizes[0], (1 - level) / 2
+        low, high = wilson(estimate, 1 / sizes[1], critical)
+        lower, upper = np.minimum(lower, low), np.maximum(upper, high)
         lower[(1 - fpr) ** m > tail], upper[fpr**m > tail] = 0, 1
-    # The true curve rises, so a limit that holds at one point holds at those beyond it.
+    return lower, upper
+
+
+def _rising(fpr: Array, limits: Limits) -> tuple[Array, Array]:
+    """The true curve rises, so a limit that holds at one point holds at those beyond it."""
     order = np.argsort(fpr)
-    lower, upper = (
-        sweep_outward(lower, order, rising=True),
-        sweep_outward(upper, order, rising=False),
-    )
+    lower = sweep_outward(limits.lower, order, rising=True)
+    upper = sweep_outward(limits.upper, order, rising=False)
     return np.where(fpr < 1, lower.clip(0, 1), 1.0), upper.clip(0, 1)
 
 
@@ -62,18 +75,28 @@ def band_of(analysis: Analysis, read: Heights, interval: Interval, band: str) ->
     parts = [slice(k * width, (k + 1) * width) for k in range(len(analysis.points))]
     if band == "pointwise":
         [limits] = analysis.limits(read, interval, level)
-    elif interval in BY_LIKELIHOOD:  # Working and Hotelling's band, on the link scale
+    elif interval.name in BY_LIKELIHOOD:  # Working and Hotelling's band, on the link scale
         fit = analysis.likelihood
         critical = float(np.sqrt(scipy.special.chdtri(fit.curve_parameters, 1 - level)))
         limits = delta_limits(fit, read, critical, "")
     else:
+        if analysis.reweights and rests_on_one(analysis.sample, interval):
+            return [(np.full(width, np.nan), np.full(width, np.nan), RESTS_ON_ONE) for _ in parts]
         draws, bands = analysis.draws(read, interval), []
-        notes = failure_notes(draws)
+        if interval.clustered:
+            stretch = cluster_quantile(cluster_count(analysis.sample), level) / critical_z(level)
+        else:
+            stretch = 1.0
+        fpr, each = (
+            np.array(read.fpr),
+            analysis.limits_from(read, interval, draws, "percentile", "", level),
+        )
         for point, part in enumerate(parts):
             sizes = analysis.sizes(point) if analysis.estimator._nonparametric else None
-            estimate, values = draws.estimate[part], draws.values[:, part]
-            lower, upper = _from_draws(np.array(read.fpr), estimate, values, level, sizes)
-            bands.append((lower, upper, _first(notes[part])))
+            whole = _from_draws(
+                fpr, draws.estimate[part], draws.values[:, part], level, sizes, stretch
+            )
+            bands.append((*_rising(fpr, widened(each[part], whole)), _first(each.notes[part])))
         return bands
     return [(limits.lower[p].copy(), limits.upper[p], _first(limits.notes[p])) for p in parts]
 

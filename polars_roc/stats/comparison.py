@@ -1,31 +1,34 @@
-"""Differences between two curves, b minus a, and DeLong's test that several AUCs are equal."""
+"""Differences between two curves, b minus a."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import scipy
 
 from polars_roc.stats import delong
 from polars_roc.stats.analysis import Analysis
 from polars_roc.stats.arrays import Array, cached, critical_z
-from polars_roc.stats.estimators.base import Bayesian, Sampler
-from polars_roc.stats.intervals.auc import DELONG_AUTO
-from polars_roc.stats.intervals.choice import label
-from polars_roc.stats.intervals.draws import Draws
-from polars_roc.stats.intervals.limits import Limits, texts
+from polars_roc.stats.estimators.base import Sampler
+from polars_roc.stats.intervals.auc import FROM_MOMENTS
+from polars_roc.stats.intervals.choice import CLOSED_FORMS, Interval
+from polars_roc.stats.intervals.difference import Difference, auc_difference, from_sides
+from polars_roc.stats.intervals.draws import Draws, limits_from
+from polars_roc.stats.intervals.limits import Limits
+from polars_roc.stats.intervals.score import AucMoments
 from polars_roc.stats.readouts import Readout
-from polars_roc.stats.resampling import Bootstrap, Design, Stream
+from polars_roc.stats.resampling import Design, Statistic, Stream
 from polars_roc.stats.sample import Sample
-from polars_roc.stats.subject import Subject, completed, design_of
+from polars_roc.stats.subject import RESTS_ON_ONE, completed, design_of, rests_on_one
 from polars_roc.stats.weighted import Weights
 
 
-class Independent(Subject):
-    """Two samples of different subjects.
+def _beside(a: Array, b: Array) -> Array:
+    """Draws of a difference keep those of its sides, whose own intervals it is built from."""
+    return np.hstack([a, b, b - a])
 
-    Samples of equal sizes get the same draws, so those of b are shuffled before subtracting.
-    """
+
+class Independent:
+    """Two samples of different subjects."""
 
     def __init__(self, a: Analysis, b: Analysis) -> None:
         self.a, self.b = a, b
@@ -34,47 +37,103 @@ class Independent(Subject):
     def note(self) -> str | None:
         return None
 
-    @property
-    def reweighted(self) -> list[Sample]:
-        return self.a.reweighted + self.b.reweighted
-
     def estimate(self, read: Readout) -> Array:
         difference: Array = self.b.estimate(read) - self.a.estimate(read)
         return difference
 
-    def bounds(self, read: Readout) -> Array:
-        reach: Array = np.array([[-1], [1]]) * np.diff(read.bounds, axis=0)
-        return reach
+    def differences(self, read: Readout, interval: Interval, level: float) -> list[Difference]:
+        """One result for each row that the interval gives."""
+        estimate, sides = self.estimate(read), (self.a, self.b)
+        if interval.name is None or np.isnan(estimate).all():
+            return [Difference.unknown(len(estimate), name) for name in interval.labels]
+        if interval.name in FROM_MOMENTS:
+            a, b = (side.moments for side in sides)
+            return [auc_difference(interval, a, b, self._paired_moments, level)]
+        if interval.name in CLOSED_FORMS:
+            return [self._by_likelihood(read, interval, level)]
+        if any(side.reweights and rests_on_one(side.sample, interval) for side in sides):
+            return [Difference.unknown(len(estimate), n, RESTS_ON_ONE) for n in interval.labels]
+        draws = self._draws(read, interval)
+        return [
+            self._from_draws(read, interval, draws, str(kind), str(name), level)
+            for kind, name in zip(interval.kinds, interval.labels, strict=True)
+        ]
 
-    def _shuffle(self, count: int) -> Array:
-        return Stream.SHUFFLE.rng(self.a.study.seed).permutation(count)
+    @property
+    def _paired_moments(self) -> AucMoments | None:
+        return None
 
-    def posterior(self, read: Readout) -> Array:
-        a, b = self.a.posterior(read), self.b.posterior(read)
-        difference: Array = b[self._shuffle(len(b))] - a
-        return difference
+    def _by_likelihood(self, read: Readout, interval: Interval, level: float) -> Difference:
+        def sides(level: float) -> list[Limits]:
+            return [side.limits(read, interval, level)[0] for side in (self.a, self.b)]
 
-    def bootstrap(self, read: Readout, options: Bootstrap) -> Draws:
-        a, b = self.a.bootstrap(read, options), self.b.bootstrap(read, options)
-        order = self._shuffle(options.n)
-        draws = Draws(self.estimate(read), b.values[order] - a.values)
-        if a.jackknife is not None and b.jackknife is not None:
-            draws = replace(draws, jackknife=b.jackknife + a.jackknife * [[1], [-1]])
-        if a.errors is not None and b.errors is not None:
-            draws = replace(draws, errors=np.hypot(a.errors, b.errors[np.append(0, order + 1)]))
-        return draws
-
-    def _error(self, read: Readout, name: str, level: float) -> Array:
-        own = "delong" if name == DELONG_AUTO else name
-        se: Array = np.hypot(*(side.closed_form(read, own, level).se for side in (self.a, self.b)))
-        return se
-
-    def closed_form(self, read: Readout, name: str, level: float) -> Limits:
-        se = self._error(read, name, level)
+        a, b = sides(level)
+        se, span = np.hypot(a.se, b.se), np.ptp(read.bounds, axis=0)
         reach = critical_z(level) * np.array([[-1], [1]]) * se
-        lower, upper = (self.estimate(read) + reach).clip(*self.bounds(read))
-        notes = texts(len(se), (np.isnan(se), "a standard error needs two subjects in each class"))
-        return Limits(se, np.full(len(se), np.nan), lower, upper, label(name) * len(se), notes)
+        lower, upper = (self.estimate(read) + reach).clip(-span, span)
+        limits = replace(a, se=se, lower=lower, upper=upper, notes=[None] * len(se))
+        if not interval.default:
+            return Difference.by_error(limits, self.estimate(read))
+        return from_sides(
+            limits, (self.a.estimate(read), self.b.estimate(read)), sides, 0 * se, level
+        )
+
+    def _from_draws(
+        self, read: Readout, interval: Interval, draws: Draws, kind: str, name: str, level: float
+    ) -> Difference:
+        parts = [draws[k * read.width : (k + 1) * read.width] for k in range(3)]
+        span = np.ptp(read.bounds, axis=0)
+        limits = limits_from(parts[2], kind, name, level, np.array([-span, span]))
+        if not (interval.default or interval.clustered or (limits.lower == limits.upper).any()):
+            return Difference.by_error(limits, parts[2].estimate)
+
+        def sides(level: float) -> list[Limits]:
+            pairs = zip((self.a, self.b), parts, strict=False)
+            return [side.limits_from(read, interval, own, kind, name, level) for side, own in pairs]
+
+        sd_a, sd_b, sd = (part.moments[1] for part in parts)
+        correlation = np.nan_to_num(
+            (sd_a**2 + sd_b**2 - sd**2) / (2 * sd_a * sd_b), posinf=0, neginf=0
+        )
+        estimates = parts[0].estimate, parts[1].estimate
+        return from_sides(limits, estimates, sides, correlation.clip(-1, 1), level)
+
+    def _together(
+        self, read: Readout, interval: Interval, statistic: Statistic, *samples: Sample
+    ) -> Draws:
+        """Draws from one set of weights for both sides."""
+        estimate = _beside(self.a.estimate(read), self.b.estimate(read))
+        seed, options = self.a.study.seed, interval.bootstrap
+        if options is None:
+            values = Design(*samples).replicate(
+                statistic, self.a.posterior_size, seed, Stream.DIRICHLET
+            )
+            return Draws(estimate, values)
+        design = design_of(options, *samples)
+        draws = Draws(estimate, design.replicate(statistic, options.n, seed))
+        return completed(draws, design, statistic, options, seed)
+
+    def _shared_statistic(self, read: Readout, controls: Weights, cases: Weights) -> Array:
+        m, n = self.a.sample.sizes
+        a = Weights(controls.given[:, :m]), Weights(cases.given[:, :n])
+        b = Weights(controls.given[:, m:]), Weights(cases.given[:, n:])
+        return _beside(self.a.statistic(read, *a), self.b.statistic(read, *b))
+
+    def _draws(self, read: Readout, interval: Interval) -> Draws:
+        samples = self.a.sample, self.b.sample
+        if interval.clustered and np.isin(samples[0].clusters, samples[1].clusters).any():
+            return self._together(read, interval, partial(self._shared_statistic, read), *samples)
+        a, b = self.a.draws(read, interval), self.b.draws(read, interval)
+        # Samples of equal sizes get the same draws, so those of b are shuffled.
+        order = Stream.SHUFFLE.rng(self.a.study.seed).permutation(len(b.values))
+        draws = Draws(_beside(a.estimate, b.estimate), _beside(a.values, b.values[order]))
+        if a.jackknife is not None and b.jackknife is not None:
+            both = b.jackknife + a.jackknife * [[1], [-1]]
+            draws = replace(draws, jackknife=np.hstack([a.jackknife, b.jackknife, both]))
+        if a.errors is not None and b.errors is not None:
+            moved = b.errors[np.append(0, order + 1)]
+            draws = replace(draws, errors=np.hstack([a.errors, moved, np.hypot(a.errors, moved)]))
+        return draws
 
 
 def alignment(source: Sample, target: Sample) -> list[Array]:
@@ -98,68 +157,31 @@ class Paired(Independent):
         return "the two posteriors are independent, so the pairing is ignored" if separate else None
 
     def _statistic(self, read: Readout, controls: Weights, cases: Weights) -> Array:
-        moved = (
-            weights.take(order)
-            for weights, order in zip((controls, cases), self._alignment, strict=True)
-        )
-        difference: Array = self.b.statistic(read, *moved) - self.a.statistic(read, controls, cases)
-        return difference
+        pairs = zip((controls, cases), self._alignment, strict=True)
+        moved = (weights.take(order) for weights, order in pairs)
+        return _beside(self.a.statistic(read, controls, cases), self.b.statistic(read, *moved))
 
-    def posterior(self, read: Readout) -> Array:
-        estimator = self.a.estimator
-        if isinstance(estimator, Sampler) or not isinstance(estimator, Bayesian):
-            return super().posterior(read)
-        statistic, seed = partial(self._statistic, read), self.a.study.seed
-        return Design(self.a.sample).replicate(statistic, estimator._draws, seed, Stream.DIRICHLET)
+    def _draws(self, read: Readout, interval: Interval) -> Draws:
+        if not self.a.reweights:
+            return super()._draws(read, interval)
+        return self._together(read, interval, partial(self._statistic, read), self.a.sample)
 
-    def bootstrap(self, read: Readout, options: Bootstrap) -> Draws:
-        design, seed = design_of(self.a.sample, options), self.a.study.seed
-        statistic = partial(self._statistic, read)
-        draws = Draws(self.estimate(read), design.replicate(statistic, options.n, seed))
-        return completed(draws, design, statistic, options, seed)
-
-    def _error(self, read: Readout, name: str, level: float) -> Array:
-        controls, cases = (
-            b - a[:, order]
-            for a, b, order in zip(
-                self.a.components, self.b.components, self._alignment, strict=True
-            )
-        )
-        se: Array = np.sqrt(delong.variance(self.b.data, (controls, cases)))
-        return se
+    @property
+    def _paired_moments(self) -> AucMoments:
+        parts = zip(self.a.components, self.b.components, self._alignment, strict=True)
+        controls, cases = (b - a[:, order] for a, b, order in parts)
+        return delong.moments(self.b.data, (controls, cases))
 
 
-def wald_test(difference: Array, se: Array) -> tuple[Array, Array]:
-    """z and its two-sided p-value. No difference and no error gives p = 1."""
-    z = np.where(se > 0, difference / se, np.where((se == 0) & (difference == 0), 0.0, np.nan))
-    return z, 2 * scipy.special.ndtr(-np.abs(z))
-
-
-def paired_covariance(analyses: list[Analysis]) -> Array:
-    """DeLong's covariance matrix of the AUCs of markers on the same rows."""
-    first, covariance = analyses[0].sample, np.zeros((len(analyses), len(analyses)))
+def paired_covariance(analyses: list[Analysis]) -> tuple[Array, Array]:
+    """Each class's part of DeLong's covariance matrix, for markers on the same rows."""
+    first = analyses[0].sample
     orders = [alignment(each.sample, first) for each in analyses]
-    for which, size in enumerate(first.sizes):
-        parts = np.stack(
-            [
-                each.components[which][0, order[which]]
-                for each, order in zip(analyses, orders, strict=True)
-            ]
-        )
-        covariance += parts @ parts.T / np.float64(size * (size - 1))
-    return covariance
 
+    def of_class(which: int) -> Array:
+        pairs = zip(analyses, orders, strict=True)
+        parts = np.stack([each.components[which][0, order[which]] for each, order in pairs])
+        covariance: Array = parts @ parts.T / (parts.shape[1] * (parts.shape[1] - 1.0))
+        return covariance
 
-def equality_test(aucs: Array, covariance: Array) -> tuple[float, int, float]:
-    """Chi-square, its degrees of freedom and p. Curves that repeat others add no freedom.
-
-    The statistic is NaN if AUCs differ along a contrast that has no variance.
-    """
-    contrasts = covariance[1:, 1:] - covariance[:1, 1:] - covariance[1:, :1] + covariance[0, 0]
-    values, vectors = np.linalg.eigh(contrasts)
-    kept = values > max(1e-10 * covariance.diagonal().max(), 1e-28)
-    along = (aucs[1:] - aucs[0]) @ vectors
-    if (np.abs(along[~kept]) > 1e-9).any():
-        return np.nan, int(kept.sum()), np.nan
-    statistic, df = float((along[kept] ** 2 / values[kept]).sum()), int(kept.sum())
-    return statistic, df, float(scipy.special.chdtrc(df, statistic)) if df else 1.0
+    return of_class(0), of_class(1)

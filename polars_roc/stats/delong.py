@@ -4,7 +4,8 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, dot_rows, search
 from polars_roc.stats.curves.linked import PROBIT
-from polars_roc.stats.weighted import Reference, Ties, Weighted
+from polars_roc.stats.intervals.score import AucMoments
+from polars_roc.stats.weighted import Reference, Ties, Weighted, Weights
 
 
 def components(data: Weighted, reference: Reference, ties: Ties) -> tuple[Array, Array]:
@@ -32,10 +33,19 @@ def components(data: Weighted, reference: Reference, ties: Ties) -> tuple[Array,
     )
 
 
-def variance(data: Weighted, parts: tuple[Array, Array]) -> Array:
-    """The variance of the statistic whose centred components are `parts`."""
-    total = np.zeros(1)
-    for part, (_, weights) in zip(parts, data.classes, strict=True):
-        size = np.where(weights.total > 1, weights.total, np.nan)
-        total = total + dot_rows(weights.each, part**2) / (size * (size - 1))
-    return np.where(total < 1e-28, 0.0, total)  # all that is left of zero is rounding
+def spread(part: Array, weights: Weights) -> Array:
+    """The sample variance of one class's centred components."""
+    variance = dot_rows(weights.each, part**2) / (weights.total - 1)
+    # All that is left of zero is rounding, and a class of one has no variance to show.
+    return np.where((variance < 1e-26) | (weights.total <= 1), 0.0, variance)
+
+
+def moments(data: Weighted, parts: tuple[Array, Array], auc: Array | None = None) -> AucMoments:
+    """Of the statistic whose centred components are `parts`; by default the empirical AUC."""
+    return AucMoments(
+        data.area("empirical", "half") if auc is None else auc,
+        spread(parts[0], data.controls),
+        spread(parts[1], data.cases),
+        data.controls.total,
+        data.cases.total,
+    )

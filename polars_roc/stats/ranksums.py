@@ -21,12 +21,12 @@ _HUGE = 2.0**512
 
 @dataclass(frozen=True)
 class RankSums:
-    """One entry per row of the block. `variance` is NaN unless it was asked for."""
+    """One entry per row of the block. `variances` are NaN unless they were asked for."""
 
     n_controls: Array
     n_cases: Array
     wins: Array  # pairs in which the case is higher, a tie counting half
-    variance: Array
+    variances: Array  # of DeLong's components, a row for each class
     tie_term: Array  # the sum of t**3 - t over blocks of t equal values
     blocks: tuple[Array, Array, Array]  # each such block's row, start within the row, and length
 
@@ -149,7 +149,7 @@ def rank_sums(values: Array, status: Array, *, variance: bool) -> RankSums:
     tie_term = _row_sums(length**3 - length, blocks)
     tie_blocks = row, starts - row_starts[row], length
     if not variance:
-        return RankSums(m, n, wins, np.full(rows, np.nan), tie_term, tie_blocks)
+        return RankSums(m, n, wins, np.full((2, rows), np.nan), tie_term, tie_blocks)
 
     cases_below = lower - first[row]
     controls_below = tie_blocks[1] - cases_below
@@ -164,9 +164,10 @@ def rank_sums(values: Array, status: Array, *, variance: bool) -> RankSums:
         tied_pairs * (cases_below + 0.25 * tied_cases), blocks
     )
     losses = m * n - wins
-    spread = np.maximum(n * squares_cases - wins**2, 0) / (n - 1)
-    spread += np.maximum(m * squares_controls - losses**2, 0) / (m - 1)
-    spread[(wins == 0) | (losses == 0) | (tie_term == size**3 - size)] = 0
-    return RankSums(
-        m, n, wins, np.where((m > 1) & (n > 1), spread / (m * n) ** 2, np.nan), tie_term, tie_blocks
-    )
+    of_controls = np.maximum(m * squares_controls - losses**2, 0) / (m * (m - 1) * n * n)
+    of_cases = np.maximum(n * squares_cases - wins**2, 0) / (n * (n - 1) * m * m)
+    variances = np.array([of_controls, of_cases])
+    # These are differences of large sums, so all that is left of zero is rounding.
+    variances[~(variances > 1e-14) | ~np.isfinite(variances)] = 0
+    variances[:, (wins == 0) | (losses == 0) | (tie_term == size**3 - size)] = 0
+    return RankSums(m, n, wins, variances, tie_term, tie_blocks)

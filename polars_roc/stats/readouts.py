@@ -61,6 +61,22 @@ class Index(NamedTuple):
         chance = self.at**2 / 2
         return (1 + (area - chance) / (self.at - chance)) / 2 if self.standardize else area
 
+    def unresolved(self, m: float, n: float, coarseness: float = 0.0) -> str | None:
+        """A note if m controls and n cases are too few to show the curve at this rate.
+
+        `coarseness` is the mean step between false positive rates, where each case is placed
+        among only some of the controls. It biases a point by up to that much, in any sample size.
+        """
+        if self.name == "auc" or not m * n:
+            return None
+        rate, size = (1 - self.at, n) if self.name == "fpr_at" else (self.at, m)
+        if rate * size < 1 - 1e-9:
+            name = "cases" if self.name == "fpr_at" else "controls"
+            return f"{size:,.0f} {name} are too few to resolve a rate of {self.at:g}"
+        if rate < 1 and coarseness - 1 / (m + 1) > np.sqrt(rate * (1 - rate) * (1 / m + 1 / n)) / 2:
+            return f"the strata have too few controls to resolve a rate of {self.at:g}"
+        return None
+
     def span(self) -> Array:
         return self._scaled(np.array([0, self.at])) if self.name == "pauc" else np.array([0.0, 1])
 

@@ -136,16 +136,17 @@ class Design:
     """What is resampled (rows or clusters), and within which strata.
 
     Stratified clusters fall into up to three strata: those of controls, those of cases, and
-    those that hold both.
+    those that hold both. Several samples that share clusters are drawn together, and their
+    weights come side by side.
     """
 
-    def __init__(self, sample: Sample, *, stratified: bool = True, clustered: bool = False) -> None:
-        m, n = self.sizes = sample.sizes
+    def __init__(self, *samples: Sample, stratified: bool = True, clustered: bool = False) -> None:
+        m, n = self.sizes = tuple(sum(sample.sizes[k] for sample in samples) for k in (0, 1))
         self._unit: Array | None = None  # of each row, controls first; None if it is the row
         self.strata: tuple[int, ...] = (m, n) if stratified else (m + n,)
         if clustered:
-            assert sample.controls.cluster is not None and sample.cases.cluster is not None
-            codes = np.concatenate([sample.controls.cluster, sample.cases.cluster])
+            by_class = [np.split(sample.clusters, sample.sizes[:1]) for sample in samples]
+            codes = np.concatenate([own[k] for k in (0, 1) for own in by_class])
             labels, unit = np.unique(codes, return_inverse=True)
             holds = np.zeros(len(labels), np.intp)
             if stratified:

@@ -64,6 +64,12 @@ class Sample:
     def sizes(self) -> tuple[int, int]:
         return len(self.controls.values), len(self.cases.values)
 
+    @property
+    def clusters(self) -> Array:
+        """The cluster of each control, and then of each case."""
+        assert self.controls.cluster is not None and self.cases.cluster is not None
+        return np.concatenate([self.controls.cluster, self.cases.cluster])
+
     def require_both_classes(self) -> None:
         if note := missing_class(*self.sizes):
             raise UnestimableError(note)

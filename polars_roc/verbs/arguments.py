@@ -6,13 +6,12 @@ from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.stats.estimators.base import Bayesian, Estimator
-from polars_roc.stats.intervals.choice import CLOSED_FORMS, Interval, Offer, label
+from polars_roc.stats.intervals.choice import CLOSED_FORMS, Asked, Interval, Offer
 from polars_roc.stats.readouts import Index
-from polars_roc.stats.resampling import Bootstrap
 from polars_roc.stats.study import Study
 
 IntoMethod = str | Estimator | Sequence[str | Estimator]
-IntoInterval = Interval | Sequence[Interval]
+IntoInterval = Asked | Sequence[Asked]
 Rates = float | Sequence[float] | None
 
 MAX_ROWS = 200_000_000
@@ -94,7 +93,7 @@ def one_interval(
 ) -> Interval:
     """For results that have no row for each interval."""
     resolved = offered.resolve(request.intervals, estimator, is_auc=is_auc)
-    if "all" in request.intervals or len(resolved) > 1 or len(label(resolved[0])) > 1:
+    if "all" in request.intervals or len(resolved) > 1 or len(resolved[0].kinds) > 1:
         raise RocError("This result has room for one interval. Give ci one choice, of one kind.")
     return resolved[0]
 
@@ -102,7 +101,7 @@ def one_interval(
 def draws_of(estimator: Estimator, interval: Interval) -> int:
     if isinstance(estimator, Bayesian):
         return estimator._draws
-    return interval.n if isinstance(interval, Bootstrap) else 0
+    return interval.bootstrap.n if interval.bootstrap else 0
 
 
 def check_drawn(estimator: Estimator, interval: Interval, width: int) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import scipy
 
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
@@ -15,7 +16,7 @@ from polars_roc.engine.table import BETWEEN, Table
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, Part, Verb
 from polars_roc.stats.analysis import Analysis
 from polars_roc.stats.arrays import join_notes
-from polars_roc.stats.comparison import Independent, Paired, wald_test
+from polars_roc.stats.comparison import Independent, Paired
 from polars_roc.stats.intervals.choice import BY_LIKELIHOOD
 from polars_roc.stats.readouts import Index
 from polars_roc.stats.sample import Sample
@@ -52,22 +53,22 @@ def _check_pairs(count: int, what: str) -> None:
 def _difference(
     rows: IndexRows, pair: Independent, labels: Sequence[object], *more: str | None
 ) -> dict[str, Any]:
-    [columns] = rows.columns(pair, pair.a.study.level)
+    tested = [pair.differences(read, interval, pair.a.study.level) for interval, read in rows.steps]
+    columns = rows.columns(
+        pair.estimate(rows.read), [[own.limits for own in step] for step in tested]
+    )
     sides = [side.estimate(rows.read)[rows.positions] for side in (pair.a, pair.b)]
-    se = np.array(columns["se"])
-    z, p_value = wald_test(columns["estimate"], se)
+    z = np.array(rows.pick([[own.z.tolist() for own in step] for step in tested]))
+    p_value = 2 * scipy.special.ndtr(-np.abs(z))
     notes = []
     for row, own in enumerate(columns["note"]):
         found = [
-            side.note(failed=np.isnan(e[row]))
+            join_notes(side.note(failed=np.isnan(e[row])), rows.unresolved(side)[row])
             for side, e in zip((pair.a, pair.b), sides, strict=True)
         ]
         if found[0] != found[1]:
             found = [note and f"{label}: {note}" for label, note in zip(labels, found, strict=True)]
-        untestable = (
-            "no test: the difference has no variance" if se[row] == 0 and z[row] != 0 else None
-        )
-        notes.append(join_notes(*found, own, untestable, pair.note, *more))
+        notes.append(join_notes(*found, own, pair.note, *more))
     numbers = {"estimate_a": sides[0], "estimate_b": sides[1], "z": z, "p_value": p_value}
     return columns | numbers | {"difference": columns["estimate"], "note": notes}
 
@@ -106,7 +107,9 @@ class Compare(Verb):
                 f"baseline={baseline!r} is not among the markers {listing(self._labels)}."
             )
         self._baseline = None if baseline is None else self._labels.index(baseline)
-        offer = arguments.offer(request, " in a paired comparison", ["delong"], parametric=False)
+        offer = arguments.offer(
+            request, " in a paired comparison", ["delong", "score"], parametric=False
+        )
         self._methods = [
             IndexRows(request, e, wanted, offer) for e in arguments.methods(method, request.study)
         ]
@@ -147,7 +150,7 @@ class CompareGroups(Verb):
             raise RocError("compare_groups needs between=, the column that holds the groups.")
         if isinstance(baseline, (pl.Expr, pl.Series, list)):
             raise RocError(f"baseline={baseline!r} must be one value of the between column.")
-        closed_forms = "delong", "hanley_mcneil", *BY_LIKELIHOOD
+        closed_forms = "delong", "score", "hanley_mcneil", *BY_LIKELIHOOD
         offer = arguments.offer(request, " in a comparison of groups", closed_forms)
         self._methods = [
             IndexRows(request, e, wanted, offer) for e in arguments.methods(method, request.study)

@@ -59,7 +59,7 @@ class Curve(Verb):
         self._methods: list[tuple[Estimator, Interval]] = []
         for estimator in arguments.methods(method, request.study):
             offer = arguments.offer(request, " in a band")
-            interval = arguments.one_interval(request, estimator, offer) if band else None
+            interval = arguments.one_interval(request, estimator, offer) if band else Interval()
             arguments.check_drawn(
                 estimator, interval, len(self._grid.fpr) if self._grid else _BAND_POINTS
             )

@@ -14,6 +14,7 @@ from polars_roc.engine.verb import COUNTS, REAL, TEXT, Part, Verb
 from polars_roc.stats.analysis import Analysis
 from polars_roc.stats.arrays import Array, join_notes
 from polars_roc.stats.cutpoints import Cutpoint, Rule
+from polars_roc.stats.sample import Sample
 from polars_roc.stats.study import Study
 from polars_roc.verbs import arguments
 from polars_roc.verbs.index_rows import described
@@ -40,6 +41,10 @@ def rules(
     if len(kinds := dict.fromkeys(rule.name for rule in found)) > 1:
         raise RocError(f"A cutpoint follows one rule, but got {check.listing(kinds)}. Keep one.")
     return found
+
+
+def _least(sample: Sample) -> float:
+    return float(min((sample.sign * own.values).min() for own in (sample.controls, sample.cases)))
 
 
 class Cutpoints(Verb):
@@ -74,7 +79,9 @@ class Cutpoints(Verb):
                 [limits] = analysis.limits(read, interval, study.level)
                 for point, estimates in enumerate(analysis.estimate(read).reshape(-1, 3)):
                     columns = described(analysis, unit, point) | {"method": estimator._label}
-                    columns |= self._performance(rule, estimates, *analysis.sizes(point))
+                    columns |= self._performance(
+                        rule, estimates, self._prevalence or analysis.prevalence(point)
+                    )
                     for k, name in enumerate(_ESTIMATED, start=3 * point):
                         if name != rule.name:  # a given threshold has no interval
                             columns |= {
@@ -82,12 +89,16 @@ class Cutpoints(Verb):
                                 f"{name}_upper": limits.upper[k],
                             }
                     note = analysis.note(point, failed=np.isnan(estimates[1]))
+                    if rule.name != "threshold" and -np.inf < estimates[0] < 0 <= _least(sample):
+                        note = join_notes(
+                            note,
+                            "the model puts the threshold below zero, where the marker never is",
+                        )
                     columns["note"] = join_notes(note, columns["note"], limits.notes[3 * point + 1])
                     yield Part(unit.position, 1, columns)
 
-    def _performance(self, rule: Rule, estimates: Array, m: int, n: int) -> dict[str, Any]:
+    def _performance(self, rule: Rule, estimates: Array, prevalence: float) -> dict[str, Any]:
         threshold, sensitivity, specificity = estimates
-        prevalence = self._prevalence or n / max(m + n, 1)
         positives = prevalence * sensitivity, (1 - prevalence) * (1 - specificity)
         negatives = (1 - prevalence) * specificity, prevalence * (1 - sensitivity)
         youden = sensitivity + specificity - 1

@@ -1,4 +1,4 @@
-"""`test_equal`: DeLong's chi-square test that two or more AUCs are equal."""
+"""`test_equal`: the test that two or more AUCs are equal."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,19 +12,23 @@ from polars_roc.engine.batch import Batch, Cut, Unit
 from polars_roc.engine.request import Request
 from polars_roc.engine.verb import COUNT, COUNTS, REAL, Part, Verb
 from polars_roc.stats.analysis import Analysis
-from polars_roc.stats.arrays import Array, join_notes
-from polars_roc.stats.comparison import equality_test, paired_covariance
+from polars_roc.stats.arrays import join_notes
+from polars_roc.stats.comparison import paired_covariance
 from polars_roc.stats.estimators.empirical import Empirical
-from polars_roc.stats.readouts import AUC
+from polars_roc.stats.intervals.score import AucMoments
 from polars_roc.stats.sample import missing_class
+from polars_roc.stats.significance.equality import ChiSquare, equal_groups, equal_markers
 from polars_roc.verbs.compare import require_several_markers, split_between
 
 MAX_CURVES = 5000
 
 
-def _tested(analyses: list[Analysis], covariance: Array, *notes: str | None) -> dict[str, Any]:
-    aucs = np.concatenate([analysis.estimate(AUC) for analysis in analyses])
-    statistic, df, p_value = equality_test(aucs, covariance)
+def _moments(analyses: list[Analysis]) -> AucMoments:
+    return AucMoments(*np.hstack([analysis.moments for analysis in analyses]))
+
+
+def _tested(test: ChiSquare, *notes: str | None) -> dict[str, Any]:
+    statistic, df, p_value = test
     untestable = "no test: the AUCs differ, but without variance" if np.isnan(statistic) else None
     return {
         "statistic": statistic,
@@ -64,7 +68,9 @@ class EqualMarkers(_Equality):
                 study.flip_note(a.sample, f" of {label}")
                 for a, label in zip(analyses, self._labels, strict=True)
             )
-            columns = _tested(analyses, paired_covariance(analyses), *flips)
+            columns = _tested(
+                equal_markers(_moments(analyses), paired_covariance(analyses)), *flips
+            )
         return [
             Part(0, 1, {**columns, "n_controls": m, "n_cases": n, "n_dropped": units[0].n_dropped})
         ]
@@ -85,10 +91,7 @@ class EqualGroups(_Equality):
         analyses = [Analysis(sample, Empirical(), batch.study) for sample in usable.values()]
         columns = {"note": join_notes("fewer than two groups to compare", left_out)}
         if len(analyses) > 1:
-            variances = [
-                analysis.closed_form(AUC, "delong", 0.95).se[0] ** 2 for analysis in analyses
-            ]
-            columns = _tested(analyses, np.diag(variances), left_out, flip)
+            columns = _tested(equal_groups(_moments(analyses)), left_out, flip)
         m, n = (sum(sample.sizes[which] for sample in usable.values()) for which in (0, 1))
         dropped = unit.n_dropped + len(unit.rows.values) - m - n
         return {**columns, "n_controls": m, "n_cases": n, "n_dropped": dropped}

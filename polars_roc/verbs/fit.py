@@ -8,6 +8,7 @@ from polars_roc.engine.batch import Unit
 from polars_roc.engine.request import Request
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Part, Verb
 from polars_roc.stats.analysis import Analysis
+from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.readouts import Terms
 from polars_roc.stats.study import Study
 from polars_roc.verbs import arguments
@@ -18,7 +19,10 @@ class Fit(Verb):
     def __init__(self, request: Request, method: object) -> None:
         offer = arguments.offer(request, " in fit")
         self._methods = [
-            (each, None if each._fixed_terms else arguments.one_interval(request, each, offer))
+            (
+                each,
+                Interval() if each._fixed_terms else arguments.one_interval(request, each, offer),
+            )
             for each in arguments.methods(method, request.study, with_terms=True)
         ]
 

@@ -1,21 +1,22 @@
 """The rows that `auc`, `summary` and the comparisons share: one per index and interval."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from polars_roc.engine.batch import Unit
 from polars_roc.engine.request import Request
 from polars_roc.stats.analysis import Analysis
-from polars_roc.stats.arrays import join_notes
+from polars_roc.stats.arrays import Array, join_notes
 from polars_roc.stats.estimators.base import Estimator
-from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, Interval, Offer, label
+from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, Interval, Offer
+from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.readouts import Index, Indices
-from polars_roc.stats.resampling import Bootstrap
 from polars_roc.stats.study import DIRECTIONS
-from polars_roc.stats.subject import Subject
 from polars_roc.verbs.arguments import check_drawn
+
+T = TypeVar("T")
 
 
 class IndexRows:
@@ -32,8 +33,8 @@ class IndexRows:
         for position, index in enumerate(wanted):
             for interval in offer.resolve(request.intervals, estimator, is_auc=index.name == "auc"):
                 check_drawn(estimator, interval, len(wanted))
-                studentized = isinstance(interval, Bootstrap) and "studentized" in interval._kinds
-                key = interval, index.name == "auc" and (studentized or interval in BY_LIKELIHOOD)
+                apart = "studentized" in interval.kinds or interval.name in BY_LIKELIHOOD
+                key = interval, index.name == "auc" and apart
                 sharing.setdefault(key, []).append(position)
                 asked.append((position, key))
         self.steps = [
@@ -43,7 +44,7 @@ class IndexRows:
         self._rows = [
             (position, list(sharing).index(key), kind, sharing[key].index(position))
             for position, key in asked
-            for kind in range(len(label(key[0])))
+            for kind in range(len(key[0].kinds))
         ]
         self.positions = np.array([row[0] for row in self._rows])
         self._names = [wanted[position].name for position in self.positions]
@@ -52,27 +53,32 @@ class IndexRows:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def columns(self, subject: Subject, level: float, points: int = 1) -> Iterator[dict[str, Any]]:
-        """The rows of each covariate value in turn."""
-        estimate = subject.estimate(self.read).reshape(points, -1)
-        found = [subject.limits(read, interval, level) for interval, read in self.steps]
-        for point in range(points):
-            cells = [
-                (found[step][kind], point * len(self.steps[step][1].items) + within)
-                for _, step, kind, within in self._rows
-            ]
-            yield {
-                "method": self.label,
-                "index": self._names,
-                "at": self._at,
-                "estimate": estimate[point, self.positions],
-                "se": [limits.se[k] for limits, k in cells],
-                "bias": [limits.bias[k] for limits, k in cells],
-                "lower": [limits.lower[k] for limits, k in cells],
-                "upper": [limits.upper[k] for limits, k in cells],
-                "ci_method": [limits.names[k] for limits, k in cells],
-                "note": [limits.notes[k] for limits, k in cells],
-            }
+    def pick(self, found: Sequence[Sequence[Sequence[T]]], point: int = 0) -> list[T]:
+        """Each row's entry, from those of each step and kind of interval."""
+        return [
+            found[step][kind][point * self.steps[step][1].width + within]
+            for _, step, kind, within in self._rows
+        ]
+
+    def columns(self, estimate: Array, found: list[list[Limits]], point: int = 0) -> dict[str, Any]:
+        """The rows of one covariate value. `found` holds the limits of each step."""
+        fields = {"ci_method": "names", "note": "notes"} | {
+            name: name for name in ("se", "bias", "lower", "upper")
+        }
+        return {
+            "method": self.label,
+            "index": self._names,
+            "at": self._at,
+            "estimate": estimate.reshape(-1, self.read.width)[point, self.positions],
+            **{
+                column: self.pick([[getattr(own, field) for own in step] for step in found], point)
+                for column, field in fields.items()
+            },
+        }
+
+    def unresolved(self, analysis: Analysis, point: int = 0) -> list[str | None]:
+        """For each row, whether its rate is finer than the data can show."""
+        return [analysis.unresolved(self.read.items[k], point) for k in self.positions]
 
 
 def described(analysis: Analysis, unit: Unit, point: int = 0) -> dict[str, Any]:

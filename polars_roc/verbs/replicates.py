@@ -13,14 +13,17 @@ from polars_roc.engine.verb import COUNT, REAL, TEXT, Part, Verb
 from polars_roc.stats.analysis import Analysis
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.readouts import Index, Indices
-from polars_roc.stats.resampling import Bootstrap
 from polars_roc.stats.study import DIRECTIONS, Study
 from polars_roc.verbs import arguments
 
 
 def _draws_only(interval: Interval) -> Interval:
     """Kinds of interval share their replicates, so the kind asked for makes no difference."""
-    return replace(interval, kind="percentile") if isinstance(interval, Bootstrap) else interval
+    return (
+        Interval.of(replace(interval.bootstrap, kind="percentile"))
+        if interval.bootstrap
+        else interval
+    )
 
 
 class Replicates(Verb):

@@ -15,11 +15,13 @@ from polars_roc.engine.request import Request
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNT, COUNTS, REAL, TEXT, Part, Verb
 from polars_roc.stats.analysis import Analysis
-from polars_roc.stats.arrays import Array
+from polars_roc.stats.arrays import Array, join_notes
 from polars_roc.stats.estimators.empirical import Empirical
+from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.ranksums import rank_sums
 from polars_roc.stats.readouts import AUC, Index, Indices
 from polars_roc.stats.resampling import Bootstrap
+from polars_roc.stats.subject import cluster_count
 from polars_roc.verbs import arguments
 from polars_roc.verbs.index_rows import IndexRows
 from polars_roc.verbs.multiplicity import MULTIPLETESTS, by_permutation, corrected
@@ -29,7 +31,7 @@ from polars_roc.verbs.summary import block_columns, by_block, unit_columns
 _BRIEF = Bootstrap(200, kind="normal")
 
 
-def _resampled_p_value(auc: float, se: float, null_variance: float, replicates: int) -> float:
+def _resampled_p_value(auc: float, se: float, null_variance: float, freedom: float) -> float:
     """A test of AUC = 0.5 from a bootstrap error, which allows for covariates and clusters.
 
     An AUC's error shrinks as it leaves 0.5, so the error is scaled back to what it would be
@@ -37,7 +39,7 @@ def _resampled_p_value(auc: float, se: float, null_variance: float, replicates: 
     """
     at_null = se / (2 * np.sqrt(auc * (1 - auc))) if 0 < auc < 1 else se
     t = 0.0 if auc == 0.5 else abs(auc - 0.5) / np.maximum(at_null, np.sqrt(null_variance))
-    return float(2 * scipy.special.stdtr(replicates - 1, -t))
+    return float(2 * scipy.special.stdtr(freedom, -t))
 
 
 class Screen(Verb):
@@ -72,13 +74,15 @@ class Screen(Verb):
 
     def fill(self, batch: Batch) -> list[Part]:
         size, study = len(batch.values), batch.study
-        sums = rank_sums(batch.values, batch.status, variance=self._interval is not None)
+        sums = rank_sums(batch.values, batch.status, variance=self._interval.name is not None)
         whole, p_values = by_block(self._rows, study), sums.p_value()
         further, parts = np.empty((len(self._further), size)), []
+        coarse: list[str | None] = [None] * size
         for unit in batch.units() if self._further or not whole else ():
             analysis = Analysis(study.sample(unit.rows), self._rows.estimator, study)
             if self._further:
                 further[:, unit.position] = analysis.estimate(Indices(self._further))
+                coarse[unit.position] = join_notes(*map(analysis.unresolved, self._further))
             if not whole:
                 [own] = unit_columns(self._rows, analysis, unit)
                 own["p_value"] = p_values[unit.position]
@@ -87,9 +91,12 @@ class Screen(Verb):
                         analysis, own, sums.tie_factor()[unit.position]
                     )
                 own |= zip(self._names, further[:, unit.position], strict=True)
+                own["note"] = join_notes(own["note"][0], coarse[unit.position])
                 parts.append(Part(unit.position, 1, own))
         if whole:
             columns = block_columns(batch, sums, self._interval) | {"p_value": p_values}
+            if self._further:
+                columns["note"] = list(map(join_notes, columns["note"], coarse))
             return [
                 Part(np.arange(size), size, columns | dict(zip(self._names, further, strict=True)))
             ]
@@ -98,11 +105,14 @@ class Screen(Verb):
     def _resampled_test(
         self, analysis: Analysis, columns: dict[str, Any], tie_factor: float
     ) -> float:
-        options, se, (m, n) = self._interval, columns["se"][0], analysis.sizes()
-        if not isinstance(options, Bootstrap):
-            options, se = _BRIEF, analysis.limits(AUC, _BRIEF, 0.95)[0].se[0]
+        se, (m, n), options = columns["se"][0], analysis.sizes(), self._interval.bootstrap
+        if options is None:
+            options, se = _BRIEF, analysis.limits(AUC, Interval.of(_BRIEF), 0.95)[0].se[0]
         null_variance = tie_factor * (m + n + 1) / (12 * max(m * n, 1))
-        return _resampled_p_value(columns["auc"][0], se, null_variance, options.n)
+        freedom: float = min(options.n - 1, max(min(m, n) - 2, 1))
+        if self._interval.clustered and m * n:
+            freedom = min(freedom, cluster_count(analysis.sample) - 1)
+        return _resampled_p_value(columns["auc"][0], se, null_variance, freedom)
 
     def _families(self, groups: Array, table: Table) -> Array:
         """Each group is a family, except in long data, where the groups are the markers."""

@@ -10,8 +10,10 @@ from polars_roc.engine.batch import Batch, Cut, Unit
 from polars_roc.engine.request import Request
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Part, Verb
 from polars_roc.stats.analysis import Analysis
+from polars_roc.stats.arrays import join_notes
 from polars_roc.stats.intervals.auc import FROM_MOMENTS, auc_limits
 from polars_roc.stats.intervals.choice import Interval
+from polars_roc.stats.intervals.score import AucMoments
 from polars_roc.stats.ranksums import RankSums, rank_sums
 from polars_roc.stats.readouts import AUC, Index
 from polars_roc.stats.sample import missing_class
@@ -28,7 +30,7 @@ def by_block(rows: IndexRows, study: Study) -> bool:
         study.model is None
         and rows.estimator._is_mann_whitney
         and rows.read.is_auc
-        and all(interval is None or interval in FROM_MOMENTS for interval, _ in rows.steps)
+        and all(interval.name in (None, *FROM_MOMENTS) for interval, _ in rows.steps)
     )
 
 
@@ -44,8 +46,10 @@ def block_columns(batch: Batch, sums: RankSums, interval: Interval) -> dict[str,
     columns = {"auc": auc, "estimate": auc, "direction": direction, "index": "auc"}
     columns |= {"n_controls": m, "n_cases": n, "n_dropped": batch.size - m - n}
     notes: list[str | None] = [None] * len(m)
-    if isinstance(interval, str):
-        limits = auc_limits(interval, auc, sums.variance, m, n, study.level)
+    if interval.name is not None:
+        limits = auc_limits(
+            interval, AucMoments(auc, sums.variances[0], sums.variances[1], m, n), study.level
+        )
         columns |= {"se": limits.se, "lower": limits.lower, "upper": limits.upper}
         columns["ci_method"], notes = limits.names, limits.notes
     for position in np.flatnonzero(m * n == 0):
@@ -57,10 +61,12 @@ def block_columns(batch: Batch, sums: RankSums, interval: Interval) -> dict[str,
 
 def unit_columns(rows: IndexRows, analysis: Analysis, unit: Unit) -> Iterator[dict[str, Any]]:
     """The rows of one marker, for each covariate value in turn."""
-    found = rows.columns(analysis, analysis.study.level, len(analysis.points))
-    for point, columns in enumerate(found):
+    found = [analysis.limits(read, interval, analysis.study.level) for interval, read in rows.steps]
+    for point in range(len(analysis.points)):
+        columns = rows.columns(analysis.estimate(rows.read), found, point)
         limits = zip(columns["note"], columns["lower"], columns["upper"], strict=True)
         notes = [note or (_NO_WIDTH if high - low < 1e-12 else None) for note, low, high in limits]
+        notes = list(map(join_notes, rows.unresolved(analysis, point), notes))
         columns["note"] = noted(analysis, point, columns["estimate"].tolist(), notes)
         yield columns | described(analysis, unit, point) | {"auc": columns["estimate"]}
 
@@ -90,7 +96,9 @@ class Summary(Verb):
         for rows in self._methods:
             if by_block(rows, batch.study):
                 intervals = [interval for interval, _ in rows.steps]
-                sums = rank_sums(batch.values, batch.status, variance=any(intervals))
+                sums = rank_sums(
+                    batch.values, batch.status, variance=any(each.name for each in intervals)
+                )
                 for interval in intervals:
                     columns = block_columns(batch, sums, interval) | {"method": rows.label}
                     parts.append(Part(np.arange(size), size, columns))

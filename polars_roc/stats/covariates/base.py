@@ -23,6 +23,10 @@ class Lens(ABC):
     """A way of looking at one sample, with one view for each covariate value."""
 
     power: float = np.nan  # of the marker's transformation, if there is one; 0 is the log
+    # Whether a fitted model stands between the rows and the curve.
+    modelled: bool = True
+    # The mean step between false positive rates, if each case sees only some of the controls.
+    coarseness: float = 0.0
 
     @abstractmethod
     def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]: ...
@@ -47,6 +51,8 @@ class Lens(ABC):
 
 class Plain(Lens):
     """The sample as it is."""
+
+    modelled = False
 
     def __init__(self, sample: Sample) -> None:
         self.data = Weighted.of(sample)

@@ -24,6 +24,7 @@ class Subsets(Lens):
 
     def __init__(self, sample: Sample, shares: list[tuple[Array, Array]]) -> None:
         self._sample = sample
+        self.modelled = any(share.dtype != bool for pair in shares for share in pair)
         self._kept = [[(np.flatnonzero(s), s[s > 0]) for s in pair] for pair in shares]
 
     def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
@@ -96,6 +97,7 @@ class _WithinStrata(Adjusted):
         self._marks = np.searchsorted(key[self._order], needles)
         placed = self.view(*(Weights.ones(size) for size in sample.sizes))[0].cases
         self.unplaced = int((placed.each == 0).sum())
+        self.coarseness = float(placed.mean(1 / (1 + self._marks[3:] - self._marks[:1]))[0])
 
     def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
         x, y = self._sample.controls.values[None, self._order], self._sample.cases.values[None]

@@ -71,6 +71,14 @@ class Estimator(ABC):
         return None
 
     @property
+    def _misfit_allowed(self) -> float | None:
+        """By how many standard errors the AUC may differ from the empirical one without a note.
+
+        None is for an estimator that makes no assumption which could be wrong.
+        """
+        return 1.0
+
+    @property
     def _placing(self) -> tuple[Reference, Ties]:
         """How cases are placed among controls for DeLong's variance."""
         return "empirical", "half"

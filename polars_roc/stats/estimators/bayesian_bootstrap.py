@@ -25,6 +25,7 @@ class BayesianBootstrap(Bayesian):
     _name = "bayesian_bootstrap"
     _intervals = ("posterior",)
     _nonparametric = True
+    _misfit_allowed = None
 
     def __post_init__(self) -> None:
         check.whole("draws", self.draws, 2, check.MAX_REPLICATES)

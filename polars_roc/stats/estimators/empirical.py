@@ -32,6 +32,7 @@ class Empirical(Estimator):
         "newcombe",
         "empirical_likelihood",
         "bootstrap",
+        "score",
     )
     _failure = "a normal reference needs finite control values that are not all equal"
     _nonparametric = True
@@ -46,6 +47,10 @@ class Empirical(Estimator):
     @property
     def _support(self) -> Support:
         return "placements"
+
+    @property
+    def _misfit_allowed(self) -> float | None:
+        return 1.0 if self.reference == "normal" else None
 
     @property
     def _placing(self) -> tuple[Reference, Ties]:

@@ -77,8 +77,9 @@ class Kernel(Estimator):
     bandwidth: Literal["silverman", "ucv"] | float | Sequence[float] = "silverman"
 
     _name = "kernel"
-    _intervals = ("delong", "bootstrap")
+    _intervals = ("delong", "bootstrap", "score")
     _nonparametric = True
+    _misfit_allowed = 0.5  # its gap is all bias, where a model's is partly chance
     _log_interval = True
     _fixed_terms = True
     _batch = 200

@@ -15,7 +15,7 @@ class OrderRestricted(Estimator):
     """Wherever the empirical curve is below the diagonal, both rates become the pooled rate."""
 
     _name = "order_restricted"
-    _intervals = ("bootstrap", "delong", "hanley_mcneil")
+    _intervals = ("bootstrap", "delong", "hanley_mcneil", "score")
     _nonparametric = True
 
     def _fit(self, data: Weighted) -> Curves:

@@ -1,62 +1,63 @@
 """Closed-form intervals for an AUC, vectorised over markers."""
 
-from typing import Any, TypeVar
-
 import numpy as np
 
 from polars_roc.stats.arrays import Array, critical_z
+from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.limits import Limits, texts
+from polars_roc.stats.intervals.score import AucMoments, score_variance, wilson
 
-# DeLong's interval, or Newcombe's where DeLong's variance is zero or undefined.
-DELONG_AUTO = "delong_auto"
-# These need only the AUC, its variance and the class sizes.
-FROM_MOMENTS = (DELONG_AUTO, "delong", "logit", "hanley_mcneil", "newcombe")
-NEWCOMBE_STEPS = 12
-
-Number = TypeVar("Number", bound=Any)
+# These need only the AUC, the variances of its components and the class sizes.
+FROM_MOMENTS = ("delong", "score", "logit", "hanley_mcneil", "newcombe")
+_NEWCOMBE_STEPS = 12
 
 
-def newcombe_factor(auc: Number, m: Any, n: Any) -> Number:
+def newcombe_factor(auc: Array, m: Array | float, n: Array | float) -> Array:
     """Newcombe's (2006) variance of an AUC, divided by AUC (1 - AUC)."""
-    factor: Number = (1 + ((m + n) / 2 - 1) * ((1 - auc) / (2 - auc) + auc / (1 + auc))) / (m * n)
+    factor: Array = (1 + ((m + n) / 2 - 1) * ((1 - auc) / (2 - auc) + auc / (1 + auc))) / (m * n)
     return factor
 
 
-def newcombe_step(limit: Number, auc: Any, m: Any, n: Any, z: float) -> Number:
-    """One step towards the root of (auc - limit)**2 = z**2 V(limit) on the side of `z`.
-
-    With the slowly varying factor held fixed the equation is Wilson's quadratic. Each step gains
-    more than a digit. Only arithmetic is used, so arrays and Polars expressions both pass.
-    """
-    k = newcombe_factor(limit, m, n) * z * z
-    side = 1 if z > 0 else -1
-    root: Number = (auc + k / 2 + side * (k * auc * (1 - auc) + k * k / 4) ** 0.5) / (1 + k)
-    return root
-
-
-def _newcombe(auc: Array, m: Array, n: Array, z: float) -> tuple[Array, Array, Array]:
+def newcombe(auc: Array, m: Array, n: Array, z: float) -> tuple[Array, Array]:
+    """With the slowly varying factor held fixed, his equation is Wilson's quadratic. Each
+    repetition gains more than a digit."""
     lower = upper = auc
-    for _ in range(NEWCOMBE_STEPS):
-        lower, upper = newcombe_step(lower, auc, m, n, -z), newcombe_step(upper, auc, m, n, z)
-    se = np.sqrt(newcombe_factor(auc, m, n) * auc * (1 - auc))
-    return se, np.minimum(lower, auc), np.maximum(upper, auc)
+    for _ in range(_NEWCOMBE_STEPS):
+        lower = wilson(auc, newcombe_factor(lower, m, n), z)[0]
+        upper = wilson(auc, newcombe_factor(upper, m, n), z)[1]
+    return np.minimum(lower, auc), np.maximum(upper, auc)
 
 
-def hanley_mcneil_variance(auc: Array, m: Array, n: Array) -> Array:
+def _hanley_mcneil_variance(auc: Array, m: Array, n: Array) -> Array:
     """Hanley and McNeil (1982), for m controls and n cases."""
     terms = 1 + (n - 1) * (1 - auc) / (2 - auc) + (m - 1) * auc / (1 + auc)
     variance: Array = auc * (1 - auc) * terms / (m * n)
     return variance
 
 
+def standard_error(name: str | None, moments: AucMoments) -> Array:
+    """The error that goes with an interval. DeLong's is unknown for a class of one."""
+    auc, _, _, m, n = moments
+    variance = np.where((m > 1) & (n > 1), moments.variance, np.nan)
+    if name == "hanley_mcneil":
+        variance = _hanley_mcneil_variance(auc, m, n)
+    elif name == "newcombe":
+        variance = newcombe_factor(auc, m, n) * auc * (1 - auc)
+    elif name == "score" and not (variance > 0).all():
+        variance = np.where(variance > 0, variance, score_variance(auc, moments.factor))
+    se: Array = np.sqrt(variance)
+    return se
+
+
 def auc_limits(
-    name: str, auc: Array, variance: Array, m: Array, n: Array, level: float, *, log: bool = False
+    interval: Interval, moments: AucMoments, level: float, *, log: bool = False
 ) -> Limits:
-    """`variance` is DeLong's. With `log` his interval is symmetric in -log(1 - AUC)."""
-    z, width = critical_z(level), len(auc)
-    se = np.sqrt(hanley_mcneil_variance(auc, m, n) if name == "hanley_mcneil" else variance)
+    """With `log`, DeLong's interval is symmetric in -log(1 - AUC)."""
+    auc, name, z = moments.auc, interval.name, critical_z(level)
+    may_score = interval.default and name == "delong"
+    se = standard_error("score" if may_score else name, moments)
     if name == "newcombe":
-        se, lower, upper = _newcombe(auc, m, n, z)
+        lower, upper = newcombe(auc, moments.m, moments.n, z)
     elif name == "logit":
         factor = np.exp(z * se / (auc * (1 - auc)))
         lower, upper = auc / (auc + (1 - auc) * factor), auc / (auc + (1 - auc) / factor)
@@ -66,18 +67,19 @@ def auc_limits(
     else:
         lower, upper = auc - z * se, auc + z * se
 
-    known = ~np.isnan(auc)
-    names: list[str | None] = ["delong" if name == DELONG_AUTO else name] * width
-    if name == DELONG_AUTO and (flat := np.flatnonzero(known & ~(variance > 0))).size:
-        se[flat], lower[flat], upper[flat] = _newcombe(auc[flat], m[flat], n[flat], z)
-        for position in flat:
-            names[position] = "newcombe"
+    known, names = ~np.isnan(auc), [name] * len(auc)
+    if name == "score" or may_score:
+        scored = known & ~(moments.delong_holds() & may_score)
+        low, high = wilson(auc, moments.factor, z)
+        lower = np.where(scored, np.minimum(low, auc), lower)
+        upper = np.where(scored, np.maximum(high, auc), upper)
+        names = np.where(scored, np.array("score", object), np.array(name, object)).tolist()
     notes = degenerate_notes(known, se, lower, upper)
-    return Limits(se, np.full(width, np.nan), lower.clip(0, 1), upper.clip(0, 1), names, notes)
+    return Limits(se, np.full(len(auc), np.nan), lower.clip(0, 1), upper.clip(0, 1), names, notes)
 
 
 def degenerate_notes(known: Array, se: Array, lower: Array, upper: Array) -> list[str | None]:
-    fix = "; ci='newcombe' does not"
+    fix = "; ci='score' does not"
     return texts(
         len(se),
         (known & np.isnan(se), f"this interval needs two subjects in each class{fix}"),

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.stats.estimators.base import Estimator
-from polars_roc.stats.intervals.auc import DELONG_AUTO
 from polars_roc.stats.resampling import KINDS, Bootstrap
 
-Interval = str | Bootstrap | None
+Asked = str | Bootstrap | None  # one item of the `ci` argument
 
-AUC_ONLY = ("delong", "logit", "hanley_mcneil", "newcombe", "empirical_likelihood")
+AUC_ONLY = ("delong", "score", "logit", "hanley_mcneil", "newcombe", "empirical_likelihood")
 BY_LIKELIHOOD = ("mle", "partial_likelihood")
 CREDIBLE = ("posterior", "hpd")
 CLOSED_FORMS = AUC_ONLY + BY_LIKELIHOOD
@@ -20,9 +19,43 @@ _ALIASES = {"hm": "hanley_mcneil", "ple": "partial_likelihood"}  # as ROCModels 
 _NAMES = ("auto", "all", "bootstrap", *CLOSED_FORMS, *CREDIBLE)
 
 
-def parse(ci: object) -> list[Interval]:
+@dataclass(frozen=True)
+class Interval:
+    """One way to measure uncertainty. Its `name` is None for no interval at all.
+
+    The `default` is what "auto" gave. It may depart from the textbook where that does not cover.
+    """
+
+    name: str | None = None
+    bootstrap: Bootstrap | None = None
+    default: bool = False
+
+    @classmethod
+    def of(cls, asked: Asked, *, default: bool = False) -> "Interval":
+        options = Bootstrap() if asked == "bootstrap" else asked
+        if isinstance(options, Bootstrap):
+            return cls("bootstrap", options, default)
+        return cls(options, None, default)
+
+    @property
+    def kinds(self) -> tuple[str | None, ...]:
+        """A result has a row for each."""
+        return self.bootstrap._kinds if self.bootstrap else (self.name,)
+
+    @property
+    def labels(self) -> list[str | None]:
+        """The `ci_method` of each of those rows."""
+        options = self.bootstrap
+        return [options._label(kind) for kind in options._kinds] if options else [self.name]
+
+    @property
+    def clustered(self) -> bool:
+        return self.bootstrap is not None and self.bootstrap.cluster is not None
+
+
+def parse(ci: object) -> list[Asked]:
     """Check the names, and turn those that mean a bootstrap into one."""
-    parsed: list[Interval] = []
+    parsed: list[Asked] = []
     for item in check.as_list(ci) or [None]:
         if item is None or isinstance(item, Bootstrap):
             parsed.append(item)
@@ -38,13 +71,6 @@ def parse(ci: object) -> list[Interval]:
     return parsed
 
 
-def label(interval: Interval) -> list[str | None]:
-    """The `ci_method` of each row that an interval gives."""
-    if isinstance(interval, Bootstrap):
-        return [interval._label(kind) for kind in interval._kinds]
-    return ["delong" if interval == DELONG_AUTO else interval]
-
-
 @dataclass(frozen=True)
 class Offer:
     """What a verb can do in the way of intervals, whatever the method."""
@@ -53,38 +79,34 @@ class Offer:
     closed_forms: Collection[str] = CLOSED_FORMS
     parametric: bool = True
 
-    def resolve(
-        self, asked: list[Interval], estimator: Estimator, *, is_auc: bool
-    ) -> list[Interval]:
+    def resolve(self, asked: list[Asked], estimator: Estimator, *, is_auc: bool) -> list[Interval]:
         names = [
             name
             for name in estimator._intervals
             if name not in CLOSED_FORMS
             or (name in self.closed_forms and (is_auc or name not in AUC_ONLY))
         ]
-        available: list[Interval] = [Bootstrap() if n == "bootstrap" else n for n in names]
         resolved: list[Interval] = []
-        for interval in asked:
-            if interval == "all":
-                resolved += available
-            elif interval == "auto":
-                resolved.append(DELONG_AUTO if available[0] == "delong" else available[0])
+        for item in asked:
+            if item == "all":
+                resolved += map(Interval.of, names)
+            elif item == "auto":
+                resolved.append(Interval.of(names[0], default=True))
             else:
-                self._check(interval, estimator, names, is_auc)
-                resolved.append(interval)
+                resolved.append(Interval.of(item))
+                self._check(resolved[-1], estimator, names, is_auc)
         return list(dict.fromkeys(resolved))
 
     def _check(
         self, interval: Interval, estimator: Estimator, names: list[str], is_auc: bool
     ) -> None:
-        name = "bootstrap" if isinstance(interval, Bootstrap) else interval
-        where = f"method {estimator._label!r}{self.purpose}"
+        name, where = interval.name, f"method {estimator._label!r}{self.purpose}"
         if name is not None and name not in names:
             only = " It is for the whole AUC only." if name in AUC_ONLY and not is_auc else ""
             raise RocError(
                 f"ci={name!r} is not available for {where}.{only} Use {check.listing(names)}."
             )
-        simulated = isinstance(interval, Bootstrap) and interval.parametric
+        simulated = interval.bootstrap is not None and interval.bootstrap.parametric
         if simulated and not (self.parametric and estimator._simulates):
             raise RocError(
                 f"parametric=True has no model to draw from for {where}. Use the ordinary "

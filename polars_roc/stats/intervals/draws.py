@@ -25,6 +25,14 @@ class Draws:
     jackknife: Array | None = None  # sums of squared and of cubed influence
     errors: Array | None = None  # the estimate's standard error, then each replicate's
 
+    def __getitem__(self, columns: slice) -> "Draws":
+        if columns.indices(len(self.estimate)) == (0, len(self.estimate), 1):
+            return self
+        jackknife, errors = (
+            None if own is None else own[:, columns] for own in (self.jackknife, self.errors)
+        )
+        return Draws(self.estimate[columns], self.values[:, columns], jackknife, errors)
+
     @cached
     def ordered(self) -> tuple[Array, Array]:
         return ordered_columns(self.values)

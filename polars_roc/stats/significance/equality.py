@@ -1,0 +1,86 @@
+"""Tests that several AUCs are equal.
+
+Large samples get the chi-square test of DeLong, DeLong and Clarke-Pearson (1988). It rejects far
+too often in small ones, which get tests on the variances of the score interval.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.intervals.score import AucMoments
+from polars_roc.stats.significance.differences import satterthwaite
+
+# A covariance of paired AUCs can be taken as known with this many in each class per contrast.
+_PER_CONTRAST = 25
+
+
+class ChiSquare(NamedTuple):
+    statistic: float
+    df: int
+    p_value: float
+
+    @classmethod
+    def of(cls, statistic: float, df: int) -> "ChiSquare":
+        return cls(statistic, df, float(scipy.special.chdtrc(df, statistic)) if df else 1.0)
+
+
+def paired_delong_holds(moments: AucMoments, curves: int = 2) -> Array:
+    enough = np.minimum(moments.m, moments.n) >= _PER_CONTRAST * (curves - 1)
+    holds: Array = moments.delong_holds(curves) & enough
+    return holds
+
+
+def equal_groups(moments: AucMoments) -> ChiSquare:
+    """For independent samples. The small-sample form is Pearson's test of equal shares."""
+    auc, count = moments.auc, len(moments.auc)
+    large = moments.delong_holds(count).all()
+    weights = 1 / (moments.variance if large else moments.factor)
+    common = np.average(auc, weights=weights)
+    squares = float(weights @ (auc - common) ** 2) if np.ptp(auc) > 1e-14 else 0.0
+    return ChiSquare.of(
+        squares if large or not squares else squares / (common * (1 - common)), count - 1
+    )
+
+
+def _wald(auc: Array, covariance: Array) -> ChiSquare:
+    """Curves that repeat others add no freedom. NaN if AUCs differ without any variance."""
+    contrasts = covariance[1:, 1:] - covariance[:1, 1:] - covariance[1:, :1] + covariance[0, 0]
+    values, vectors = np.linalg.eigh(contrasts)
+    kept = values > max(1e-10 * covariance.diagonal().max(), 1e-28)
+    along = (auc[1:] - auc[0]) @ vectors
+    if (np.abs(along[~kept]) > 1e-9).any():
+        return ChiSquare(np.nan, int(kept.sum()), np.nan)
+    return ChiSquare.of(float((along[kept] ** 2 / values[kept]).sum()), int(kept.sum()))
+
+
+def _centred(matrix: Array) -> Array:
+    centred: Array = matrix - matrix.mean(axis=0) - matrix.mean(axis=1)[:, None] + matrix.mean()
+    return centred
+
+
+def equal_markers(moments: AucMoments, by_class: tuple[Array, Array]) -> ChiSquare:
+    """For markers on the same subjects. `by_class` holds each class's part of their covariance.
+
+    The small-sample form is the ANOVA-type statistic of Brunner, Dette and Munk (1997), which
+    inverts no matrix. It is reported as the chi-square that has the same p-value.
+    """
+    auc, covariance = moments.auc, by_class[0] + by_class[1]
+    if paired_delong_holds(moments, len(auc)).all() or np.ptp(auc) < 1e-14:
+        return _wald(auc, covariance)
+    parts = [np.trace(_centred(part)) for part in by_class]
+    if sum(parts) < 1e-20:
+        return ChiSquare(np.nan, 0, np.nan)
+    sd = np.sqrt(covariance.diagonal())
+    correlation = np.nan_to_num(covariance / np.outer(sd, sd), posinf=0, neginf=0)
+    np.fill_diagonal(correlation, 1)
+    common = np.average(auc, weights=1 / moments.factor)
+    null_sd = np.sqrt(moments.factor * common * (1 - common))
+    null = correlation * np.outer(null_sd, null_sd)
+    df, null = _wald(auc, null).df, _centred(null)
+    ratio, effective = len(auc) * auc.var() / np.trace(null), np.trace(null) ** 2 / (null**2).sum()
+    freedom = satterthwaite(parts[0], parts[1], moments.m[0], moments.n[0])
+    p_value = float(scipy.special.fdtrc(effective, freedom, ratio))
+    return ChiSquare(float(scipy.special.chdtri(df, max(p_value, 1e-300))), df, p_value)
