@@ -2,8 +2,8 @@
 
     python benchmarks/calibrate.py [section ...]
 
-A section is a module of `calibration/` with a function `outcomes`. Settings that fail their level
-are listed after its table, and the exit status is then 1.
+A section is a module of `calibration/` with a function `outcomes`. The worst settings are listed
+after its table, and the exit status is 1 if any fails its level.
 """
 
 import importlib
@@ -21,6 +21,7 @@ SECTIONS = (
     "models",
     "covariates",
     "screens",
+    "adjusted_screens",
 )
 
 if __name__ == "__main__":
@@ -28,8 +29,10 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or SECTIONS:
         found = list(importlib.import_module(f"calibration.{name}").outcomes())
         print_table(name, summary(found))
-        for each in found:
-            if each.smallest >= 10 and fails(each):
-                failed.append(each)
-                print(f"{each.default} is wrong in {each.wrong:.1%} of trials: {each.setting}")
+        judged = [each for each in found if each.smallest >= 10]
+        failed += filter(fails, judged)
+        for each in sorted(judged, key=lambda each: -each.wrong):
+            if fails(each) or each.wrong > 0.08:
+                verdict = "FAILS" if fails(each) else "within Monte Carlo error"
+                print(f"{each.default}, {each.setting}: {each.wrong:.1%} wrong, {verdict}")
     sys.exit(bool(failed))

@@ -7,6 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+import polars_roc  # noqa: F401
+
+from .populations import AUCS, SHAPES, SIZES, Population, population
+
 # An interval may miss, and a test may reject, this often before it counts as failing its level.
 MOST_MISSES, MOST_REJECTIONS = 0.08, 0.07
 
@@ -28,6 +32,31 @@ class Outcome(NamedTuple):
 def generator(*setting: object) -> np.random.Generator:
     """Each setting has its own stream, so that adding one does not move the others."""
     return np.random.default_rng(zlib.crc32(" ".join(map(str, setting)).encode()))
+
+
+def some_settings(name: str, count: int, most: int = 1100) -> Iterator[tuple[Population, int, int]]:
+    """A random part of the grid, for defaults that resample and so cannot run on all of it."""
+    rng, sizes = generator(name), [size for size in SIZES if sum(size) <= most]
+    for k in range(count):
+        source = population(SHAPES[k % len(SHAPES)], float(rng.choice(AUCS)))
+        yield source, *sizes[k % len(sizes)]
+
+
+def each_trial(
+    df: pl.DataFrame,
+    verb: str,
+    given: tuple | None = None,
+    markers: object = "x",
+    **options: object,
+) -> pl.DataFrame:
+    """Trials of equal size share their draws under one seed, and so their Monte Carlo error.
+    Ten seeds let it average out."""
+    results = []
+    for seed in range(10):
+        part = df.filter(pl.col("trial") % 10 == seed).roc
+        call = getattr(part.given(*given) if given else part, verb)
+        results.append(call("y", markers, by="trial", seed=seed, **options))
+    return pl.concat(results)
 
 
 def width(result: pl.DataFrame, prefix: str = "") -> float:
