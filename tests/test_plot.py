@@ -185,6 +185,34 @@ def test_awkward_column_names(name):
     )
 
 
+@pytest.mark.parametrize(
+    "text", ["constructor", "__proto__", "toString", "if", "a.b\n\\\"c'\u2028[0]\\"]
+)
+def test_any_text_can_be_a_name_or_a_value_in_any_role(text):
+    df = PANCREAS.with_columns(pl.Series(text, [text, "M", "M"] * 47))
+    curves = df.roc.curve("status", "ca199", by=text, fpr=3).roc.plot
+    areas = df.roc.auc("status", "ca199", by=text)
+    named = PANCREAS.rename({"ca199": text})
+    along = named.roc.given(roc.Linear(text)).auc("status", "ca125", ci=None)
+    charts = [
+        curves.curve(),
+        curves.curve(facet=text),
+        areas.roc.plot.forest(color=text),
+        areas.roc.plot.conditional(x=text, color=text),
+        along.roc.plot.conditional(color=text),
+        named.roc.screen("status").roc.plot.volcano(),
+        named.roc.placements("status", [text, "ca125"]).roc.plot.placements("status"),
+    ]
+    for chart in charts:
+        assert text in {word.removesuffix("\u2060") for word in words(chart)}
+
+
+def test_control_characters_are_drawn_as_pictures():
+    df = PANCREAS.with_columns(pl.Series("a\x01", ["b\x1b", "M", "M"] * 47))
+    chart = df.roc.curve("status", "ca199", by="a\x01").roc.plot.curve()
+    assert {"a\u2401", "b\u241b"} <= words(chart)
+
+
 def hostile_chart():
     df = PANCREAS.with_columns(pl.Series("</script>", [HOSTILE, "<40"]).gather(np.arange(141) % 2))
     return df.roc.curve("status", "ca199", by="</script>").roc.plot.curve()

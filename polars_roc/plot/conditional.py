@@ -8,9 +8,9 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import nameless
-from polars_roc.plot.data import collected, keys_of, labels_of, title, told_apart
+from polars_roc.plot.data import collected, field_title, keys_of, labels_of, told_apart
 from polars_roc.plot.estimates import axis_title, estimate_tooltips, in_words, is_auc, with_limits
-from polars_roc.plot.layout import Chart, Choice, Layout, axis, guide
+from polars_roc.plot.layout import Chart, Choice, Layout, guide, titled_axis
 
 
 def conditional_chart(
@@ -44,18 +44,17 @@ def conditional_chart(
     rows = layout.fields.hstack(with_limits(frame, y)).with_columns(at=at)
 
     across = (
-        alt.X("at:Q", scale=alt.Scale(zero=False, nice=False), axis=axis(tickCount=7))
+        alt.X("at:Q", scale=alt.Scale(zero=False, nice=False), **titled_axis(x, tickCount=7))
         if numeric
-        else alt.X("at:N", sort=None, axis=axis(labelAngle=0))
+        else alt.X("at:N", sort=None, **titled_axis(x, labelAngle=0))
     )
-    base = alt.Chart().encode(x=across.title(title(x)), detail="line:N")
+    base = alt.Chart().encode(x=across, detail="line:N")
     up: dict[str, Any] = {
-        "title": axis_title(frame, y),
         "scale": alt.Scale(zero=False),
-        "axis": axis(tickCount=6),
+        **titled_axis(axis_title(frame, y), tickCount=6),
     }
     points = base.encode(y=alt.Y("estimate:Q", **up))
-    tooltips = [*layout.tooltips(), alt.Tooltip("at:N", title=title(x)), *estimate_tooltips()]
+    tooltips = [*layout.tooltips(), alt.Tooltip("at:N", title=field_title(x)), *estimate_tooltips()]
     joined = numeric and at.n_unique() > 2
     spread = base.mark_area(opacity=0.18) if joined else base.mark_rule(strokeWidth=1.8)
     layers = [

@@ -14,6 +14,13 @@ from polars_roc.engine.numbers import is_text
 
 # What a browser could take for the start of a tag. "<40" is harmless.
 _MARKUP = re.compile(r"<(?=[a-zA-Z/!?])")
+# Vega reads these as names even within quotes: "if", and the members of every JavaScript object.
+_VEGA_WORDS = re.compile(
+    r"if|constructor|to(Locale)?String|valueOf|hasOwnProperty|isPrototypeOf|propertyIsEnumerable"
+    r"|__(proto|(define|lookup)[GS]etter)__"
+)
+# SVG forbids most control characters, so they are drawn as Unicode's pictures of them.
+_PICTURES = {code: 0x2400 + code for code in range(32) if chr(code) not in "\t\n\r"}
 # Result columns that are never keys, wherever the user has moved them.
 _OWN = {
     *("method", "direction", "ci_method", "note", "threshold", "fpr", "tpr"),
@@ -86,8 +93,21 @@ def labels_of(frame: pl.DataFrame, names: Iterable[str], *, named: bool = False)
 
 
 def title(text: str) -> str:
-    """An invisible word joiner after "<" keeps a column's name from being read as a tag."""
-    return _MARKUP.sub("<\u2060", text)
+    """An invisible word joiner after "<" keeps a column's name from being read as a tag.
+
+    One at the end keeps Vega from taking a name such as "constructor" for a word of its own.
+    """
+    if _VEGA_WORDS.fullmatch(text):
+        return text + "\u2060"
+    return _MARKUP.sub("<\u2060", text).translate(_PICTURES)
+
+
+def field_title(text: str) -> str:
+    """A title for a tooltip or a channel, which Vega-Lite pastes into a line of code.
+
+    It escapes only the quotes there, so backslashes and line breaks are dealt with here.
+    """
+    return " ".join(title(text).splitlines()).replace("\\", "\\\\")
 
 
 def inline(frame: pl.DataFrame) -> alt.InlineData:
@@ -97,7 +117,8 @@ def inline(frame: pl.DataFrame) -> alt.InlineData:
     in as JSON text with "<" escaped, which Vega decodes when it draws them.
     """
     numbers = pl.col(pl.Float64)
-    rows = frame.with_columns(pl.when(numbers.is_finite()).then(numbers)).to_dicts()
+    texts = pl.col(pl.String).str.replace_many({chr(a): chr(b) for a, b in _PICTURES.items()})
+    rows = frame.with_columns(pl.when(numbers.is_finite()).then(numbers), texts).to_dicts()
     if _MARKUP.search(text := json.dumps(rows)):
         escaped = text.replace("<", "\\u003c")
         return alt.InlineData(values=escaped, format=alt.JsonDataFormat(type="json"))

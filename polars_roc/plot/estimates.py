@@ -4,7 +4,6 @@ import altair as alt
 import polars as pl
 
 from polars_roc.engine.columns import nameless
-from polars_roc.plot.data import title
 
 AUC_TITLE = "Area under the ROC curve"
 _INDEX_WORDS = {
@@ -25,11 +24,11 @@ def in_words(frame: pl.DataFrame) -> pl.DataFrame:
 
 def axis_title(frame: pl.DataFrame, value: str) -> str:
     if value == "estimate" and "index" in frame.columns and frame["index"].n_unique() == 1:
-        return title(frame["index"][0])
+        return str(frame["index"][0])
     if value == "difference" and "index" in frame.columns and frame["index"].n_unique() == 1:
         index = frame["index"][0]
-        return title(f"Difference in {index[0].lower()}{index[1:]}")
-    return AUC_TITLE if value == "auc" else title(value.replace("_", " ").capitalize())
+        return f"Difference in {index[0].lower()}{index[1:]}"
+    return AUC_TITLE if value == "auc" else value.replace("_", " ").capitalize()
 
 
 def with_limits(frame: pl.DataFrame, value: str) -> pl.DataFrame:

@@ -8,7 +8,7 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc.plot.data import collected, keys_of, labels_of, told_apart
 from polars_roc.plot.estimates import axis_title, estimate_tooltips, in_words, is_auc, with_limits
-from polars_roc.plot.layout import Chart, Choice, Layout, axis, guide
+from polars_roc.plot.layout import Chart, Choice, Layout, axis, guide, titled_axis
 
 
 def forest_chart(
@@ -53,9 +53,8 @@ def forest_chart(
         **layout.color(),
     )
     x: dict[str, Any] = {
-        "title": axis_title(frame, value),
         "scale": alt.Scale(zero=False, padding=8, nice=False),
-        "axis": axis(tickCount=6),
+        **titled_axis(axis_title(frame, value), tickCount=6),
     }
     layers = [
         base.mark_rule(strokeWidth=1.8).encode(x=alt.X("lower:Q", **x), x2="upper:Q"),

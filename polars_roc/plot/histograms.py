@@ -9,7 +9,7 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import nameless
 from polars_roc.plot.data import as_text, collected, keys_of
 from polars_roc.plot.estimates import axis_title, in_words
-from polars_roc.plot.layout import Chart, Choice, Layout, axis
+from polars_roc.plot.layout import Chart, Choice, Layout, axis, titled_axis
 
 _KINDS = {
     "_placement": "Placement value (share of controls above)",
@@ -38,9 +38,7 @@ def _histogram(
             steps = pl.DataFrame({"value": edges, "share": np.append(share, share[-1])})
             parts.append(own.drop("value")[[0] * len(edges)].hstack(steps))
     base = alt.Chart().encode(
-        x=alt.X(
-            "value:Q", title=x, scale=alt.Scale(zero=False, nice=False), axis=axis(tickCount=6)
-        ),
+        x=alt.X("value:Q", scale=alt.Scale(zero=False, nice=False), **titled_axis(x, tickCount=6)),
         y=alt.Y("share:Q", title=y, stack=None, axis=axis(format="%", tickCount=5)),
         detail="line:N",
     )

@@ -9,7 +9,7 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import nameless
-from polars_roc.plot.data import inline, labels_of, title
+from polars_roc.plot.data import field_title, inline, labels_of, title
 
 Chart = alt.LayerChart | alt.FacetChart
 Choice = str | Sequence[str] | Literal[False] | None
@@ -29,6 +29,11 @@ def axis(**options: Any) -> alt.Axis:
         "gridColor": "#EEEEEE",
     }
     return alt.Axis(**(style | options))
+
+
+def titled_axis(text: str, **options: Any) -> dict[str, Any]:
+    """The `title` and `axis` of a channel whose title may hold the user's text."""
+    return {"title": field_title(text), "axis": axis(title=title(text), **options)}
 
 
 def guide(**position: float) -> alt.Chart:
@@ -93,11 +98,14 @@ class Layout:
         """Encodings that tell the series apart. Past seven colours, lines are dashed too."""
         if not self.colored:
             return {"color": alt.value(COLORS[0])}
-        name = title(", ".join(self.colored))
+        text = ", ".join(self.colored)
+        name = field_title(text)
         if self._graded:
             scale = alt.Scale(scheme=alt.SchemeParams("viridis", extent=[0, 0.9]), zero=False)
-            return {"color": alt.Color("series:Q", title=name, scale=scale)}
+            ramp = alt.Legend(title=title(text))
+            return {"color": alt.Color("series:Q", title=name, scale=scale, legend=ramp)}
         key = alt.Legend(
+            title=title(text),
             labelLimit=320,
             labelFontSize=11,
             symbolType="stroke",
@@ -115,7 +123,8 @@ class Layout:
         return channels
 
     def tooltips(self) -> list[alt.Tooltip]:
-        found = [alt.Tooltip("series:N", title=title(", ".join(self.colored)))] * bool(self.colored)
+        name = field_title(", ".join(self.colored))
+        found = [alt.Tooltip("series:N", title=name)] * bool(self.colored)
         return found + [alt.Tooltip("curve:N", title="Of")] * ("curve" in self.fields.columns)
 
     def compose(
