@@ -7,7 +7,7 @@ import polars as pl
 from polars_roc.engine.assemble import assemble, result_schema
 from polars_roc.engine.columns import Frame, literal, with_computed
 from polars_roc.engine.config import in_force
-from polars_roc.engine.readers import InMemory, Reader, open_wide
+from polars_roc.engine.readers import InMemory, Reader, read_wide
 from polars_roc.engine.request import Request
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import Verb
@@ -36,14 +36,11 @@ def execute(request: Request, verb: Verb) -> Frame:
         verb.check_table(table)
         return assemble(table.run(verb.fill, verb.cut), table, verb)
 
-    def in_blocks(_: pl.DataFrame) -> pl.DataFrame:
-        with open_wide(request) as reader:
-            return compute(reader)
-
     if isinstance(frame, pl.DataFrame):
         return compute(InMemory(with_computed(frame, request.computed)))
     if len(request.markers.names) > WIDE and not verb.cut.all_markers:
-        return pl.LazyFrame({"start": [0]}).map_batches(in_blocks, schema=schema)
+        start = pl.LazyFrame({"start": [0]})
+        return start.map_batches(lambda _: read_wide(request, compute), schema=schema)
     query = with_computed(frame, request.computed).select(literal(request.needed))
     return query.map_batches(lambda data: compute(InMemory(data)), schema=schema)
 

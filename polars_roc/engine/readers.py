@@ -1,29 +1,27 @@
 """Reading the marker columns a block at a time, with their rows matched to the status."""
 
-import re
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 import polars as pl
 
-from polars_roc._errors import RocError
+from polars_roc.engine import plans
 from polars_roc.engine.columns import literal, with_computed
 from polars_roc.engine.request import Request
+from polars_roc.engine.spill import Copy
 
 BLOCK_BYTES = 64 << 20
-SPILL_BYTES = 256 << 20
 
-# The lines of a plan that only scans columnar files or a frame, and filters or slices its rows.
-_PLAIN_LINE = re.compile(
-    r"\s*((Parquet|Ipc) SCAN |DF \[|PROJECT |SELECTION: |SLICE|ROW_INDEX|ESTIMATED ROWS|simple π )"
-)
-_UNREPEATABLE = re.compile(r"python_udf|map_|random|shuffle|sample\(")
-
-
+T = TypeVar("T")
 Block = tuple[pl.DataFrame, list[str]]  # a frame, and the wanted columns of it
+
+
+class RowsChangedError(Exception):
+    """Two runs of one query gave different rows."""
 
 
 class Reader(ABC):
@@ -42,51 +40,52 @@ class InMemory(Reader):
         yield self.shared, names
 
 
-class Rescanned(Reader):
-    """For a query that is cheap to run again and gives its rows in the same order each time."""
+class InPlace(Reader):
+    """Runs the query for each block, and checks that the `shared` columns come out the same."""
 
     def __init__(self, query: pl.LazyFrame, shared: list[str]) -> None:
         self._query = query
-        self.shared = query.select(literal(shared)).collect()
+        self.shared = self._read(shared)
 
     def blocks(self, names: list[str]) -> Iterator[Block]:
-        step = max(BLOCK_BYTES // (8 * max(self.shared.height, 1)), 1)
-        for start in range(0, len(names), step):
-            own = names[start : start + step]
-            block = self._query.select(literal(list(dict.fromkeys(own)))).collect()
-            if block.height != self.shared.height:
-                raise RocError("The source changed while it was being read. Run the query again.")
+        for own in _in_blocks(names, self.shared.height):
+            block = self._read(self.shared.columns + own)
+            if not block[self.shared.columns].equals(self.shared):
+                raise RowsChangedError
             yield block, own
 
-
-def _is_plain_scan(query: pl.LazyFrame) -> bool:
-    plan = query.explain()
-    lines = [line for line in plan.splitlines() if line.strip()]
-    return all(map(_PLAIN_LINE.match, lines)) and not _UNREPEATABLE.search(plan)
+    def _read(self, names: list[str]) -> pl.DataFrame:
+        return self._query.select(literal(list(dict.fromkeys(names)))).collect()
 
 
-@contextmanager
-def open_wide(request: Request) -> Iterator[Reader]:
-    """A plain scan is read in place. Any other query runs once, into memory while it is small
-    and into temporary files when it is not."""
-    source = request.frame.lazy()
-    query = with_computed(source, request.computed)
-    if _is_plain_scan(source):
-        yield Rescanned(query, request.shared)
-        return
-    query = query.select(literal(request.needed))
-    rows = max(BLOCK_BYTES // (8 * len(request.needed)), 1)
+class FromCopy(Reader):
+    """Reads the rows that one run of the query gave."""
+
+    def __init__(self, copy: Copy, shared: list[str]) -> None:
+        self._copy = copy
+        self.shared = copy.read(shared)
+
+    def blocks(self, names: list[str]) -> Iterator[Block]:
+        for own in _in_blocks(names, self.shared.height):
+            yield self._copy.read(list(dict.fromkeys(own))), own
+
+
+def _in_blocks(names: list[str], height: int) -> Iterator[list[str]]:
+    step = max(BLOCK_BYTES // (8 * max(height, 1)), 1)
+    return (names[start : start + step] for start in range(0, len(names), step))
+
+
+def read_wide(request: Request, compute: Callable[[Reader], T]) -> T:
+    """Apply `compute` to the query's rows. It starts afresh if they turn out not to repeat."""
+    query = with_computed(request.frame.lazy(), request.computed)
+    words = plans.expressions_in(query)
+    if plans.look_repeatable(words):
+        # Other rows may have the same statuses, so a few markers help to recognise them. A bare
+        # scan is spared that cost, as it has no expression with which to pick other rows.
+        names = request.markers.names
+        witnesses = [names[0], names[len(names) // 2], names[-1]] if words else []
+        with suppress(RowsChangedError):
+            return compute(InPlace(query, request.shared + witnesses))
     with tempfile.TemporaryDirectory(prefix="polars-roc-") as folder:
-        held: list[pl.DataFrame] = []
-        files: list[Path] = []
-        size = 0.0
-        for batch in query.collect_batches(chunk_size=rows):
-            held.append(batch)
-            size += batch.estimated_size()
-            while size > SPILL_BYTES and held:
-                files.append(Path(folder, f"{len(files)}.parquet"))
-                held.pop(0).write_parquet(files[-1], compression="uncompressed", statistics=False)
-        if files:
-            yield Rescanned(pl.scan_parquet(files, glob=False), request.shared)
-        else:
-            yield InMemory(pl.concat(held) if held else pl.DataFrame(schema=query.collect_schema()))
+        copy = Copy(query.select(literal(request.needed)), Path(folder))
+        return compute(FromCopy(copy, request.shared))
