@@ -1,5 +1,6 @@
 """Threads, executors, progress, interruption and limits."""
 
+import io
 import os
 import signal
 import subprocess
@@ -99,23 +100,36 @@ def test_progress_shows_only_when_long_and_watched(
 
 
 LONG_RUN = """
-import threading, numpy as np, polars as pl, polars_roc as roc
+import time, numpy as np, polars as pl, polars_roc as roc
 df = pl.DataFrame(np.random.default_rng(0).random((200_000, {markers})))
 df = df.with_columns(y=np.arange(200_000) % 2)
 print("ready", flush=True)
 try:
-    df{lazy}.roc.auc("y", pl.all(), ci=roc.Bootstrap(5_000_000)).lazy().collect()
+    query = df{lazy}.roc.auc("y", pl.all(), ci=roc.Bootstrap(5_000_000)).lazy()
+    try:
+        {collect}
+    finally:
+        time.sleep(0.01)  # Python may repeat the interruption that Polars has already raised.
 except KeyboardInterrupt:
     print("stopped")
 """
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
-@pytest.mark.parametrize(("markers", "lazy"), [(1, ""), (3, ""), (1, ".lazy()"), (20, ".lazy()")])
-def test_ctrl_c_stops_a_run_that_would_take_hours(markers, lazy):
+@pytest.mark.parametrize(
+    ("markers", "lazy", "collect"),
+    [
+        (1, "", "query.collect()"),
+        (3, "", "query.collect()"),
+        (1, ".lazy()", "query.collect()"),
+        (20, ".lazy()", "query.collect()"),
+        (1, ".lazy()", "pl.collect_all([query, query.head(1)], engine='in-memory')"),
+    ],
+)
+def test_ctrl_c_stops_a_run_that_would_take_hours(markers, lazy, collect):
     code = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-        + LONG_RUN.format(markers=markers, lazy=lazy)
+        + LONG_RUN.format(markers=markers, lazy=lazy, collect=collect)
     )
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:
         try:
@@ -138,6 +152,44 @@ def test_a_lazy_query_runs_on_a_one_thread_polars_pool():
         subprocess.check_output([sys.executable, "-c", code], env=env, timeout=60, text=True)
         == "1\n"
     )
+
+
+SEVERAL = """
+import numpy as np, polars as pl, polars.selectors as cs, polars_roc
+from polars_roc.engine import spill
+spill.SPILL_BYTES = 0
+df = pl.DataFrame(np.random.default_rng(0).random((300, 20)))
+plain = df.with_columns(y=np.arange(300) % 2, g=np.arange(300) % 3).lazy()
+rows = plain.sort("column_0")
+for make in (
+    lambda k: rows.roc.auc("y", cs.float(), by="g", level=k / 5),
+    lambda k: plain.roc.auc("y", cs.float(), by="g", level=k / 5),
+    lambda k: rows.roc.auc("y", "column_1", by="g", level=k / 5),
+    lambda k: rows.head(50 * k).roc.placements("y", "column_1", by="g"),
+):
+    queries = [make(k) for k in range(1, 5)]
+    for engine in "in-memory", "streaming":
+        pl.collect_all(queries, engine=engine)
+        pl.concat(queries).collect(engine=engine)
+        queries[0].join(queries[1], on="g").collect(engine=engine)
+"""
+
+
+@pytest.mark.parametrize("threads", ["1", "2"])
+def test_several_queries_at_once_do_not_deadlock(threads):
+    env = os.environ | {"POLARS_MAX_THREADS": threads}
+    subprocess.run([sys.executable, "-c", SEVERAL], env=env, timeout=120, check=True)
+
+
+@pytest.mark.parametrize("setting", [None, True])
+def test_any_stand_in_for_stderr_will_do(setting, monkeypatch):
+    closed = io.StringIO()
+    closed.close()
+    monkeypatch.setattr(progress, "DELAY", 0)
+    for stream in None, closed, object(), type("Log", (), {"write": len})():
+        with monkeypatch.context() as patch, roc.Config(progress=setting):
+            patch.setattr(sys, "stderr", stream)
+            assert PANCREAS.roc.auc("status", "ca199").height == 1
 
 
 def test_no_threads_are_left_behind():

@@ -6,11 +6,25 @@ import time
 from typing import Any
 
 DELAY = 2.0
+# What `sys.stderr` raises when it is None, closed, or a stand-in with only some of the methods.
+_UNUSABLE = AttributeError, OSError, TypeError, ValueError
 
 
 def _watched() -> bool:
-    notebook = "ipykernel" in sys.modules or "marimo" in sys.modules
-    return notebook or (sys.stderr is not None and sys.stderr.isatty())
+    if "ipykernel" in sys.modules or "marimo" in sys.modules:
+        return True
+    try:
+        return sys.stderr.isatty()
+    except _UNUSABLE:
+        return False
+
+
+def _writable() -> bool:
+    try:
+        sys.stderr.write("")
+    except _UNUSABLE:
+        return False
+    return True
 
 
 class Progress:
@@ -36,6 +50,9 @@ class Progress:
                 return
             reached = min(self._done + sum(self._partial.values()), self._total)
             if self._bar is None:
+                if not _writable():
+                    self._show = False
+                    return
                 from tqdm import tqdm
 
                 layout = "roc: {percentage:3.0f}%|{bar}| {remaining} left"

@@ -1,5 +1,7 @@
 """Running batches: in the calling thread, on a thread pool, or on the user's executor."""
 
+import threading
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -40,10 +42,24 @@ def thread_count(config: Config) -> int:
     return config.threads or pl.thread_pool_size()
 
 
+def _hears_ctrl_c() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 class _Supervisor:
     def __init__(self, progress: Progress) -> None:
         self.progress, self.stopped = progress, False
         self.spare_threads: Executor | None = None
+        self._listened = time.monotonic()
+
+    def listen(self) -> None:
+        """Python tells only its main thread of Ctrl-C, and that one may be waiting in `collect`.
+
+        Polars then interrupts every query, so running a trivial one brings the news here.
+        """
+        if not _hears_ctrl_c() and time.monotonic() - self._listened > 0.1:
+            pl.LazyFrame({"a": [0]}).select(pl.col("a") + 1).collect(engine="in-memory")
+            self._listened = time.monotonic()
 
     def report(self, fraction: float) -> None:
         if self.stopped:
@@ -89,7 +105,7 @@ def run_tasks(
                 IN_FLIGHT_PER_THREAD * threads,
                 supervisor,
             )
-        if few > 1:
+        if few > 1 or not _hears_ctrl_c():
             return _gather(tasks, lambda task: pool.submit(locally, task), 2 * threads, supervisor)
         done = []
         for task in tasks:
@@ -98,7 +114,8 @@ def run_tasks(
         return done
     finally:
         supervisor.stopped = True
-        for own in pool, supervisor.spare_threads:
+        # The spare threads close first, so that a batch cannot go on handing chunks to them.
+        for own in supervisor.spare_threads, pool:
             if own is not None:
                 own.shutdown(cancel_futures=True)
         supervisor.progress.close()
@@ -136,6 +153,7 @@ def _gather(
                 done[position] = Done(groups, markers, future.result())
                 supervisor.progress.update(len(groups))
             supervisor.progress.update()
+            supervisor.listen()
 
     try:
         for position, task in enumerate(tasks):
