@@ -41,6 +41,7 @@ def point_reach(
     estimate: Array,
     sizes: tuple[float, float],
     level: float,
+    smooth: bool,
 ) -> Range:
     """Limits for one class's rate where the other's is fixed at `rate`.
 
@@ -51,9 +52,9 @@ def point_reach(
     setting, counted = sizes
     low, high = observed_range(rate, setting, level)
     here, below, above = (read(own.clip(0, 1 - 0.5 / setting)) for own in (rate, low, high))
-    # Beyond the most extreme subject the curve is unseen. It is taken to fall to its corner along
-    # a parabola, from as far out as that subject may stand.
-    unseen = 1 - ((1 - level) / 2) ** (1 / setting)
+    # Beyond the most extreme subject the curve is unseen. A `smooth` one is taken to fall to its
+    # corner along a parabola, from as far out as that subject may stand. Any other may leap there.
+    unseen = 1 - ((1 - level) / 2) ** (1 / setting) if smooth else np.inf
     below = below * np.where(low < 0, np.minimum(rate / unseen, 1) ** 2, 1)
     above = 1 - (1 - above) * np.where(high >= 1, np.minimum((1 - rate) / unseen, 1) ** 2, 1)
     lower, upper = wilson(estimate, 1 / counted, critical_z(level))

@@ -3,7 +3,7 @@
 | number | when | the interval also holds |
 |---|---|---|
 | a point on the curve | always | the binomial limits of `rates.py` |
-| a partial area | few subjects decide it | the same, for the curve's mean height |
+| a partial area | the default | the score interval of its mean height |
 | an AUC | the default, where DeLong's would fail | the score interval |
 | any of these | covariates, or few clusters | a t interval on the probit scale |
 
@@ -11,6 +11,7 @@ A model's curve borrows strength from all the data, so it is widened only in a s
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import scipy
@@ -27,8 +28,6 @@ from polars_roc.stats.intervals.score import AucMoments, wilson
 from polars_roc.stats.readouts import Heights, Index, Indices, Readout
 from polars_roc.stats.weighted import Weighted
 
-# A partial area that fewer subjects than this decide is too skewed for the bootstrap.
-_FEW = 7
 # From this many clusters on, the t distribution is as good as the normal.
 MANY_CLUSTERS = 50
 
@@ -61,55 +60,63 @@ class Basis:
     def moments(self) -> AucMoments:
         return delong.moments(self.data, delong.components(self.data, "empirical", "half"))
 
+    @cached
+    def tied(self) -> bool:
+        """Whether ties are so many that the true curve may leap from one threshold to the next."""
+        return bool(
+            self.data.area("empirical", "half") - self.data.area("empirical", "strict") > 0.01
+        )
+
     @property
     def stretched(self) -> bool:
         return self.modelled or self.clusters < MANY_CLUSTERS
 
 
-def _index_floor(index: Index, estimate: Array, basis: Basis) -> Range | None:
-    (m, n), level, curve, at = basis.sizes, basis.level, basis.empirical, np.array([index.at])
+def _area_floor(index: Index, estimate: Array, se: Array, basis: Basis) -> Range | None:
+    (m, n), z = basis.sizes, critical_z(basis.level)
+    if index.name == "auc" and basis.modelled:
+        return newcombe(estimate, np.array(m), np.array(n), z)
+    if not (basis.default or basis.stretched or se[0] == 0):
+        return None
     if index.name == "auc":
-        if basis.modelled:
-            return newcombe(estimate, np.array(m), np.array(n), critical_z(level))
-        if (basis.default or basis.clusters < np.inf) and not basis.moments.delong_holds()[0]:
-            return wilson(estimate, basis.moments.factor, critical_z(level))
-        return None
-    if index.name == "tpr_at":
-        return point_reach(lambda f: curve.tpr_at(f[None])[0], at, estimate, (m, n), level)
-    if index.name == "fpr_at":
-        # Seen from the other corner, this is a specificity at a fixed share of missed cases.
-        low, high = point_reach(
-            lambda missed: 1 - curve.fpr_at(1 - missed[None])[0],
-            1 - at,
-            1 - estimate,
-            (n, m),
-            level,
+        return (
+            None if basis.moments.delong_holds()[0] else wilson(estimate, basis.moments.factor, z)
         )
-        return 1 - high, 1 - low
+    # A partial area is the AUC of the cases against the controls in its range, so its mean height
+    # gets the score interval, with the variance of the replicates in place of DeLong's.
     least, most = index.span()
-    height = (estimate - least) / (most - least)
-    if min(m * index.at, n * height[0], n * (1 - height[0])) >= _FEW:
-        return None
-
-    def mean_height(f: Array) -> Array:
-        return curve.pauc(f[0]) / f if f[0] > 0 else curve.height(f[None])[0]
-
-    low, high = point_reach(mean_height, at.clip(max=0.5), height, (m, n), level)
-    return least + (most - least) * low, least + (most - least) * high
+    height, m = ((estimate - least) / (most - least)).clip(0, 1), m * index.at
+    high = np.maximum(height, 1 - height)
+    seen = min(m, n) * (se / (most - least)) ** 2 / high
+    factor = (seen + 0.5 / m + 0.5 / n) / (min(m, n) * (1 - high) + 1)
+    lower, upper = wilson(height, factor, z)
+    return least + (most - least) * lower, least + (most - least) * upper
 
 
-def _floor(read: Readout, estimate: Array, basis: Basis) -> Array:
+def _point_floor(name: str, at: Array, estimate: Array, basis: Basis) -> Range:
+    (m, n), curve = basis.sizes, basis.empirical
+    reach = partial(point_reach, level=basis.level, smooth=name == "height" or not basis.tied)
+    if name != "fpr_at":
+        return reach(lambda fpr: getattr(curve, name)(fpr[None])[0], at, estimate, (m, n))
+    # Seen from the other corner, this is a specificity at a fixed share of missed cases.
+    low, high = reach(
+        lambda missed: 1 - curve.fpr_at(1 - missed[None])[0], 1 - at, 1 - estimate, (n, m)
+    )
+    return 1 - high, 1 - low
+
+
+def _floor(read: Readout, estimate: Array, se: Array, basis: Basis) -> Array:
     """Two rows of limits, NaN where none are needed."""
     floor = np.full((2, len(estimate)), np.nan)
     if basis.counted and isinstance(read, Heights):
-        fpr, height = np.array(read.fpr), basis.empirical.height
-        floor[:] = point_reach(
-            lambda f: height(f[None])[0], fpr, estimate, basis.sizes, basis.level
-        )
+        floor[:] = _point_floor("height", np.array(read.fpr), estimate, basis)
     elif basis.counted and isinstance(read, Indices):
         for k, index in enumerate(read.items):
-            if found := _index_floor(index, estimate[k : k + 1], basis):
-                floor[:, k] = np.ravel(found)
+            own = slice(k, k + 1)
+            if index.name in ("tpr_at", "fpr_at"):
+                floor[:, own] = _point_floor(index.name, np.array([index.at]), estimate[own], basis)
+            elif found := _area_floor(index, estimate[own], se[own], basis):
+                floor[:, own] = found
     return floor
 
 
@@ -141,7 +148,7 @@ def safeguarded(
     limits: Limits, read: Readout, estimate: Array, draws: Array | None, basis: Basis
 ) -> Limits:
     """The limits of one curve's numbers. `draws` has a row per replicate, if there are any."""
-    limits = widened(limits, _floor(read, estimate, basis))
+    limits = widened(limits, _floor(read, estimate, limits.se, basis))
     if draws is not None and basis.stretched:
         limits = widened(limits, stretched_limits(estimate, draws, read.bounds, basis))
         if basis.clusters < MANY_CLUSTERS:
