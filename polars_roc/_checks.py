@@ -38,7 +38,10 @@ def as_list(value: object) -> list[Any]:
 
 
 def is_number(value: object) -> TypeGuard[float]:
-    return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+    except OverflowError:  # an integer beyond the largest float
+        return False
 
 
 def one_of(name: str, value: object, allowed: Collection[str | None]) -> None:

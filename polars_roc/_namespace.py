@@ -21,3 +21,18 @@ class Namespace(Generic[FrameT]):
         from polars_roc.engine.execute import execute  # on first use, for a quick start
 
         return cast(FrameT, execute(request, verb))
+
+
+class _Accessor:
+    def __init__(self, namespace: type) -> None:
+        self._namespace = namespace
+
+    def __get__(self, frame: object, owner: type | None = None) -> object:
+        return self._namespace if frame is None else self._namespace(frame)
+
+
+def keep_no_namespace(namespace: type, *frames: type) -> None:
+    """Polars stores a namespace on its frame. As the namespace holds the frame too, a frame that
+    was dropped would stay in memory until the garbage collector came by."""
+    for frame in frames:
+        frame.roc = _Accessor(namespace)  # type: ignore[attr-defined]

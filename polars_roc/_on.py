@@ -27,7 +27,9 @@ def on(target: object) -> object:
         return RocFrame(target)
     if isinstance(target, pl.Expr):
         return RocExpr(target)
+    if type(target).__module__.startswith("pandas"):
+        raise RocError("This is a pandas frame. Convert it first: roc.on(pl.from_pandas(df)).")
     raise RocError(
         f"roc.on takes a Polars DataFrame, LazyFrame or expression, not {type(target).__name__}. "
-        "Convert other tables with pl.from_pandas or pl.DataFrame."
+        "Convert other tables with pl.DataFrame."
     )

@@ -11,6 +11,7 @@ from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import literal
 from polars_roc.engine.status import check_labels
+from polars_roc.engine.text import folded
 
 _UNORDERED = cs.string() | cs.categorical()
 
@@ -45,8 +46,15 @@ def _classes(status: pl.Expr, case: object, control: object) -> tuple[pl.Expr, p
         )
         fix = "roc: status must be 0 or 1 unless case= is given; found "
     elif control is not None:
-        is_case = _equal(status, case)
-        return pl.when(is_case | _equal(status, control)).then(is_case), pl.lit(0)
+        is_case = pl.when(_equal(status, case)).then(True).when(_equal(status, control)).then(False)
+        if not (isinstance(case, str) and isinstance(control, str)) or folded(case) == folded(
+            control
+        ):
+            return is_case, pl.lit(0)
+        # The verbs would count such a row, with a note. An expression has no note to give.
+        alike = text.str.strip_chars().str.to_lowercase().is_in([folded(case), folded(control)])
+        wrong = is_case.is_null() & alike
+        fix = "roc: status spells a label in another way, so clean it or use the frame verb; found "
     else:
         is_case = pl.when(present).then(_equal(status, case))
         others = pl.when(~is_case).then(status)
@@ -85,7 +93,7 @@ class Ranked:
     def __init__(
         self, marker: pl.Expr, status: object, case: object, control: object, direction: str
     ) -> None:
-        if direction == "auto":
+        if isinstance(direction, str) and direction == "auto":
             raise RocError(
                 "An expression cannot say which direction 'auto' chose. Use 'higher' or 'lower', "
                 "or the frame verb."
@@ -94,6 +102,8 @@ class Ranked:
         check_labels(case, control)
         if not isinstance(status, (str, pl.Expr)):
             raise RocError(f"status must be a column name or an expression, not {status!r}.")
+        if isinstance(status, pl.Expr) and status.meta.has_multiple_outputs():
+            raise RocError("status must be one column, but is a selector. Name one.")
         marker = marker.as_expr() if isinstance(marker, cs.Selector) else marker
         self._lower, self._values = direction == "lower", marker.to_physical()
         if marker.meta.has_multiple_outputs() and not marker.meta.is_column_selection():

@@ -101,6 +101,7 @@ class RocExpr:
         0.1427
         """
         fpr = check.proportion("fpr", fpr, zero=False)
+        check.flag("standardize", standardize)
         ranked = Ranked(self._marker, status, case, control, direction)
         low, high = (ranked.controls_above(tied=tied) / ranked.divisor for tied in (False, True))
         area = (

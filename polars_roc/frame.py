@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Literal, cast
 
 import polars as pl
 
-from polars_roc._namespace import Direction, Namespace
+from polars_roc._namespace import Direction, Namespace, keep_no_namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
 from polars_roc.engine.request import ALL_NUMERIC
 from polars_roc.given import Given
 from polars_roc.stats.estimators.empirical import Empirical
-from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, indices
+from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, Thresholds, indices
 
 if TYPE_CHECKING:
     from polars_roc.plot import Plot
@@ -354,7 +354,7 @@ class RocFrame(Namespace[FrameT]):
         criterion: Literal["youden", "closest"] = "youden",
         min_sensitivity: Rates = None,
         min_specificity: Rates = None,
-        threshold: Rates = None,
+        threshold: Thresholds = None,
         prevalence: float | None = None,
         by: IntoColumns | None = None,
         case: object = None,
@@ -482,7 +482,8 @@ class RocFrame(Namespace[FrameT]):
         """Rank markers by AUC, best first in each group, with two-sided Mann-Whitney p-values.
 
         `markers` defaults to every numeric column. `correction` is a method of statsmodels'
-        `multipletests`, `"permutation"` (Westfall and Young's max-T) or None. With one marker
+        `multipletests` (whose two-stage ones take 1 - `level` as alpha), `"permutation"`
+        (Westfall and Young's max-T) or None. With one marker
         column and `by`, the data are long and the groups are ranked against each other.
 
         >>> roc.datasets.breast_cancer().roc.screen("malignant")["marker"].head(2).to_list()
@@ -503,6 +504,7 @@ class RocFrame(Namespace[FrameT]):
             level=level,
             seed=seed,
             adjust=adjust,
+            screening=True,
         )
         return self._run(request, Screen(request, further, correction, permutations))
 
@@ -532,3 +534,4 @@ class RocFrame(Namespace[FrameT]):
 
 pl.api.register_dataframe_namespace("roc")(RocFrame)
 pl.api.register_lazyframe_namespace("roc")(RocFrame)
+keep_no_namespace(RocFrame, pl.DataFrame, pl.LazyFrame)

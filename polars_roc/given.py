@@ -7,7 +7,7 @@ from polars_roc._errors import RocError
 from polars_roc._namespace import Direction, Namespace
 from polars_roc.engine import covariates
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns, Resolver
-from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, indices
+from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, Thresholds, indices
 
 
 class Given(Namespace[FrameT]):
@@ -153,7 +153,7 @@ class Given(Namespace[FrameT]):
         criterion: Literal["youden", "closest"] = "youden",
         min_sensitivity: Rates = None,
         min_specificity: Rates = None,
-        threshold: Rates = None,
+        threshold: Thresholds = None,
         prevalence: float | None = None,
         by: IntoColumns | None = None,
         case: object = None,

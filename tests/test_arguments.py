@@ -46,7 +46,7 @@ def test_control_leaves_other_labels_out():
     [
         ([1, 1, 2, 2], {}, r"'y' holds the labels 1, 2.*case=2"),
         (["No", "No", "Yes", "Yes"], {}, r"'y'.*'No', 'Yes'.*case='Yes'"),
-        (["No", "yes ", "Yes", "Yes"], {"case": "Yes"}, r"'y'.*'yes '.*control="),
+        (["No", "Maybe", "Yes", "Yes"], {"case": "Yes"}, r"'y'.*'Maybe'.*control="),
         (["No", "No", "Yes", "Yes"], {"case": "yes"}, r"not case='yes'"),
         (["No", "No", "Yes", "Yes"], {"case": "Yes", "control": "no"}, r"not control='no'"),
         (["1", "1", "2", "2"], {"case": 2}, r"as text"),
@@ -65,7 +65,7 @@ def test_a_text_marker(value):
     with pytest.raises(roc.RocError, match=f"'x'.*not numbers: '{value}'.*decimal_comma"):
         df.roc.auc("y", "x")
     with pytest.raises(roc.RocError, match="'x' has type String"):
-        df.lazy().roc.auc("y", "x")
+        df.lazy().roc.auc("y", "x").collect()
 
 
 WRONG = {

@@ -1,6 +1,6 @@
 """From the parts that batches return to one tidy frame."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -105,4 +105,35 @@ def assemble(done: list[Done[list[Part]]], table: Table, verb: Verb) -> pl.DataF
         else:
             columns.append(column(name, values, kind, None))
     result = pl.DataFrame({series.name: series for series in columns})  # a list would rename ""
+    result = _with_remarks(result, markers, table)
+    if table.text.skipped:
+        kept = ~np.isin(markers, list(table.text.skipped))
+        result, groups, markers = result.filter(kept), groups[kept], markers[kept]
     return verb.finish(result, groups, markers, table)
+
+
+def _with_remarks(result: pl.DataFrame, markers: Array, table: Table) -> pl.DataFrame:
+    """Add to each row's note what was done to read its status and its markers."""
+    text, labels = table.text, table.request.markers.labels
+    if "note" not in result.columns or not (table.note or text.notes or text.refused):
+        return result
+
+    def of_row(notes: Mapping[int, str | None]) -> pl.Expr:
+        return pl.lit(
+            pl.Series(list(map(notes.get, range(len(labels)))), dtype=TEXT).gather(markers)
+        )
+
+    named = {labels[k]: f"{labels[k]}: {note}" for k, note in text.notes.items() if note}
+    if "marker_a" in result.columns:
+        own = [
+            pl.col(f"marker_{side}").replace_strict(named, default=None, return_dtype=TEXT)
+            for side in "ab"
+        ]
+    elif "marker" in result.columns:
+        own = [of_row(text.notes)]
+    else:
+        own = [pl.lit(note) for note in named.values()]
+    notes = pl.coalesce(of_row(text.refused), "note"), *own, pl.lit(table.note, TEXT)
+    return result.with_columns(
+        note=pl.concat_str(notes, separator="; ", ignore_nulls=True).replace("", None)
+    )

@@ -22,6 +22,7 @@ class Unit(NamedTuple):
     rows: Rows
     n_dropped: int
     extras: dict[str, Array]
+    marker: int
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Batch:
     extras: dict[str, Array]
     study: Study
     between: list[object]  # the labels that the codes in extras["between"] stand for
+    markers: Array  # each unit's position among the call's markers
 
     def unit(self, position: int, complete: Array | None = None) -> Unit:
         """`complete` narrows the rows further, to those that other markers have too."""
@@ -45,7 +47,9 @@ class Batch:
             values, status = values[kept], status[kept]
             extras = {name: column[kept] for name, column in extras.items()}
         rows = Rows(values, status > 0, extras.get("cluster"), extras.get("covariates"))
-        return Unit(position, rows, int(self.size[own]) - len(values), extras)
+        return Unit(
+            position, rows, int(self.size[own]) - len(values), extras, int(self.markers[position])
+        )
 
     def units(self) -> Iterator[Unit]:
         for position in range(len(self.values)):

@@ -51,7 +51,7 @@ class Resolver:
         """Selectors skip the `reserved` columns, and never repeat a column."""
         found = Columns([], [])
         selected: set[str] = set()
-        items = [wanted] if isinstance(wanted, (pl.Series, pl.DataFrame)) else check.as_list(wanted)
+        items = check.as_list(wanted) if self._may_hold_names(role, wanted) else [wanted]
         for item in [] if wanted is None else items:
             if isinstance(item, str):
                 self._require(role, item)
@@ -68,17 +68,30 @@ class Resolver:
             found.names.extend(own.names)
         return found
 
-    def numeric(self, reserved: Collection[str]) -> Columns:
-        """The same as `cs.numeric()`, without the cost of planning a query over every column."""
+    def _may_hold_names(self, role: str, wanted: object) -> bool:
+        """A Series of text is the data itself, unless it is of markers or names columns."""
+        if isinstance(wanted, pl.Series) and wanted.dtype in (pl.String, pl.Categorical, pl.Enum):
+            return role == "markers" or (role != "status" and all(n in self.dtypes for n in wanted))
+        return not isinstance(wanted, (pl.Series, pl.DataFrame))
+
+    def numeric(self, reserved: Collection[str], *, text: bool) -> Columns:
+        """The same as `cs.numeric()`, without the cost of planning a query over every column.
+
+        With `text`, String columns come too, as they may turn out to hold numbers.
+        """
         one_of_each = {type(dtype): dtype for dtype in self.dtypes.values()}
         types = {kind for kind, dtype in one_of_each.items() if dtype.is_numeric()}
+        types |= {pl.String} if text else set()
         names = [n for n in self._original if type(self.dtypes[n]) in types and n not in reserved]
         return Columns(names, names)
 
     def one(self, role: str, wanted: object) -> tuple[str, str]:
         labels, names = self.several(role, wanted)
         if len(labels) != 1:
-            raise RocError(f"{role} must be one column, but matches {len(labels)}. Name one.")
+            order = " The status comes first, and the markers second." * (role == "status")
+            raise RocError(
+                f"{role} must be one column, but matches {len(labels)}. Name one.{order}"
+            )
         return labels[0], names[0]
 
     def known(self, name: str) -> pl.Series | None:
@@ -88,11 +101,19 @@ class Resolver:
         return nameless(with_computed(self.frame, self.computed), name)
 
     def _require(self, role: str, name: str) -> None:
-        if name not in self.dtypes:
-            raise RocError(
-                f"There is no column {name!r} for {role}.{check.suggestion(name, self._original)} "
-                f"The columns are {check.listing(self._original)}."
-            )
+        if name in self.dtypes:
+            return
+        hint = check.suggestion(name, self._original)
+        for separator in ";\t,| ":
+            split = [part.strip('"') for own in self._original[:3] for part in own.split(separator)]
+            if name in split and (separator != " " or len(self._original) == 1):
+                hint = f" The file was read with the wrong separator: pass separator={separator!r}."
+        if any("\0" in own for own in self._original[:3]):
+            hint = " The file seems to be in UTF-16: read it with encoding='utf-16'."
+        raise RocError(
+            f"There is no column {name!r} for {role}.{hint} "
+            f"The columns are {check.listing(self._original)}."
+        )
 
     def _expand(
         self, role: str, expr: pl.Expr, reserved: Collection[str], taken: list[str]

@@ -14,6 +14,7 @@ from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import Resolver, nameless
 from polars_roc.engine.numbers import as_codes
+from polars_roc.engine.text import Reading
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.covariates.base import CovariateModel, Factors
 from polars_roc.stats.covariates.linear import Linear
@@ -21,6 +22,8 @@ from polars_roc.stats.covariates.smooth import Smooth
 from polars_roc.stats.covariates.strata import Strata
 
 IntoModel = str | Sequence[str] | CovariateModel
+
+_MOST_LEVELS = 10  # more numbers than this are measurements, and fewer may be codes
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Covariates:
         columns, levels = [], {}
         for name, factor in zip(self.dtypes, self.factors, strict=True):
             column = nameless(frame, name).cast(self.dtypes[name])
+            if column.dtype == pl.String:
+                _refuse_numbers(name, column)
             if self.at is not None:
                 column = pl.concat([column, nameless(self.at, name)])
             if factor:
@@ -47,6 +52,17 @@ class Covariates:
                 )
         table = np.column_stack(columns)
         return table[: frame.height], None if self.at is None else table[frame.height :], levels
+
+
+def _refuse_numbers(name: str, column: pl.Series) -> None:
+    """An age with a few "NA" in it is text, and would silently become a factor."""
+    reading = Reading.of(column.unique())
+    if reading.clean and reading.measured and reading.numbers.count() > _MOST_LEVELS:
+        raise RocError(
+            f"Covariate {name!r} holds numbers, but is text because of "
+            f"{check.listing(reading.words)}. Convert it first: "
+            f"frame.with_columns(pl.col({name!r}).cast(pl.Float64, strict=False))."
+        )
 
 
 def resolve(resolver: Resolver, wanted: object, *, given: bool, at: object = None) -> Covariates:

@@ -1,13 +1,14 @@
 """From Polars columns to Float64 arrays, keeping the order of the values exactly."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Callable, Iterator, Set
 
 import numpy as np
 import polars as pl
 
-from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.stats.arrays import Array, strictly_rising
+
+ReadText = Callable[[pl.Series, int], Array]  # from a String column and its position
 
 _STRIDE = 2048
 _NATIVE = {
@@ -21,23 +22,15 @@ def is_text(dtype: pl.DataType) -> bool:
 
 
 def is_ordered(dtype: pl.DataType) -> bool:
-    """Whether a column of this type can be a marker."""
-    return dtype.is_numeric() or dtype in (pl.Boolean, pl.Duration, pl.Enum, pl.Null)
+    """Whether a column of this type can be a marker. For a String, its values will tell."""
+    return dtype.is_numeric() or dtype in (pl.Boolean, pl.Duration, pl.Enum, pl.Null, pl.String)
 
 
-def marker_error(name: str, dtype: pl.DataType, column: pl.Series | None) -> RocError:
-    start = f"Marker column {name!r} has type {dtype}, not a number."
-    if not is_text(dtype):
-        return RocError(f"{start} Use a numeric, Boolean, Duration or Enum column.")
-    unreadable = ""
-    if column is not None:
-        text = column.cast(pl.String).drop_nulls()
-        bad = text.filter(text.cast(pl.Float64, strict=False).is_null()).unique(maintain_order=True)
-        unreadable = f" These values are not numbers: {listing(bad, 6)}." if len(bad) else ""
-    return RocError(
-        f"{start}{unreadable} Replace censored values such as '<0.3' by a number, read decimal "
-        "commas with decimal_comma=True, and cast to pl.Float64. Cast ordered grades to a pl.Enum."
-    )
+def marker_error(name: str, dtype: pl.DataType) -> RocError:
+    fix = "Use a numeric, Boolean, Duration or Enum column."
+    if dtype == pl.Categorical:
+        fix = "Cast ordered grades to a pl.Enum that lists them from low to high."
+    return RocError(f"Marker column {name!r} has type {dtype}, not a number. {fix}")
 
 
 def as_numbers(column: pl.Series) -> Array:
@@ -65,7 +58,7 @@ def _kept_apart(values: Array, exact: pl.Series) -> Array:
 
 
 def as_matrices(
-    frame: pl.DataFrame, names: list[str], step: int, types: Set[type]
+    frame: pl.DataFrame, names: list[str], step: int, types: Set[type], read_text: ReadText
 ) -> Iterator[Array]:
     """The named columns as rows, `step` at a time. Their data types are among `types`."""
     # Picking columns costs in proportion to the frame's width, so it is narrowed in two stages.
@@ -74,28 +67,43 @@ def as_matrices(
         near = names[first : first + stride]
         part = frame[list(dict.fromkeys(near))] if len(names) > stride else frame
         for start in range(0, len(near), step):
-            yield _as_matrix(part, near[start : start + step], types)
+            own = near[start : start + step]
+            matrix = _at_once(part, own, types)
+            if matrix is None:
+                rows = [
+                    read_text(column, k) if column.dtype == pl.String else as_numbers(column)
+                    for k, column in enumerate(map(part.get_column, own), first + start)
+                ]
+                matrix = rows[0][None] if len(rows) == 1 else np.stack(rows)
+            yield matrix
 
 
-def _as_matrix(frame: pl.DataFrame, names: list[str], types: Set[type]) -> Array:
-    if len(names) == 1:
-        return as_numbers(frame.get_column(names[0]))[None]
-    # One conversion for all: a call for each column would keep taking the GIL from the workers.
-    if types <= _NATIVE and len({*names}) == len(names):
-        matrix = np.ascontiguousarray(frame[names].to_numpy().T, np.float64)
-        if not (types & {pl.Int64, pl.UInt64} and _may_be_rounded(matrix)):
-            return matrix
-    return np.stack([as_numbers(frame.get_column(name)) for name in names])
+def _at_once(frame: pl.DataFrame, names: list[str], types: Set[type]) -> Array | None:
+    """One conversion for all: a call for each column would keep taking the GIL from the workers."""
+    if len(names) == 1 or len({*names}) < len(names):
+        return None
+    frame = frame[names]
+    if not types <= _NATIVE:
+        types = {*map(type, frame.dtypes)}
+    # No integer type of NumPy's holds both UInt64 and signed values.
+    if not types <= _NATIVE or (pl.UInt64 in types and len(types) > 1):
+        return None
+    matrix = np.ascontiguousarray(frame.to_numpy().T, np.float64)
+    return None if types & {pl.Int64, pl.UInt64} and _may_be_rounded(matrix) else matrix
 
 
 def _may_be_rounded(integers: Array) -> bool:
     return bool(np.fmax.reduce(np.abs(integers), axis=None, initial=0) >= 2**52)
 
 
+def without_nan(column: pl.Series) -> pl.Series:
+    """NaN and null both say that a value is missing."""
+    return column.fill_nan(None) if column.dtype.is_float() else column
+
+
 def as_codes(column: pl.Series, *, null_is_level: bool = False) -> tuple[Array, pl.Series]:
     """Each row's position among the sorted distinct values, NaN if missing; and those values."""
-    if column.dtype.is_float():
-        column = column.fill_nan(None)
+    column = without_nan(column)
     levels = column.drop_nulls().unique().sort()
     if not len(levels):
         codes = np.full(len(column), np.nan)

@@ -36,6 +36,8 @@ class Request:
     between: str | None
     study: Study
     intervals: list[choice.Asked]
+    screening: bool = False  # whether a marker that cannot be read gets a note, and is no error
+    all_numeric: bool = False  # whether the markers were left to us to find
 
     @property
     def shared(self) -> list[str]:
@@ -69,6 +71,7 @@ def make_request(
     adjust: object = None,
     given: Covariates | None = None,
     between: object = None,
+    screening: bool = False,
 ) -> Request:
     check.one_of("direction", direction, ("higher", "lower", "auto"))
     level = check.proportion("level", level, zero=False, one=False)
@@ -92,7 +95,7 @@ def make_request(
     reserved |= {name for name in (cluster, split and split[0]) if name}
     if isinstance(status, pl.Expr):  # pl.col("stage") > 2 makes "stage" a status column too
         reserved.update(status.meta.root_names())
-    chosen = _markers(resolver, markers, reserved)
+    chosen = _markers(resolver, markers, reserved, text="marker" not in keys.labels)
     study = Study(direction, level, int(seed))
     if covariates is not None:
         study = Study(
@@ -100,7 +103,7 @@ def make_request(
         )
     return Request(
         frame, resolver.computed, resolver.dtypes, status_name, coding, chosen, keys, covariates,
-        cluster, split[1] if split else None, study, intervals,
+        cluster, split[1] if split else None, study, intervals, screening, markers is ALL_NUMERIC,
     )  # fmt: skip
 
 
@@ -111,9 +114,9 @@ def _cluster(resolver: Resolver, intervals: list[choice.Asked]) -> str | None:
     return resolver.one("cluster", names.pop())[1] if names else None
 
 
-def _markers(resolver: Resolver, markers: object, reserved: set[str]) -> Columns:
+def _markers(resolver: Resolver, markers: object, reserved: set[str], *, text: bool) -> Columns:
     if markers is ALL_NUMERIC:
-        chosen = resolver.numeric(reserved)
+        chosen = resolver.numeric(reserved, text=text)
     else:
         chosen = resolver.several("markers", markers, reserved)
     if not chosen.names:
@@ -125,7 +128,7 @@ def _markers(resolver: Resolver, markers: object, reserved: set[str]) -> Columns
     dtypes = [resolver.dtypes[name] for name in chosen.names]
     if not all(map(is_ordered, {type(dtype): dtype for dtype in dtypes}.values())):
         bad = next(k for k, dtype in enumerate(dtypes) if not is_ordered(dtype))
-        raise marker_error(chosen.labels[bad], dtypes[bad], resolver.known(chosen.names[bad]))
+        raise marker_error(chosen.labels[bad], dtypes[bad])
     if resolver.computed:
         owner: dict[str, str] = {}
         for label, name in zip(*chosen, strict=True):

@@ -11,19 +11,27 @@ import polars as pl
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.engine.batch import LEFT_OUT, MISSING
-from polars_roc.engine.numbers import is_text
+from polars_roc.engine.labels import Labels, tidied
+from polars_roc.engine.numbers import is_text, without_nan
 from polars_roc.stats.arrays import Array
 
+# A numeric status with more values than this is more likely a marker.
+_MOST_LABELS = 10
 
-def check_labels(case: object, control: object) -> None:
+
+def check_labels(case: object, control: object, status: str = "stage") -> None:
     if case is None and control is not None:
         raise RocError(f"control={control!r} needs case= too. Name the label of the cases.")
     for name, label in ("case", case), ("control", control):
-        if isinstance(label, (list, tuple, set, dict, pl.Expr, pl.Series, np.ndarray)):
+        if not (label is None or isinstance(label, (str, Real, Decimal, np.bool_))):
+            several = list(label) if isinstance(label, (list, tuple, set)) else [3, 4]
+            tested = f"pl.col({status!r}).is_in({several})"
             raise RocError(
                 f"{name}={label!r} must be one label. For several, pass an expression as the "
-                "status, such as pl.col('stage').is_in([3, 4])."
+                f"status, such as {'~' * (name == 'control')}{tested}."
             )
+        if isinstance(label, int) and label.bit_length() > 127:
+            raise RocError(f"{name} is a larger number than any column can hold. Check the label.")
     if case is not None and case == control:
         raise RocError(f"case and control are both {case!r}. Give two different labels.")
 
@@ -36,45 +44,52 @@ class Coding:
 
     def check(self, dtype: pl.DataType, known: Callable[[], pl.Series | None]) -> None:
         """Reject what the schema alone shows to be wrong; `known` values improve the message."""
-        check_labels(self.case, self.control)
-        numeric = dtype.is_numeric() or dtype == pl.Boolean
-        if not (numeric or is_text(dtype) or dtype == pl.Null):
+        check_labels(self.case, self.control, self.name)
+        if not (dtype.is_numeric() or dtype in (pl.Boolean, pl.Null) or is_text(dtype)):
             raise RocError(
                 f"Status column {self.name!r} has type {dtype}. Use a Boolean, number or text "
                 "column, or an expression that gives one."
             )
-        wanted = (Real, Decimal, np.bool_) if numeric else (str,)
-        for name, label in ("case", self.case), ("control", self.control):
-            if label is not None and dtype != pl.Null and not isinstance(label, wanted):
+        if not is_text(dtype):  # text may yet turn out to be numbers and missing values
+            self._check_types(dtype, known, self.case, self.control)
+
+    def _check_types(
+        self, dtype: pl.DataType, known: Callable[[], pl.Series | None], *labels: object
+    ) -> None:
+        for name, label in zip(("case", "control"), labels, strict=True):
+            if label is not None and dtype != pl.Null and isinstance(label, str) != is_text(dtype):
                 column = known()
                 found = "" if column is None else f" with the labels {listing(_labels(column))}"
                 raise RocError(
                     f"{name}={label!r} cannot match status column {self.name!r}, which has type "
-                    f"{dtype}{found}. Give the label as {'a number' if numeric else 'text'}."
+                    f"{dtype}{found}. Give the label as {'text' if is_text(dtype) else 'a number'}."
                 )
 
-    def encode(self, column: pl.Series) -> Array:
-        """1 for a case, 0 for a control, `MISSING`, or `LEFT_OUT`."""
-        if column.dtype.is_float():
-            column = column.fill_nan(None)
-        elif is_text(column.dtype):
-            column = column.cast(pl.String)
+    def encode(self, column: pl.Series) -> tuple[Array, str | None]:
+        """1 for a case, 0 for a control, `MISSING`, or `LEFT_OUT`; and a note on the labels."""
+        labels = Labels(without_nan(column), self.case, self.control)
+        if is_text(column.dtype):
+            labels = tidied(column.cast(pl.String), self.case, self.control)
+        column = labels.column
         if column.null_count() == len(column):
-            return np.full(len(column), MISSING, np.int8)
+            return np.full(len(column), MISSING, np.int8), labels.note
+        self._check_types(column.dtype, lambda: column, labels.case, labels.control)
         if column.dtype == pl.Boolean and self.case is None:
             is_case, is_control = column, None
         else:
-            is_case, is_control = self._match(column)
+            is_case, is_control = self._match(labels)
         missing = column.has_nulls()
         codes = (is_case.fill_null(False) if missing else is_case).to_numpy().view(np.int8)
         if is_control is not None:
             other = ~(is_case | is_control).fill_null(True).to_numpy()
             codes = np.where(other, np.int8(LEFT_OUT), codes)
-        return np.where(column.is_null().to_numpy(), np.int8(MISSING), codes) if missing else codes
+        if missing:
+            codes = np.where(column.is_null().to_numpy(), np.int8(MISSING), codes)
+        return codes, labels.note
 
-    def _match(self, column: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+    def _match(self, labels: Labels) -> tuple[pl.Series, pl.Series | None]:
         """Which rows are cases; and which are controls, unless all the others are."""
-        case, control = self.case, self.control
+        column, case, control, _ = labels
         if case is None:
             case, control = ("1", "0") if column.dtype == pl.String else (1, 0)
         is_case = _equal(column, case)
@@ -86,20 +101,32 @@ class Coding:
             return is_case, None
         if self.control is not None and is_case.any() and is_control.any():
             return is_case, is_control
-        raise RocError(self._complaint(_labels(column)))
+        raise RocError(self._complaint(labels))
 
-    def _complaint(self, labels: list[object]) -> str:
-        found = f"Status column {self.name!r} holds the labels {listing(labels)}"
-        if self.case is None:
-            return f"{found}, not 0 and 1. Say which one is a case, such as case={labels[-1]!r}" + (
-                ", and which is a control with control=." if len(labels) > 2 else "."
+    def _complaint(self, given: Labels) -> str:
+        labels = _labels(given.column)
+        if given.column.dtype.is_numeric() and len(labels) > _MOST_LABELS:
+            return (
+                f"Status column {self.name!r} holds {len(labels):,} different numbers, as a marker "
+                "would. Are the two swapped? The status comes first, and the markers second."
             )
-        for name, label in ("case", self.case), ("control", self.control):
+        found = f"Status column {self.name!r} holds the labels {listing(labels)}"
+        for name, label in ("case", given.case), ("control", given.control):
             if label is not None and label not in labels:
                 return f"{found}, but not {name}={label!r}. Use one of those."
+        # Only the user knows which label is the disease, so every choice is shown.
+        if self.case is None and len(labels) <= 2:
+            choices = " or ".join(f"case={label!r}" for label in labels)
+            return f"{found}, not 0 and 1. Say which one has the condition: {choices}."
+        if self.case is None:
+            return (
+                f"{found}, not 0 and 1. Name the one that has the condition with case=, and the "
+                "one to compare it with, with control=."
+            )
+        others = [label for label in labels if label != given.case][:_MOST_LABELS]
         return (
-            f"{found}, but there can be only two. Clean the column, or pass control= beside "
-            f"case={self.case!r} to leave the other rows out."
+            f"{found}, but there can be only two. To leave the other rows out, add "
+            f"{' or '.join(f'control={label!r}' for label in others)}."
         )
 
 
@@ -108,7 +135,10 @@ def _equal(column: pl.Series, label: object) -> pl.Series:
         column = column.cast(pl.Int8)
     if isinstance(label, np.generic):
         label = label.item()
-    return column == (int(label) if isinstance(label, bool) else label)
+    try:
+        return column == (int(label) if isinstance(label, bool) else label)
+    except (OverflowError, TypeError, pl.exceptions.PolarsError):  # the type has no such value
+        return column != column
 
 
 def _labels(column: pl.Series) -> list[object]:

@@ -13,10 +13,11 @@ from polars_roc.engine.batch import LEFT_OUT, MISSING, Batch, Cut, Task
 from polars_roc.engine.columns import nameless
 from polars_roc.engine.config import Config
 from polars_roc.engine.groups import Groups
-from polars_roc.engine.numbers import as_codes, as_matrices
+from polars_roc.engine.numbers import as_codes, as_matrices, without_nan
 from polars_roc.engine.readers import Reader
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Done, run_tasks, thread_count
+from polars_roc.engine.text_markers import TextMarkers
 from polars_roc.stats.arrays import Array
 
 T = TypeVar("T")
@@ -29,7 +30,8 @@ class Table:
         self.request, self._reader, self._config = request, reader, config
         frame = reader.shared
         self.height, self.study = frame.height, request.study
-        self.status = request.coding.encode(nameless(frame, request.status))
+        self.status, self.note = request.coding.encode(nameless(frame, request.status))
+        self.text = TextMarkers(request)
         self.extras: dict[str, Array] = {}
         self.levels: dict[str, pl.Series] = {}
         if request.covariates is not None:
@@ -45,7 +47,14 @@ class Table:
             split = nameless(frame, request.between)
             self.extras["between"], self.levels[BETWEEN] = as_codes(split, null_is_level=True)
             self._between = self.levels[BETWEEN].to_list()
-        self.groups = Groups.of([nameless(frame, name) for name in request.by.names], self.height)
+        self.groups = Groups.of(
+            [without_nan(nameless(frame, name)) for name in request.by.names], self.height
+        )
+
+    @property
+    def marker_count(self) -> int:
+        """Known once the markers have been read, as some may have been mere text."""
+        return len(self.request.markers.names) - len(self.text.skipped)
 
     def fingerprints(self) -> Array:
         """A number for each row, set by its marker values: a canonical order to sort rows by."""
@@ -78,7 +87,9 @@ class Table:
                     values = slab[start : start + step]
                     markers = np.repeat(first + start + np.arange(len(values)), len(bucket))
                     yield Task(
-                        np.tile(bucket, len(values)), markers, partial(self._batch, values, bucket)
+                        np.tile(bucket, len(values)),
+                        markers,
+                        partial(self._batch, values, bucket, markers),
                     )
 
     def _slabs(self, cut: Cut) -> Iterator[tuple[int, Array]]:
@@ -88,11 +99,14 @@ class Table:
         step = len(names) if cut.all_markers else max(cells // max(self.height, 1), 1)
         types = {type(self.request.dtypes[name]) for name in names}
         for frame, own in self._reader.blocks(names):
-            for slab in as_matrices(frame, own, step, types):
+            for slab in as_matrices(frame, own, step, types, partial(self._read_text, first)):
                 yield first, slab
                 first += len(slab)
 
-    def _batch(self, values: Array, bucket: Array) -> Batch:
+    def _read_text(self, first: int, column: pl.Series, position: int) -> Array:
+        return self.text.as_numbers(column, first + position)
+
+    def _batch(self, values: Array, bucket: Array, markers: Array) -> Batch:
         if not self.groups.keys:
             status = self.status[None]
             extras = {name: column[None] for name, column in self.extras.items()}
@@ -108,4 +122,4 @@ class Table:
         size = np.full(len(status), status.shape[1])
         if status.min(initial=0) == LEFT_OUT:
             size -= np.count_nonzero(status == LEFT_OUT, axis=1)
-        return Batch(values, status, size, extras, self.study, self._between)
+        return Batch(values, status, size, extras, self.study, self._between, markers)

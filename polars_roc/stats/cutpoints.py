@@ -103,3 +103,28 @@ class Cutpoint(Readout):
         ends = pad(candidates[None], np.inf, -np.inf), pad(fpr, 0.0, 1.0), pad(tpr, 0.0, 1.0)
         best: Array = self._row(self.rule.best_of(Points(*ends)))[0]
         return best
+
+
+@dataclass(frozen=True)
+class Rival(Readout):
+    """The least specific threshold that is as good as the chosen one, or NaN if there is none."""
+
+    rule: Rule
+    sign: int
+
+    def __call__(self, curves: Curves) -> Array:
+        points = curves.operating_points() if self.rule.name in ("youden", "closest") else None
+        if points is None:
+            return np.full((1, 1), np.nan)
+        merit = self.rule.merit(points.fpr, points.tpr)
+        best = merit >= merit.max(axis=1, keepdims=True) - SLACK
+        last = best.shape[1] - 1 - best[:, ::-1].argmax(axis=1)[:, None]
+        differs = pick(points.fpr, last) > pick(points.fpr, best.argmax(axis=1)[:, None])
+        return np.where(differs, self.sign * pick(points.threshold, last), np.nan)
+
+    @property
+    def bounds(self) -> Array:
+        return spanning(-np.inf, np.inf, 1)
+
+    def from_posterior(self, draws: Callable[[Readout], Array], plain: Array | None) -> Array:
+        return np.full(1, np.nan) if plain is None else plain

@@ -123,7 +123,10 @@ class Thresholds(Readout):
     fpr: tuple[float, ...]
 
     def __call__(self, curves: Curves) -> Array:
-        return curves.threshold_at(np.array([self.fpr]))
+        fpr = np.array([self.fpr])
+        # Part of the way along the line through a block of ties, no threshold gives the point.
+        inside_ties = curves.height(fpr) > curves.tpr_at(fpr) + 1e-9
+        return np.where(inside_ties, np.nan, curves.threshold_at(fpr))
 
     @property
     def bounds(self) -> Array:

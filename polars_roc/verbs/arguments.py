@@ -1,18 +1,22 @@
 """The arguments that several verbs have in common: methods, indices, and their intervals."""
 
 from collections.abc import Collection, Sequence
+from datetime import timedelta
+from decimal import Decimal
 
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.stats.estimators.base import Bayesian, Estimator
-from polars_roc.stats.intervals.choice import CLOSED_FORMS, Asked, Interval, Offer
+from polars_roc.stats.intervals.choice import CLOSED_FORMS, Asked, Interval, Offer, is_interval
 from polars_roc.stats.readouts import Index
 from polars_roc.stats.study import Study
 
 IntoMethod = str | Estimator | Sequence[str | Estimator]
 IntoInterval = Asked | Sequence[Asked]
 Rates = float | Sequence[float] | None
+Threshold = float | Decimal | str | timedelta
+Thresholds = Threshold | Sequence[Threshold] | None
 
 MAX_ROWS = 200_000_000
 MAX_DRAWN = 500_000_000
@@ -39,6 +43,8 @@ def methods(method: object, study: Study, *, with_terms: bool = False) -> list[E
     }
     found: list[Estimator] = []
     for item in check.as_list(method) or [method]:
+        if is_interval(item):
+            raise RocError(f"method={item!r} is an interval, not a method. Write ci={item!r}.")
         found += (
             possible.values() if isinstance(item, str) and item == "all" else [table.find(item)]
         )

@@ -148,7 +148,7 @@ class CompareGroups(Verb):
     ) -> None:
         if request.between is None:
             raise RocError("compare_groups needs between=, the column that holds the groups.")
-        if isinstance(baseline, (pl.Expr, pl.Series, list)):
+        if isinstance(baseline, (pl.Expr, pl.Series, pl.DataFrame, pl.LazyFrame, list, np.ndarray)):
             raise RocError(f"baseline={baseline!r} must be one value of the between column.")
         closed_forms = "delong", "score", "hanley_mcneil", *BY_LIKELIHOOD
         offer = arguments.offer(request, " in a comparison of groups", closed_forms)

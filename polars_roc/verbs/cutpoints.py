@@ -13,10 +13,10 @@ from polars_roc.engine.request import Request
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Part, Verb
 from polars_roc.stats.analysis import Analysis
 from polars_roc.stats.arrays import Array, join_notes
-from polars_roc.stats.cutpoints import Cutpoint, Rule
+from polars_roc.stats.cutpoints import Cutpoint, Rival, Rule
 from polars_roc.stats.sample import Sample
 from polars_roc.stats.study import Study
-from polars_roc.verbs import arguments
+from polars_roc.verbs import arguments, thresholds
 from polars_roc.verbs.index_rows import described
 
 _ESTIMATED = ("threshold", "sensitivity", "specificity")
@@ -24,23 +24,26 @@ _ESTIMATED = ("threshold", "sensitivity", "specificity")
 
 def rules(
     criterion: str, min_sensitivity: object, min_specificity: object, threshold: object
-) -> list[Rule]:
+) -> list[tuple[str, object]]:
+    """The name of each rule, and its value as given."""
     check.one_of("criterion", criterion, ("youden", "closest"))
-    found = [
-        Rule("min_sensitivity", at) for at in arguments.rates("min_sensitivity", min_sensitivity)
-    ]
-    found += [
-        Rule("min_specificity", at) for at in arguments.rates("min_specificity", min_specificity)
-    ]
-    for value in [] if threshold is None else check.as_list(threshold):
-        if not check.is_number(value):
-            raise RocError(f"threshold={value!r} must be a number on the marker's scale.")
-        found.append(Rule("threshold", float(value)))
+    found: list[tuple[str, object]] = []
+    for name, given in ("min_sensitivity", min_sensitivity), ("min_specificity", min_specificity):
+        found += [(name, at) for at in arguments.rates(name, given)]
+    found += [("threshold", at) for at in ([] if threshold is None else check.as_list(threshold))]
     if criterion != "youden" or not found:
-        found.append(Rule(criterion))
-    if len(kinds := dict.fromkeys(rule.name for rule in found)) > 1:
+        found.append((criterion, np.nan))
+    if len(kinds := dict.fromkeys(name for name, _ in found)) > 1:
         raise RocError(f"A cutpoint follows one rule, but got {check.listing(kinds)}. Keep one.")
     return found
+
+
+def _for_type(name: str, value: Any, dtype: pl.DataType, marker: str) -> tuple[Rule, float]:
+    """The rule as it applies to markers of one type, and the threshold to report, if given."""
+    if name != "threshold":
+        return Rule(name, value), np.nan
+    number = thresholds.as_number(value, dtype, marker)
+    return Rule(name, thresholds.as_compared(number, dtype)), number
 
 
 def _least(sample: Sample) -> float:
@@ -49,7 +52,11 @@ def _least(sample: Sample) -> float:
 
 class Cutpoints(Verb):
     def __init__(
-        self, request: Request, method: object, wanted: list[Rule], prevalence: float | None
+        self,
+        request: Request,
+        method: object,
+        wanted: list[tuple[str, object]],
+        prevalence: float | None,
     ) -> None:
         if request.study.model is not None and not request.study.given:
             raise RocError(
@@ -59,7 +66,14 @@ class Cutpoints(Verb):
         if prevalence is not None:
             check.proportion("prevalence", prevalence, zero=False, one=False)
         offer = arguments.offer(request, " in cutpoints", ())
-        self._rules, self._prevalence = wanted, prevalence
+        self._prevalence = prevalence
+        self._dtypes = [request.dtypes[name] for name in request.markers.names]
+        self._rules = {
+            dtype: [_for_type(*rule, dtype, marker) for rule in wanted]
+            for dtype, marker in dict(
+                zip(self._dtypes, request.markers.labels, strict=True)
+            ).items()
+        }
         self._methods = [
             (estimator, arguments.one_interval(request, estimator, offer))
             for estimator in arguments.methods(method, request.study)
@@ -71,10 +85,10 @@ class Cutpoints(Verb):
         return {"method": TEXT, "direction": TEXT, **numbers, **COUNTS}
 
     def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
-        sample = study.sample(unit.rows)
+        sample, dtype = study.sample(unit.rows), self._dtypes[unit.marker]
         for estimator, interval in self._methods:
             analysis = Analysis(sample, estimator, study)
-            for rule in self._rules:
+            for rule, reported in self._rules[dtype]:
                 read = Cutpoint(rule, sample.sign)
                 [limits] = analysis.limits(read, interval, study.level)
                 for point, estimates in enumerate(analysis.estimate(read).reshape(-1, 3)):
@@ -94,7 +108,24 @@ class Cutpoints(Verb):
                             note,
                             "the model puts the threshold below zero, where the marker never is",
                         )
-                    columns["note"] = join_notes(note, columns["note"], limits.notes[3 * point + 1])
+                    if rule.name == "threshold" and not np.isnan(estimates[0]):
+                        columns["threshold"] = reported
+                    rival = (
+                        np.nan
+                        if analysis.lens.modelled
+                        else analysis.estimate(Rival(rule, sample.sign))[point]
+                    )
+                    columns["note"] = join_notes(
+                        note,
+                        thresholds.grade_note(estimates[0], dtype, sample.sign),
+                        columns["note"]
+                        or (
+                            None
+                            if np.isnan(rival)
+                            else f"the less specific threshold {rival:.7g} is as good"
+                        ),
+                        limits.notes[3 * point + 1],
+                    )
                     yield Part(unit.position, 1, columns)
 
     def _performance(self, rule: Rule, estimates: Array, prevalence: float) -> dict[str, Any]:

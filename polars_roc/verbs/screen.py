@@ -42,6 +42,10 @@ def _resampled_p_value(auc: float, se: float, null_variance: float, freedom: flo
     return float(2 * scipy.special.stdtr(freedom, -t))
 
 
+def _is_long(request: Request, markers: int) -> bool:
+    return markers == 1 and bool(request.by.names)
+
+
 class Screen(Verb):
     def __init__(
         self,
@@ -57,16 +61,19 @@ class Screen(Verb):
             request = replace(request, intervals=[_BRIEF])
         self._interval = arguments.one_interval(request, Empirical(), offer, is_auc=True)
         self._resampled = adjusted or request.cluster is not None
-        self._long = len(request.markers.names) == 1 and bool(request.by.names)
-        if correction == "permutation" and (self._resampled or self._long):
+        self._correction, self._permutations = correction, permutations
+        self._check_permutation(request, len(request.markers.names))
+        self._rows = IndexRows(request, Empirical(), AUC.items, offer)
+        self._further = further
+        self._names = [f"{index.name}_{index.at:.12g}" for index in further]
+        self.cut = Cut(vectorised=by_block(self._rows, request.study) and not further)
+
+    def _check_permutation(self, request: Request, markers: int) -> None:
+        if self._correction == "permutation" and (self._resampled or _is_long(request, markers)):
             raise RocError(
                 "correction='permutation' shuffles the status across whole rows, so it needs wide "
                 "data without adjust or a cluster. Pivot long data, or use correction='holm'."
             )
-        self._rows = IndexRows(request, Empirical(), AUC.items, offer)
-        self._further, self._correction, self._permutations = further, correction, permutations
-        self._names = [f"{index.name}_{index.at:.12g}" for index in further]
-        self.cut = Cut(vectorised=by_block(self._rows, request.study) and not further)
 
     def schema(self) -> Mapping[str, pl.DataType]:
         numbers = ["auc", "se", "lower", "upper", "p_value", "p_adjusted", *self._names]
@@ -116,7 +123,7 @@ class Screen(Verb):
 
     def _families(self, groups: Array, table: Table) -> Array:
         """Each group is a family, except in long data, where the groups are the markers."""
-        if not self._long:
+        if not _is_long(table.request, table.marker_count):
             return groups
         keys = zip(table.request.by.labels, table.groups.keys, strict=True)
         others = [key.alias(str(k)) for k, (label, key) in enumerate(keys) if label != "marker"]
@@ -127,13 +134,17 @@ class Screen(Verb):
     def finish(
         self, result: pl.DataFrame, groups: Array, markers: Array, table: Table
     ) -> pl.DataFrame:
+        if not table.marker_count:
+            raise RocError("screen found no column of numbers. Name the markers, or cast them.")
         auc, p_value = result["auc"].to_numpy(), result["p_value"].to_numpy()
         families = self._families(groups, table)
         if self._correction is None:
             adjusted = p_value
         elif self._correction == "permutation":
-            by_group = p_value.reshape(-1, len(table.request.markers.names))
-            adjusted = by_permutation(by_group, table, self._permutations).ravel()
+            self._check_permutation(table.request, table.marker_count)
+            by_group = np.full((len(table.groups.size), len(table.request.markers.names)), np.nan)
+            by_group[groups, markers] = p_value
+            adjusted = by_permutation(by_group, table, self._permutations)[groups, markers]
         else:
             adjusted = corrected(p_value, families, self._correction, 1 - table.study.level)
         order = np.lexsort([p_value, -auc, families])

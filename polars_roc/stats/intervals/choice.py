@@ -53,6 +53,11 @@ class Interval:
         return self.bootstrap is not None and self.bootstrap.cluster is not None
 
 
+def is_interval(item: object) -> bool:
+    names = {*_NAMES, *KINDS, *_ALIASES} - {"all"}
+    return isinstance(item, Bootstrap) or (isinstance(item, str) and item in names)
+
+
 def parse(ci: object) -> list[Asked]:
     """Check the names, and turn those that mean a bootstrap into one."""
     parsed: list[Asked] = []
@@ -64,6 +69,10 @@ def parse(ci: object) -> list[Asked]:
         elif isinstance(item, str) and _ALIASES.get(item, item) in _NAMES:
             parsed.append(_ALIASES.get(item, item))
         else:
+            from polars_roc.stats.estimators.table import METHODS  # slow, so only for the message
+
+            if isinstance(item, Estimator) or (isinstance(item, str) and item in METHODS):
+                raise RocError(f"ci={item!r} is a method, not an interval. Write method={item!r}.")
             raise RocError(
                 f"ci={item!r} is not known.{check.suggestion(item, _NAMES)} Use one of "
                 f"{check.listing(_NAMES, 30)}, a roc.Bootstrap(...), or None."
