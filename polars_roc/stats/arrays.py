@@ -44,6 +44,21 @@ def running_sum(values: Array) -> Array:
     return sums
 
 
+def row_sums(values: Array, bounds: Array) -> Array:
+    """Sum `values[bounds[i]:bounds[i + 1]]` for each i."""
+    sums, filled = np.zeros(len(bounds) - 1), bounds[1:] > bounds[:-1]
+    if len(values):
+        sums[filled] = np.add.reduceat(values, bounds[:-1][filled])
+    return sums
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The ranges of these starts and lengths, one after the other."""
+    positions = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    positions += np.arange(len(positions))
+    return positions
+
+
 def pick(table: Array, index: Array) -> Array:
     """`table[row, index[row]]` for each row."""
     if len(index) == 1:

@@ -14,8 +14,12 @@ import numpy as np
 
 T = TypeVar("T")
 
+_CACHED_CELLS = 1 << 16
+
 
 class Supervisor(Protocol):
+    threads: int
+
     @property
     def spare_threads(self) -> Executor | None:
         """Threads that the running batch may spread its chunks over."""
@@ -58,3 +62,22 @@ def spread(task: Callable[[int], T], count: int) -> list[T]:
         done.append(result)
         checkpoint(len(done) / count)
     return done
+
+
+def spare_threads() -> int:
+    """How many tasks `spread` would run at once."""
+    supervisor = _supervisor.get()
+    return supervisor.threads if supervisor and supervisor.spare_threads else 1
+
+
+def in_chunks(task: Callable[[slice], T], columns: int, rows: int = 1) -> list[T]:
+    """Apply `task` to slices of the columns that are small enough to stay in the cache."""
+    step = max(_CACHED_CELLS // rows, 1024)
+    parts = [slice(start, min(start + step, columns)) for start in range(0, columns, step)]
+    if len(parts) < 16:
+        return [task(part) for part in parts]
+    # A hand-over to a thread costs as much as a chunk, so each takes a long stretch of them.
+    stride = -(-len(parts) // (2 * spare_threads()))
+    stretches = [parts[start : start + stride] for start in range(0, len(parts), stride)]
+    done = spread(lambda k: [task(part) for part in stretches[k]], len(stretches))
+    return [result for stretch in done for result in stretch]

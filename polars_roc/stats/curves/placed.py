@@ -13,6 +13,14 @@ from polars_roc.stats.curves.polyline import Steps, empirical_points
 from polars_roc.stats.weighted import Placements, Reference, Ties, Weighted
 
 
+def area_within(fpr: float, low: Array, high: Array) -> Array:
+    """What a case adds to the area up to `fpr`, if its placement runs from `low` to `high`."""
+    if low is high:
+        return np.maximum(fpr - low, 0)
+    area = np.maximum(fpr - (low + high) / 2, 0)
+    return np.where((low < fpr) & (fpr < high), (fpr - low) ** 2 / (2 * (high - low)), area)
+
+
 class _Ladder:
     """The cases in rising order of one edge of their placement."""
 
@@ -52,12 +60,7 @@ class PlacedCurves(Curves):
         return self._data.area(self._reference, self._ties)
 
     def pauc(self, fpr: float) -> Array:
-        low, high = self._placed.low, self._placed.high
-        area = np.maximum(fpr - (low + high) / 2, 0)
-        if low is not high:
-            straddles = (low < fpr) & (fpr < high)
-            area = np.where(straddles, (fpr - low) ** 2 / (2 * (high - low)), area)
-        return self._data.cases.mean(area)
+        return self._data.cases.mean(area_within(fpr, self._placed.low, self._placed.high))
 
     def tpr_at(self, fpr: Array) -> Array:
         return pick(self._climbed, self._ladder.reached(fpr + SLACK))

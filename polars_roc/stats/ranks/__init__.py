@@ -1,0 +1,1 @@
+"""Sorted blocks, and everything empirical that is read off them."""

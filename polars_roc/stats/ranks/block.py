@@ -1,0 +1,157 @@
+"""The sorted block: one long column, many groups or many markers, a row for each.
+
+Positions count along the flattened block. Everything empirical follows from which positions hold
+cases and which are tied, and so from one sort.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array, cached, ranges, running_sum
+from polars_roc.stats.ranks.keys import Keys, TooWideError, exact_keys, indexed_keys, values_of
+from polars_roc.stats.ranks.sorting import sort_rows
+from polars_roc.stats.work import in_chunks
+
+
+class TieBlocks(NamedTuple):
+    """Every run of two or more equal values, in order."""
+
+    row: Array
+    start: Array
+    length: Array
+    first_case: Array  # how many cases of the whole block come before it
+    cases: Array
+
+
+class SortedBlock:
+    """Each row ascends in `sign` times its values. NaN values and negative statuses go last.
+
+    `status` and `sign` have an entry for each row, or one for all. An `indexed` block knows where
+    each value came from, at about twice the cost.
+    """
+
+    def __init__(self, values: Array, status: Array, sign: Array, *, indexed: bool = False) -> None:
+        if values.shape[1] == 0:
+            values, status = np.full((len(values), 1), np.nan), np.zeros((1, 1), np.int8)
+        self.rows, self.width = values.shape
+        self._values, self._sign = values, np.broadcast_to(sign, self.rows)
+        try:
+            packed = (indexed_keys if indexed else exact_keys)(values, status, sign)
+        except TooWideError:
+            packed, indexed = indexed_keys(values, status, sign), True
+        sort_rows(packed.keys)
+        self._keys, self.size = packed.keys.ravel(), packed.size
+        self.is_case, self.tied = self._flags(packed)
+        self.order: Array | None = None  # the position that each value had before the sort
+        if indexed:
+            self.order = np.bitwise_and(self._keys, (1 << packed.index_bits) - 1, out=self._keys)
+            self._settle(self.order)
+
+    def _flags(self, packed: Keys) -> tuple[Array, Array]:
+        """Which positions hold cases, and which tie with the one before; one more ends the block."""
+        keys, bits = self._keys, packed.index_bits
+        is_case, tied = np.empty(keys.size, bool), np.zeros(keys.size + 1, bool)
+
+        def task(part: slice) -> None:
+            np.bitwise_and(keys[part], 1 << bits, out=is_case[part], casting="unsafe")
+            levels = keys[part.start : part.stop + 1] >> bits + 1
+            np.equal(levels[1:], levels[:-1], out=tied[part.start + 1 : part.start + len(levels)])
+
+        in_chunks(task, keys.size)
+        tied[:: self.width] = False
+        tied[self.missing] = False
+        return is_case, tied
+
+    def _settle(self, order: Array) -> None:
+        """Put right the few runs whose shortened keys are equal, though their values are not."""
+        near = np.flatnonzero(self.tied)
+        unequal = self._values.take(order[near]) != self._values.take(order[near - 1])
+        if not unequal.any():
+            return
+        opens = np.diff(near, prepend=-2) > 1
+        run, first = np.cumsum(opens) - 1, near[opens] - 1
+        mixed = np.bincount(run[unequal], minlength=len(first)) > 0
+        members = ranges(first[mixed], np.bincount(run)[mixed] + 1)
+        values, is_case = self.values_at(members), self.is_case[members]
+        turn = np.lexsort([is_case, values, np.cumsum(~self.tied[members])])
+        order[members], self.is_case[members] = order[members[turn]], is_case[turn]
+        self.tied[members[1:]] &= values[turn[1:]] == values[turn[:-1]]
+
+    def values_at(self, positions: Array | slice) -> Array:
+        """Times their sign."""
+        if self.order is None:
+            return values_of(self._keys[positions])
+        source = self.order[positions]
+        values: Array = self._values.take(source) * self._sign[source // self.width]
+        return values
+
+    def unsorted(self, values: Array, fill: float) -> Array:
+        """Put one value for each position back in the rows' own order, with `fill` if missing."""
+        assert self.order is not None
+        order, restored = self.order, np.empty(values.size)
+        values[self.missing] = fill
+        in_chunks(lambda part: restored.__setitem__(order[part], values[part]), values.size)
+        return restored.reshape(self.rows, self.width)
+
+    @cached
+    def starts(self) -> Array:
+        """The first position of each row, and the end of the block."""
+        return np.arange(self.rows + 1) * self.width
+
+    @cached
+    def missing(self) -> Array:
+        return ranges(self.starts[:-1] + self.size, self.width - self.size)
+
+    @cached
+    def cases(self) -> Array:
+        return np.flatnonzero(self.is_case)
+
+    @cached
+    def first_case(self) -> Array:
+        """Where each row's cases start in `cases`, and where the last row's end."""
+        return np.searchsorted(self.cases, self.starts)
+
+    @cached
+    def sizes(self) -> tuple[Array, Array]:
+        """The number of controls and of cases in each row."""
+        n = np.diff(self.first_case).astype(np.float64)
+        return self.size - n, n
+
+    @cached
+    def ties(self) -> TieBlocks:
+        edges = np.flatnonzero(self.tied[1:] != self.tied[:-1])
+        start, stop = edges[::2], edges[1::2] + 1
+        if len(start) > len(self.is_case) // 16:  # too many to search for one by one
+            before = running_sum(self.is_case)
+            lower, upper = before[start], before[stop]
+        else:
+            lower, upper = np.searchsorted(self.cases, start), np.searchsorted(self.cases, stop)
+        return TieBlocks(start // self.width, start, stop - start, lower, upper - lower)
+
+    @cached
+    def controls_reached(self) -> Array:
+        """For each of `cases`, the controls of its row that are below it or tied with it."""
+        reached = np.arange(len(self.cases), dtype=np.float64)
+        np.subtract(self.cases, reached, out=reached)
+        if self.rows > 1:
+            reached -= np.repeat(1.0 * (self.starts - self.first_case)[:-1], np.diff(self.first_case))
+        return reached
+
+    def weight_below(self, weights: Array, credit: float = 0.5) -> Array:
+        """For each position, the weight that lies below it in its row.
+
+        The share `credit` of the weight that ties with it is added, its own included.
+        """
+        running = np.cumsum(weights.reshape(self.rows, self.width), axis=1).ravel()
+        below: Array = np.empty(len(running))
+
+        def task(part: slice) -> None:
+            np.subtract(running[part], (1 - credit) * weights[part], out=below[part])
+
+        in_chunks(task, len(below))
+        if len(start := self.ties.start):
+            before, after = running[start] - weights[start], running[start + self.ties.length - 1]
+            shared = before + credit * (after - before)
+            below[ranges(start, self.ties.length)] = np.repeat(shared, self.ties.length)
+        return below

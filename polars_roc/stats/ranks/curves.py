@@ -1,0 +1,110 @@
+"""The empirical curves of a sorted block, for any readout to be taken from."""
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array, cached, pad, ranges, row_sums
+from polars_roc.stats.curves.base import Curves, Points
+from polars_roc.stats.curves.placed import area_within
+from polars_roc.stats.curves.polyline import Steps
+from polars_roc.stats.ranks.block import SortedBlock
+from polars_roc.stats.ranks.vertices import padded_vertices
+
+
+class BlockCurves(Curves):
+    """A curve rises only at cases, so most of what is read off it needs their points alone.
+
+    `block` holds `values`, sorted upwards. `sign` gives each row's direction, and `area` its AUC.
+    """
+
+    def __init__(self, block: SortedBlock, values: Array, status: Array, sign: Array, area: Array) -> None:
+        self._block, self._values, self._status = block, values, status
+        self._sign, self._area = sign, area
+
+    @cached
+    def _turn(self) -> Array:
+        """Each row's cases from the most positive down. A shorter row repeats its last."""
+        first, n = self._block.first_case, np.diff(self._block.first_case)[:, None]
+        step = np.arange(max(n.max(), 1))
+        step = step if n.min() == len(step) else np.minimum(step, n - 1)
+        start = np.where(self._sign > 0, first[1:] - 1, first[:-1])
+        turn: Array = start[:, None] - self._sign[:, None] * step
+        return turn
+
+    def _arranged(self, of_cases: Array) -> Array:
+        return of_cases.take(self._turn, mode="clip") if len(of_cases) else 0 * self._turn
+
+    @cached
+    def _placements(self) -> tuple[Array, Array]:
+        """The share of the controls beyond each case, without and with those that tie with it."""
+        block, higher = self._block, self._sign[:, None] > 0
+        m, ties = block.sizes[0][:, None], block.ties
+
+        def beyond(below: Array) -> Array:
+            share = self._arranged(below) * -self._sign[:, None] + m * higher
+            share /= m
+            return share
+
+        reached, tied_controls = beyond(block.controls_reached), ties.length - ties.cases
+        if not (tied_controls * ties.cases).any():
+            return reached, reached
+        below = block.controls_reached.copy()
+        below[ranges(ties.first_case, ties.cases)] -= np.repeat(tied_controls, ties.cases)
+        passed = beyond(below)
+        return np.minimum(reached, passed), np.maximum(reached, passed)
+
+    @cached
+    def _at_cases(self) -> Steps:
+        """The thresholds are left out until they are asked for."""
+        n, fpr = self._block.sizes[1][:, None], pad(self._placements[1], first=0.0)
+        tpr = np.minimum(np.arange(fpr.shape[1]), n) / n
+        return Steps(Points(fpr[:, :0], fpr, tpr))
+
+    @cached
+    def _operating_points(self) -> Points:
+        block, sign = self._block, self._sign
+        values = self._arranged(block.values_at(block.cases)) * sign[:, None]
+        end = block.starts[:-1] + np.where(sign > 0, np.maximum(block.size - 1, 0), 0)
+        origin = np.where(sign * block.values_at(end) == np.inf, np.nan, np.inf)
+        return self._at_cases.points._replace(threshold=np.hstack([origin[:, None], values]))
+
+    @cached
+    def _everywhere(self) -> Steps:
+        """Every vertex, each repeated in place of the points up to the next."""
+        points, is_vertex = padded_vertices(self._values, self._status, self._sign)
+        latest = np.maximum.accumulate(is_vertex * np.arange(is_vertex.shape[1]), axis=1)
+        threshold, fpr, tpr = (np.take_along_axis(own, latest, axis=1) for own in points)
+        return Steps(Points(threshold * self._sign[:, None], fpr, tpr))
+
+    def auc(self) -> Array:
+        return self._area
+
+    def pauc(self, fpr: float) -> Array:
+        area, n = area_within(fpr, *self._placements), np.diff(self._block.first_case)
+        if n.min() < area.shape[1]:
+            area = area[np.arange(area.shape[1]) < n[:, None]]
+        mean: Array = row_sums(area.ravel(), self._block.first_case) / n
+        return mean
+
+    def tpr_at(self, fpr: Array) -> Array:
+        return self._at_cases.tpr_at(fpr)
+
+    def fpr_at(self, tpr: Array) -> Array:
+        return self._at_cases.fpr_at(tpr)
+
+    def operating_points(self) -> Points:
+        return self._operating_points
+
+    def height(self, fpr: Array) -> Array:
+        return self._everywhere.height(fpr)
+
+    def threshold_at(self, fpr: Array) -> Array:
+        return self._everywhere.threshold_at(fpr)
+
+    def rates(self, threshold: Array) -> tuple[Array, Array]:
+        oriented, sizes = self._values * self._sign[:, None], self._block.sizes
+        positive = [oriented >= own[:, None] for own in threshold.T]
+        fpr, tpr = (
+            np.column_stack([np.count_nonzero(own & (self._status == k), axis=1) for own in positive]) / size[:, None]
+            for k, size in enumerate(sizes)
+        )
+        return fpr, tpr
