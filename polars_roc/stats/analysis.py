@@ -33,7 +33,7 @@ from polars_roc.stats.work import checkpoint, spread
 
 _POSTERIOR_SLICE = 500
 # Below this many in a class, a model's large-sample interval is too narrow.
-_SMALL_CLASS = 30
+_SMALL_CLASS = 50
 
 
 class Analysis:

@@ -70,7 +70,7 @@ class Index(NamedTuple):
         if self.name == "auc" or not m * n:
             return None
         rate, size = (1 - self.at, n) if self.name == "fpr_at" else (self.at, m)
-        if rate * size < 1 - 1e-9:
+        if rate * size < (2 if self.name == "pauc" else 1) - 1e-9:
             name = "cases" if self.name == "fpr_at" else "controls"
             return f"{size:,.0f} {name} are too few to resolve a rate of {self.at:g}"
         if rate < 1 and coarseness - 1 / (m + 1) > np.sqrt(rate * (1 - rate) * (1 / m + 1 / n)) / 2:

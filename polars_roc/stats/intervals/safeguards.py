@@ -88,7 +88,7 @@ def _area_floor(index: Index, estimate: Array, se: Array, basis: Basis) -> Range
     height, m = ((estimate - least) / (most - least)).clip(0, 1), m * index.at
     high = np.maximum(height, 1 - height)
     seen = min(m, n) * (se / (most - least)) ** 2 / high
-    factor = (seen + 0.5 / m + 0.5 / n) / (min(m, n) * (1 - high) + 1)
+    factor = (seen + (0.5 + 1 / m) / m + 0.5 / n) / (min(m, n) * (1 - high) + 1)
     lower, upper = wilson(height, factor, z)
     return least + (most - least) * lower, least + (most - least) * upper
 
