@@ -194,3 +194,40 @@ def write_parquet(path: str, rows: int, markers: int) -> Work:
 
 def screen_parquet(path: str) -> Work:
     return lambda: pl.scan_parquet(path).roc.screen("y").collect()
+
+
+INDICES = {"pauc": 0.2, "tpr_at": 0.1}
+LONG_CALLS: dict[str, Callable[..., object]] = {
+    "auc": lambda df, by: df.roc.auc("y", "x", by=by),
+    "placements": lambda df, by: df.roc.placements("y", "x", by=by),
+    "curve": lambda df, by: df.roc.curve("y", "x", by=by),
+    "compare": lambda df, by: df.roc.compare("y", ["x", "w"], by=by),
+    "cutpoints": lambda df, by: df.roc.cutpoints("y", "x", by=by),
+    "summary": lambda df, by: df.roc.summary("y", "x", by=by, ci=None, **INDICES),
+    "tpr_at": lambda df, by: df.roc.summary("y", "x", by=by, auc=False, tpr_at=0.1),
+    "band": lambda df, by: df.roc.curve("y", "x", by=by, fpr=101, band="pointwise"),
+    "auc expression": lambda df, by: df.group_by(by).agg(pl.col("x").roc.auc("y")),
+    "auc_ci expression": lambda df, by: df.group_by(by).agg(pl.col("x").roc.auc_ci("y")),
+    "pauc expression": lambda df, by: df.group_by(by).agg(pl.col("x").roc.pauc("y", 0.2)),
+}
+WIDE_CALLS: dict[str, Callable[..., object]] = {
+    "screen": lambda df: df.roc.screen("y"),
+    "indices": lambda df: df.roc.screen("y", **INDICES),
+    "cutpoints": lambda df: df.roc.cutpoints("y", cs.float()),
+    "compare": lambda df: df.roc.compare("y", cs.float(), baseline="m0"),
+    "Linear": lambda df: df.roc.screen("y", cs.float(), adjust=roc.Linear("age")),
+    "Strata": lambda df: df.roc.screen("y", cs.float(), adjust=roc.Strata("age")),
+}
+
+
+def long_call(name: str, rows: int, groups: int = 1) -> Work:
+    df = one_marker(rows, groups)
+    if name == "compare":
+        df = df.with_columns(w=pl.col("x") + np.random.default_rng(1).normal(size=rows))
+    return lambda: LONG_CALLS[name](df, "g" if groups > 1 else None)
+
+
+def wide_call(name: str, rows: int, markers: int) -> Work:
+    df = wide(rows, markers)
+    df = df.with_columns(age=np.arange(rows) % 40) if name[0].isupper() else df
+    return lambda: WIDE_CALLS[name](df)

@@ -9,20 +9,19 @@ they come from are not.
 
 from polars_roc import datasets
 from polars_roc._errors import RocError
-from polars_roc._on import on
+from polars_roc.api.on import on
 from polars_roc.engine.config import Config
-from polars_roc.stats.covariates.linear import Linear
-from polars_roc.stats.covariates.smooth import Smooth
-from polars_roc.stats.covariates.strata import Strata
-from polars_roc.stats.covariates.window import Window
-from polars_roc.stats.estimators.bayes_biweibull import BayesBiweibull
-from polars_roc.stats.estimators.bayesian_bootstrap import BayesianBootstrap
-from polars_roc.stats.estimators.binormal import Binormal
-from polars_roc.stats.estimators.dirichlet_mixture import DirichletMixture
-from polars_roc.stats.estimators.empirical import Empirical
-from polars_roc.stats.estimators.kernel import Kernel
-from polars_roc.stats.estimators.roc_glm import RocGlm
-from polars_roc.stats.resampling import Bootstrap
+from polars_roc.options.bootstrap import Bootstrap
+from polars_roc.options.covariates import Linear, Smooth, Strata, Window
+from polars_roc.options.methods import (
+    BayesBiweibull,
+    BayesianBootstrap,
+    Binormal,
+    DirichletMixture,
+    Empirical,
+    Kernel,
+    RocGlm,
+)
 
 __version__ = "0.1.0"
 

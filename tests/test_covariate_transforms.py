@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import polars_roc as roc
-from polars_roc.stats.sample import Rows, Sample
+from polars_roc.stats.covariates.table import model_of
+from polars_roc.stats.samples.classes import CasesAndControls, MarkerRows
 
 RNG = np.random.default_rng(0)
 Y, Z = np.arange(160) >= 90, RNG.uniform(0, 2, 160)
@@ -146,9 +147,9 @@ def test_an_unknown_transform_is_refused(model):
 
 def prevalences(model, y, z, at, factor=False):
     values = np.random.default_rng(2).normal(size=len(y))
-    sample = Sample.of(Rows(values, y, None, z[:, None]), 1)
+    sample = CasesAndControls.of(MarkerRows(values, y, None, z[:, None]), 1)
     with np.errstate(all="ignore"):
-        lens = model._given(sample, (factor,), np.array(at, float)[:, None])
+        lens = model_of(model).given(sample, (factor,), np.array(at, float)[:, None])
     return [lens.prevalence(sample, view) for view in range(len(at))]
 
 

@@ -71,7 +71,8 @@ def test_perfect_separation_has_an_interval_with_width():
 
 def test_a_collapsed_interval_says_so():
     found = frame([1, 2, 3], [4, 5, 6]).roc.auc("y", "x", ci="all")
-    assert found.filter(pl.col("note").is_null())["ci_method"].to_list() == ["newcombe", "score"]
+    wide = (found["lower"] < found["upper"]).fill_null(False)
+    assert found["note"].is_null().equals(wide) and 2 <= wide.sum() < found.height
 
 
 def test_a_single_case():

@@ -5,9 +5,10 @@ import sys
 import pytest
 from helpers import ROOT
 
-BASICS = {"_checks", "_errors"}
+BASICS = {"_checks", "_errors", "options"}
 MAY_IMPORT = {
-    "stats": {"stats", "numpy", "scipy"},
+    "options": {"options"},
+    "stats": {"stats", "numpy", "scipy", "polars"},
     "engine": {"engine", "stats", "numpy", "polars", "tqdm"},
     "verbs": {"verbs", "engine", "stats", "numpy", "scipy", "polars", "statsmodels"},
     "plot": {"plot", "engine", "numpy", "polars", "altair"},
@@ -26,8 +27,13 @@ def imported(path):
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_point_one_way(layer):
     found = {name for path in ROOT.glob(f"polars_roc/{layer}/**/*.py") for name in imported(path)}
-    assert layer in found
+    assert found
     assert found - sys.stdlib_module_names - BASICS <= MAY_IMPORT[layer]
+
+
+def test_the_statistics_use_polars_only_to_sort():
+    paths = ROOT.glob("polars_roc/stats/**/*.py")
+    assert [path.name for path in paths if "polars" in imported(path)] == ["sorting.py"]
 
 
 def test_slow_imports_wait_until_they_are_needed():

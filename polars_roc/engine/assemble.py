@@ -1,4 +1,4 @@
-"""From the parts that batches return to one tidy frame."""
+"""From the rows that batches return to one tidy frame."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,12 +9,12 @@ from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Done
 from polars_roc.engine.table import BETWEEN, Table
-from polars_roc.engine.verb import REAL, TEXT, Level, Part, Verb
-from polars_roc.stats.arrays import Array
+from polars_roc.engine.verb import REAL, TEXT, Level, ResultRows, Verb
+from polars_roc.stats.arrays import Array, cached, ranges
 
 
 def _names_marker(request: Request, verb: Verb) -> bool:
-    return not (verb.cut.all_markers or request.markers_are_groups)
+    return verb.names_marker and not request.markers_are_groups
 
 
 def _given(request: Request) -> dict[str, pl.DataType]:
@@ -45,74 +45,146 @@ def result_schema(request: Request, verb: Verb) -> dict[str, pl.DataType]:
     return schema | own | _given(request) | after
 
 
-def _numbers(values: Sequence[object], sizes: list[int], dtype: type = np.float64) -> Array:
-    if len(values) == 1 and isinstance(values[0], np.ndarray) and values[0].shape == (sizes[0],):
-        return values[0].astype(dtype, copy=False)
-    joined: Array = np.empty(sum(sizes), dtype)
-    start = 0
-    for value, size in zip(values, sizes, strict=True):
-        joined[start : start + size] = value  # None becomes NaN
-        start += size
-    return joined
+def _series(values: Array, dtype: pl.DataType) -> pl.Series:
+    if dtype != TEXT:
+        numbers = pl.Series(values, nan_to_null=True)
+        return numbers if dtype == REAL else numbers.cast(dtype)
+    if len(values) > 1000 and (values == values[0]).all():
+        return pl.Series(values[:1].tolist(), dtype=TEXT).new_from_index(0, len(values))
+    return pl.Series(values.tolist(), dtype=TEXT)
 
 
-def _texts(values: Sequence[object], sizes: list[int]) -> tuple[pl.Series, Array]:
-    """Texts, and which one each row has. Runs of one text cost one entry."""
-    texts: list[object] = []
-    repeats: list[int] = []
-    for value, size in zip(values, sizes, strict=True):
-        if isinstance(value, list) and (not value or value.count(value[0]) < size):
-            texts += value
-            repeats += [1] * size
-        else:
-            texts.append(value[0] if isinstance(value, list) else value)
-            repeats.append(size)
-    return pl.Series(texts, dtype=TEXT), np.repeat(np.arange(len(texts), dtype=np.uint32), repeats)
+class _Placement:
+    """Where each entry and each row goes: by group, then by marker, then as they were given."""
+
+    def __init__(self, done: list[Done[list[ResultRows]]], width: int) -> None:
+        self.parts = [part for batch in done for part in batch.result]
+        keys = [
+            (own.groups * width + own.markers)[part.series] for own in done for part in own.result
+        ]
+        self._bounds = np.cumsum([0, *map(len, keys)])
+        key = np.concatenate([np.empty(0, np.intp), *keys])
+        self._order = np.argsort(key, kind="stable") if (key[1:] < key[:-1]).any() else slice(None)
+        if any(part.turn is not None for part in self.parts):
+            self._order = np.lexsort([self._joined([part.turn for part in self.parts], float), key])
+        self.groups, self.markers = np.divmod(key[self._order], width)
+        self._counts = self._joined([part.each for part in self.parts], np.intp)
+        self.height = int(self._counts.sum())
+
+    def _joined(self, values: Sequence[object], dtype: type) -> Array:
+        joined: Array = np.empty(self._bounds[-1], dtype)
+        for value, start, stop in zip(values, self._bounds, self._bounds[1:], strict=False):
+            joined[start:stop] = value  # among numbers, None becomes NaN
+        return joined
+
+    @cached
+    def _entry_of_row(self) -> pl.Series | None:
+        if (self._counts == 1).all():
+            return None
+        return pl.Series(
+            np.repeat(np.arange(len(self._counts), dtype=np.uint32), self._counts[self._order])
+        )
+
+    def spread(self, by_entry: pl.Series) -> pl.Series:
+        """From a value for each entry, in the result's order, to one for each row."""
+        return by_entry if self._entry_of_row is None else by_entry.gather(self._entry_of_row)
+
+    def by_entry(self, values: Sequence[object], dtype: pl.DataType) -> pl.Series:
+        return _series(
+            self._joined(values, object if dtype == TEXT else np.float64)[self._order], dtype
+        )
+
+    @cached
+    def _destinations(self) -> list[slice | Array]:
+        ordered, start = self._counts[self._order], np.empty(len(self._counts), np.intp)
+        start[self._order] = np.cumsum(ordered) - ordered
+        found: list[slice | Array] = []
+        for first, last in zip(self._bounds, self._bounds[1:], strict=False):
+            starts, counts = start[first:last], self._counts[first:last]
+            together = len(starts) and (starts[1:] == starts[:-1] + counts[:-1]).all()
+            found.append(
+                slice(starts[0], starts[-1] + counts[-1]) if together else ranges(starts, counts)
+            )
+        return found
+
+    def by_row(self, name: str, dtype: pl.DataType) -> pl.Series:
+        def flat(part: ResultRows) -> Array:
+            if name not in part.by_row:
+                value = np.asarray(part.columns.get(name), object if dtype == TEXT else np.float64)
+                return np.repeat(np.broadcast_to(value, len(part.series)), part.each)
+            own = part.by_row[name]
+            return (
+                own
+                if own.ndim == 1
+                else np.broadcast_to(own, (len(part.series), int(part.each))).ravel()
+            )
+
+        if len(self.parts) == 1 and isinstance(self._order, slice):
+            return _series(
+                flat(self.parts[0]).astype(object if dtype == TEXT else np.float64, copy=False),
+                dtype,
+            )
+        joined = np.empty(self.height, object if dtype == TEXT else np.float64)
+        for part, destination in zip(self.parts, self._destinations, strict=True):
+            joined[destination] = flat(part)
+        return _series(joined, dtype)
 
 
-def assemble(done: list[Done[list[Part]]], table: Table, verb: Verb) -> pl.DataFrame:
-    request = table.request
-    parts = [part for batch in done for part in batch.result]
-    sizes = [part.size for part in parts]
-    width = len(request.markers.names)
-    units = [(b.groups[p.unit] * width + b.markers[p.unit]) for b in done for p in b.result]
-    unit = _numbers(units, sizes, np.int64)
-    order = np.argsort(unit, kind="stable") if (unit[1:] < unit[:-1]).any() else slice(None)
-    groups, markers = np.divmod(unit[order], width)
+# From this many rows on, a column of one value is left for Polars to hold as a single scalar.
+_LONG = 100_000
 
-    def column(
-        name: str, values: list[object], dtype: pl.DataType, levels: pl.Series | None
-    ) -> pl.Series:
-        if levels is None and dtype == TEXT:
-            texts, which = _texts(values, sizes)
-            return texts.gather(which[order]).alias(name)
-        numbers = pl.Series(_numbers(values, sizes)[order], nan_to_null=True)
-        if levels is not None:
-            return levels.gather(numbers.cast(pl.UInt32)).alias(name)
-        return (numbers if dtype == REAL else numbers.cast(dtype)).alias(name)
 
-    keys = zip(request.by.labels, table.groups.keys, strict=True)
-    columns = [key.gather(groups).alias(label) for label, key in keys]
+def assemble(done: list[Done[list[ResultRows]]], table: Table, verb: Verb) -> pl.DataFrame:
+    request, schema = table.request, result_schema(table.request, verb)
+    placed = _Placement(done, len(request.markers.names))
+    by_entry, by_row = {}, {}
+
+    def coded(values: Sequence[object], levels: pl.Series) -> pl.Series:
+        return levels.gather(placed.by_entry(values, pl.UInt32()))
+
+    for label, key in zip(request.by.labels, table.groups.keys, strict=True):
+        by_row[label] = placed.spread(key.gather(placed.groups))
     if _names_marker(request, verb):
-        columns.append(pl.Series("marker", request.markers.labels, TEXT).gather(markers))
+        by_entry["marker"] = pl.Series(request.markers.labels, dtype=TEXT).gather(placed.markers)
     for k, (name, dtype) in enumerate(_given(request).items()):
-        points: list[object] = [np.asarray(part.columns["points"])[..., k] for part in parts]
-        columns.append(column(name, points, dtype, table.levels.get(name)))
+        points = [np.asarray(part.points)[:, k] for part in placed.parts]
+        levels = table.levels.get(name)
+        by_row[name] = placed.spread(
+            placed.by_entry(points, dtype) if levels is None else coded(points, levels)
+        )
     for name, kind in verb.schema().items():
-        values = [part.columns.get(name) for part in parts]
+        values = [part.columns.get(name) for part in placed.parts]
         if isinstance(kind, Level):
-            columns.append(column(name, values, REAL, table.levels[BETWEEN]))
+            by_entry[name] = coded(values, table.levels[BETWEEN])
+        elif any(name in part.by_row for part in placed.parts):
+            by_row[name] = placed.by_row(name, kind)
         else:
-            columns.append(column(name, values, kind, None))
-    result = pl.DataFrame({series.name: series for series in columns})  # a list would rename ""
-    result = _with_remarks(result, markers, table)
+            by_entry[name] = placed.by_entry(values, kind)
+
+    few_entries = placed.height > max(_LONG, 10 * len(placed.groups))
+    constant = {
+        name: pl.lit(own[0], own.dtype)
+        for name, own in by_entry.items()
+        if few_entries and own.dtype in (TEXT, REAL) and own.n_unique() == 1
+    }
+    by_row |= {name: placed.spread(own) for name, own in by_entry.items() if name not in constant}
+    if constant:
+        result = pl.DataFrame(by_row).with_columns(**constant)[list(schema)]
+    else:
+        result = pl.DataFrame({name: by_row[name] for name in schema})
+    result = _with_remarks(result, placed, table)
+    groups, markers = placed.groups, placed.markers
     if table.text.skipped:
         kept = ~np.isin(markers, list(table.text.skipped))
-        result, groups, markers = result.filter(kept), groups[kept], markers[kept]
+        result, groups, markers = (
+            result.filter(placed.spread(pl.Series(kept))),
+            groups[kept],
+            markers[kept],
+        )
     return verb.finish(result, groups, markers, table)
 
 
-def _with_remarks(result: pl.DataFrame, markers: Array, table: Table) -> pl.DataFrame:
+def _with_remarks(result: pl.DataFrame, placed: _Placement, table: Table) -> pl.DataFrame:
     """Add to each row's note what was done to read its status and its markers."""
     text, labels = table.text, table.request.markers.labels
     if "note" not in result.columns or not (table.note or text.notes or text.refused):
@@ -120,7 +192,11 @@ def _with_remarks(result: pl.DataFrame, markers: Array, table: Table) -> pl.Data
 
     def of_row(notes: Mapping[int, str | None]) -> pl.Expr:
         return pl.lit(
-            pl.Series(list(map(notes.get, range(len(labels)))), dtype=TEXT).gather(markers)
+            placed.spread(
+                pl.Series(list(map(notes.get, range(len(labels)))), dtype=TEXT).gather(
+                    placed.markers
+                )
+            )
         )
 
     named = {labels[k]: f"{labels[k]}: {note}" for k, note in text.notes.items() if note}

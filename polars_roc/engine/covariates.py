@@ -15,13 +15,12 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import Resolver, nameless
 from polars_roc.engine.numbers import as_codes
 from polars_roc.engine.text import Reading
+from polars_roc.options.covariates import CovariateOptions, Linear, Smooth, Strata
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.covariates.base import CovariateModel, Factors
-from polars_roc.stats.covariates.linear import Linear
-from polars_roc.stats.covariates.smooth import Smooth
-from polars_roc.stats.covariates.strata import Strata
+from polars_roc.stats.covariates.table import model_of
 
-IntoModel = str | Sequence[str] | CovariateModel
+IntoModel = str | Sequence[str] | CovariateOptions
 
 _MOST_LEVELS = 10  # more numbers than this are measurements, and fewer may be codes
 
@@ -67,7 +66,8 @@ def _refuse_numbers(name: str, column: pl.Series) -> None:
 
 def resolve(resolver: Resolver, wanted: object, *, given: bool, at: object = None) -> Covariates:
     role = "given" if given else "adjust"
-    names = wanted._columns if isinstance(wanted, CovariateModel) else tuple(check.as_list(wanted))
+    named = model_of(wanted) if isinstance(wanted, CovariateOptions) else None
+    names = named.columns if named else tuple(check.as_list(wanted))
     if not names or not all(isinstance(name, str) for name in names):
         raise RocError(
             f"{role} takes column names or a model such as roc.Linear('age', 'sex'), not "
@@ -75,25 +75,26 @@ def resolve(resolver: Resolver, wanted: object, *, given: bool, at: object = Non
         )
     found = [resolver.dtypes[name] for name in resolver.several(role, names).names]
     numeric = tuple(dtype.is_numeric() or dtype == pl.Null for dtype in found)
-    model = wanted if isinstance(wanted, CovariateModel) else _shorthand(names, numeric)
-    kind = type(model).__name__
-    if not given and not model._adjusts:
-        raise RocError(f"{kind} serves given(...).auc only. Adjust with Smooth, Linear or Strata.")
+    model = named or model_of(_shorthand(names, numeric))
+    if not given and not model.adjusts:
+        raise RocError(
+            f"{model.name} serves given(...).auc only. Adjust with Smooth, Linear or Strata."
+        )
     for name, dtype, is_number in zip(names, found, numeric, strict=True):
         continuous = dtype in (pl.Datetime, pl.Duration, pl.Date, pl.Time)
         if not is_number and (
-            model._numeric_only or (continuous and not isinstance(wanted, Strata))
+            model.numeric_only or (continuous and not isinstance(wanted, Strata))
         ):
             raise RocError(
                 f"Covariate {name!r} has type {dtype}, not a number. Convert it to one, or "
                 f"use roc.Strata({name!r}) to take each value as a category."
             )
-    factors = model._factors(numeric)
+    factors = model.factors(numeric)
     dtypes = {n: d if f else pl.Float64() for n, d, f in zip(names, found, factors, strict=True)}
     return Covariates(model, factors, dtypes, given, None if at is None else _points(at, dtypes))
 
 
-def _shorthand(names: tuple[str, ...], numeric: tuple[bool, ...]) -> CovariateModel:
+def _shorthand(names: tuple[str, ...], numeric: tuple[bool, ...]) -> CovariateOptions:
     if numeric == (True,):
         return Smooth(names[0])
     return Linear(*names) if any(numeric) else Strata(*names)

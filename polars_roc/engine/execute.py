@@ -1,6 +1,7 @@
 """Running a verb on a frame: at once for a DataFrame, and on collection for a LazyFrame."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import polars as pl
 
@@ -26,6 +27,7 @@ def _points(request: Request) -> int:
 
 
 def execute(request: Request, verb: Verb) -> Frame:
+    request = replace(request, baseline=verb.cut.baseline)
     schema, config = result_schema(request, verb), in_force()
     frame, curves = request.frame, len(request.markers.names) * _points(request)
     verb.check_size(curves, curves * frame.height if isinstance(frame, pl.DataFrame) else 0)
@@ -34,7 +36,7 @@ def execute(request: Request, verb: Verb) -> Frame:
         table = Table(request, reader, in_force(config))
         verb.check_size(curves * len(table.groups.size), curves * table.height)
         verb.check_table(table)
-        return assemble(table.run(verb.fill, verb.cut), table, verb)
+        return assemble(table.run(verb.filled, verb.cut), table, verb)
 
     if isinstance(frame, pl.DataFrame):
         return compute(InMemory(with_computed(frame, request.computed)))

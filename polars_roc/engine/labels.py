@@ -6,7 +6,7 @@ import polars as pl
 
 from polars_roc._checks import listing
 from polars_roc.engine.text import MISSING_WORDS, folded, missing_note
-from polars_roc.stats.arrays import join_notes
+from polars_roc.stats.notes import join_notes
 
 _TRUTHS = {"true": 1.0, "false": 0.0}
 

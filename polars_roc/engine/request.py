@@ -13,9 +13,9 @@ from polars_roc.engine.columns import Columns, Frame, Resolver
 from polars_roc.engine.covariates import Covariates
 from polars_roc.engine.numbers import is_ordered, marker_error
 from polars_roc.engine.status import Coding
+from polars_roc.options.bootstrap import Bootstrap
 from polars_roc.stats.intervals import choice
-from polars_roc.stats.resampling import Bootstrap
-from polars_roc.stats.study import Study
+from polars_roc.stats.samples.plan import Plan
 
 ALL_NUMERIC = cs.numeric()
 
@@ -34,16 +34,18 @@ class Request:
     covariates: Covariates | None
     cluster: str | None
     between: str | None
-    study: Study
+    plan: Plan
     intervals: list[choice.Asked]
     screening: bool = False  # whether a marker that cannot be read gets a note, and is no error
     all_numeric: bool = False  # whether the markers were left to us to find
+    baseline: int | None = None  # the position of a marker that every other is paired with
 
     @property
     def shared(self) -> list[str]:
         """The columns that every marker needs."""
         covariates = self.covariates.dtypes if self.covariates else ()
-        names = self.status, *self.by.names, *covariates, self.cluster, self.between
+        baseline = None if self.baseline is None else self.markers.names[self.baseline]
+        names = self.status, *self.by.names, *covariates, self.cluster, self.between, baseline
         return list(dict.fromkeys(name for name in names if name is not None))
 
     @property
@@ -58,13 +60,13 @@ class Request:
 
 def make_request(
     frame: Frame,
+    *,
     status: object,
     markers: object,
     by: object,
     case: object,
     control: object,
     direction: str,
-    *,
     ci: object = None,
     level: float = 0.95,
     seed: int | None = 0,
@@ -96,14 +98,14 @@ def make_request(
     if isinstance(status, pl.Expr):  # pl.col("stage") > 2 makes "stage" a status column too
         reserved.update(status.meta.root_names())
     chosen = _markers(resolver, markers, reserved, text="marker" not in keys.labels)
-    study = Study(direction, level, int(seed))
+    plan = Plan(direction, level, int(seed))
     if covariates is not None:
-        study = Study(
+        plan = Plan(
             direction, level, int(seed), covariates.model, covariates.factors, covariates.given
         )
     return Request(
         frame, resolver.computed, resolver.dtypes, status_name, coding, chosen, keys, covariates,
-        cluster, split[1] if split else None, study, intervals, screening, markers is ALL_NUMERIC,
+        cluster, split[1] if split else None, plan, intervals, screening, markers is ALL_NUMERIC,
     )  # fmt: skip
 
 

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     CancelledError,
@@ -11,6 +11,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
+from contextlib import contextmanager
 from functools import cache, partial
 from itertools import chain, islice
 from typing import Generic, NamedTuple, TypeVar
@@ -19,11 +20,12 @@ import numpy as np
 import polars as pl
 
 from polars_roc._errors import RocError
-from polars_roc.engine.batch import Batch, Task
 from polars_roc.engine.config import Config
 from polars_roc.engine.progress import Progress
+from polars_roc.engine.tasks import Task
 from polars_roc.stats.arrays import Array
-from polars_roc.stats.resampling import forget_shared_draws
+from polars_roc.stats.resampling.design import forget_shared_draws
+from polars_roc.stats.samples.batch import Batch
 from polars_roc.stats.work import supervised
 
 T = TypeVar("T")
@@ -47,8 +49,8 @@ def _hears_ctrl_c() -> bool:
 
 
 class _Supervisor:
-    def __init__(self, progress: Progress) -> None:
-        self.progress, self.stopped = progress, False
+    def __init__(self, progress: Progress, threads: int) -> None:
+        self.progress, self.threads, self.stopped = progress, threads, False
         self.spare_threads: Executor | None = None
         self._listened = time.monotonic()
 
@@ -67,6 +69,15 @@ class _Supervisor:
         self.progress.update(fraction=fraction)
 
 
+@contextmanager
+def sharing_threads(config: Config) -> Iterator[None]:
+    """Let the work in this block spread its chunks over the threads."""
+    supervisor = _Supervisor(Progress(0, False), thread_count(config))
+    with ThreadPoolExecutor(supervisor.threads, "roc-chunk") as pool, supervised(supervisor):
+        supervisor.spare_threads = pool
+        yield
+
+
 @cache
 def _keep_freed_memory() -> None:
     """Stop glibc from handing each batch's scratch arrays back to the system, only to fault them
@@ -80,11 +91,11 @@ def _remotely(work: Callable[[Batch], T], batch: Batch) -> T:
 
 
 def run_tasks(
-    tasks: Iterable[Task], work: Callable[[Batch], T], units: int, config: Config
+    tasks: Iterable[Task], work: Callable[[Batch], T], series: int, config: Config
 ) -> list[Done[T]]:
     """Apply `work` to each task's batch. Results come in the order of the tasks."""
     threads = thread_count(config)
-    supervisor = _Supervisor(Progress(units, config.progress))
+    supervisor = _Supervisor(Progress(series, config.progress), threads)
 
     def locally(task: Task) -> T:
         with supervised(supervisor):

@@ -10,10 +10,10 @@ import polars as pl
 
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
-from polars_roc.engine.batch import LEFT_OUT, MISSING
 from polars_roc.engine.labels import Labels, tidied
 from polars_roc.engine.numbers import is_text, without_nan
 from polars_roc.stats.arrays import Array
+from polars_roc.stats.samples.batch import LEFT_OUT, MISSING
 
 # A numeric status with more values than this is more likely a marker.
 _MOST_LABELS = 10

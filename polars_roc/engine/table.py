@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -9,16 +10,17 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from polars_roc.engine.batch import LEFT_OUT, MISSING, Batch, Cut, Task
 from polars_roc.engine.columns import nameless
 from polars_roc.engine.config import Config
 from polars_roc.engine.groups import Groups
-from polars_roc.engine.numbers import as_codes, as_matrices, without_nan
+from polars_roc.engine.numbers import as_codes, as_matrices, as_numbers, without_nan
 from polars_roc.engine.readers import Reader
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Done, run_tasks, thread_count
+from polars_roc.engine.runner import Done, run_tasks, sharing_threads, thread_count
+from polars_roc.engine.tasks import Cut, Task
 from polars_roc.engine.text_markers import TextMarkers
 from polars_roc.stats.arrays import Array
+from polars_roc.stats.samples.batch import LEFT_OUT, MISSING, Batch
 
 T = TypeVar("T")
 BETWEEN = "\0between"  # the key of its levels, which no covariate's name can be mistaken for
@@ -29,16 +31,23 @@ class Table:
     def __init__(self, request: Request, reader: Reader, config: Config) -> None:
         self.request, self._reader, self._config = request, reader, config
         frame = reader.shared
-        self.height, self.study = frame.height, request.study
+        self.height, self.plan = frame.height, request.plan
         self.status, self.note = request.coding.encode(nameless(frame, request.status))
         self.text = TextMarkers(request)
         self.extras: dict[str, Array] = {}
         self.levels: dict[str, pl.Series] = {}
         if request.covariates is not None:
             self.extras["covariates"], at, self.levels = request.covariates.encode(frame)
-            self.study = replace(self.study, at=at)
+            self.plan = replace(self.plan, at=at)
         if request.cluster is not None:
             self.extras["cluster"] = as_codes(nameless(frame, request.cluster))[0]
+        if request.baseline is not None:
+            baseline = nameless(frame, request.markers.names[request.baseline])
+            self.extras["baseline"] = (
+                self._read_text(request.baseline, baseline, 0)
+                if baseline.dtype == pl.String
+                else as_numbers(baseline)
+            )
         for column in self.extras.values():
             incomplete = np.isnan(column).any(axis=tuple(range(1, column.ndim)))
             self.status = np.where(incomplete & (self.status >= 0), np.int8(MISSING), self.status)
@@ -47,9 +56,9 @@ class Table:
             split = nameless(frame, request.between)
             self.extras["between"], self.levels[BETWEEN] = as_codes(split, null_is_level=True)
             self._between = self.levels[BETWEEN].to_list()
-        self.groups = Groups.of(
-            [without_nan(nameless(frame, name)) for name in request.by.names], self.height
-        )
+        keys = [without_nan(nameless(frame, name)) for name in request.by.names]
+        with sharing_threads(config) if keys and self.height >= _SLAB_CELLS else nullcontext():
+            self.groups = Groups.of(keys, self.height)
 
     @property
     def marker_count(self) -> int:
@@ -70,17 +79,19 @@ class Table:
         return total
 
     def run(self, work: Callable[[Batch], T], cut: Cut) -> list[Done[T]]:
-        units = len(self.groups.size) * len(self.request.markers.names)
-        return run_tasks(self._tasks(cut, units), work, units, self._config)
+        series = len(self.groups.size) * len(self.request.markers.names)
+        return run_tasks(self._tasks(cut, series), work, series, self._config)
 
-    def _tasks(self, cut: Cut, units: int) -> Iterator[Task]:
-        # Where each unit is real work, small batches keep the threads evenly busy.
-        most = units if cut.vectorised else min(units // (8 * thread_count(self._config)), 32)
+    def _tasks(self, cut: Cut, series: int) -> Iterator[Task]:
+        # Where each series is real work, small batches keep the threads evenly busy.
+        most = series if cut.quick else min(series // (8 * thread_count(self._config)), 16)
         most, names = max(most, 1), self.request.markers.names
-        buckets = list(self.groups.buckets(cut.cells, 1 if cut.one_group else most))
+        together = len(names) if cut.all_markers else 1
+        groups = 1 if cut.one_group else max(most // together, 1)
+        buckets = list(self.groups.buckets(cut.cells // together, groups))
         for first, slab in self._slabs(cut):
             for bucket in buckets:
-                cells = len(bucket) * max(int(self.groups.size[bucket[-1]]), 1)
+                cells = len(bucket) * max(int(self.groups.size[bucket].max()), 1)
                 step = max(min(cut.cells // cells, most // len(bucket)), 1)
                 step = len(names) if cut.all_markers else step
                 for start in range(0, len(slab), step):
@@ -89,7 +100,7 @@ class Table:
                     yield Task(
                         np.tile(bucket, len(values)),
                         markers,
-                        partial(self._batch, values, bucket, markers),
+                        partial(self._batch, values, bucket, markers, cut),
                     )
 
     def _slabs(self, cut: Cut) -> Iterator[tuple[int, Array]]:
@@ -106,20 +117,22 @@ class Table:
     def _read_text(self, first: int, column: pl.Series, position: int) -> Array:
         return self.text.as_numbers(column, first + position)
 
-    def _batch(self, values: Array, bucket: Array, markers: Array) -> Batch:
-        if not self.groups.keys:
+    def _batch(self, values: Array, bucket: Array, markers: Array, cut: Cut) -> Batch:
+        if not self.height:  # one entry of padding spares everything after this an empty array
+            values, status = np.zeros((len(values), 1)), np.full((1, 1), LEFT_OUT, np.int8)
+            extras = {name: np.zeros((1, 1, *own.shape[1:])) for name, own in self.extras.items()}
+        elif not self.groups.keys:
             status = self.status[None]
             extras = {name: column[None] for name, column in self.extras.items()}
         else:
             rows, padding = self.groups.rows(bucket)
             status = self.status.take(rows)
             status[padding] = LEFT_OUT
+            extras = {name: column.take(rows, axis=0) for name, column in self.extras.items()}
+            if cut.numbered:
+                extras["row"] = np.where(padding, self.height, rows)
             if len(bucket) > 1 and len(values) > 1:
-                status = np.tile(status, (len(values), 1))
-            every = np.tile(rows, (len(status) // len(rows), 1)) if self.extras else rows
-            extras = {name: column.take(every, axis=0) for name, column in self.extras.items()}
+                status = np.concatenate([status] * len(values))
+                extras = {name: np.concatenate([own] * len(values)) for name, own in extras.items()}
             values = values.take(rows, axis=1).reshape(-1, rows.shape[1])
-        size = np.full(len(status), status.shape[1])
-        if status.min(initial=0) == LEFT_OUT:
-            size -= np.count_nonzero(status == LEFT_OUT, axis=1)
-        return Batch(values, status, size, extras, self.study, self._between, markers)
+        return Batch(values, status, extras, self.plan, markers, self._between)

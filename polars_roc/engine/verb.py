@@ -1,15 +1,15 @@
 """What the engine needs of a verb: its columns, and how one batch fills them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import polars as pl
 
-from polars_roc.engine.batch import Batch, Cut, Unit
 from polars_roc.engine.table import Table
+from polars_roc.engine.tasks import Cut
 from polars_roc.stats.arrays import Array
-from polars_roc.stats.study import Study
+from polars_roc.stats.samples.batch import Batch
 
 TEXT, REAL, COUNT, FLAG = pl.String(), pl.Float64(), pl.Int64(), pl.Boolean()
 COUNTS = {"n_cases": COUNT, "n_controls": COUNT, "n_dropped": COUNT, "note": TEXT}
@@ -19,32 +19,38 @@ class Level:
     """In a schema: the column holds codes for values of the `between` column."""
 
 
-class Part(NamedTuple):
-    """Some rows of a result. `unit` is their position in the batch, one for all or one each.
+class ResultRows(NamedTuple):
+    """Some rows of a result: `each` for every entry of `series`, a position in the batch.
 
-    A column is one value for all rows, or a sequence. NaN and absent columns become null. Under
-    "points" go the rows' covariate values, a column for each.
+    One of the `columns` holds one value for all, or one for each entry. One of those `by_row` holds
+    a value for each row, flat or with a row for each entry. NaN and absent columns become null.
+    `points` holds each entry's covariate values, a column for each covariate. Entries of one
+    series come in the order of their `turn`, and then as they were given.
     """
 
-    unit: int | Array
-    size: int
+    series: Array
     columns: Mapping[str, object]
+    each: int | Array = 1
+    by_row: Mapping[str, Array] = {}
+    points: Array | None = None
+    turn: Array | None = None
 
 
 class Verb(ABC):
     """Verbs are pickled to executors, so they hold their options and never a frame."""
 
     cut = Cut()
+    names_marker = True  # whether the result has a `marker` column
 
     @abstractmethod
     def schema(self) -> Mapping[str, pl.DataType | Level]:
         """The columns after the groups, the marker and the covariates."""
 
-    def fill(self, batch: Batch) -> list[Part]:
-        return [part for unit in batch.units() for part in self.fill_unit(unit, batch.study)]
+    @abstractmethod
+    def fill(self, batch: Batch) -> Iterable[ResultRows]: ...
 
-    def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
-        raise NotImplementedError
+    def filled(self, batch: Batch) -> list[ResultRows]:
+        return list(self.fill(batch))
 
     def check_size(self, curves: int, cells: int) -> None:
         """Refuse a result too large to hold. The counts include each covariate value."""
@@ -57,5 +63,5 @@ class Verb(ABC):
     def finish(
         self, result: pl.DataFrame, groups: Array, markers: Array, table: Table
     ) -> pl.DataFrame:
-        """A last step over the whole result, whose rows have these groups and markers."""
+        """A last step over the whole result, with the group and the marker of each entry."""
         return result

@@ -52,6 +52,11 @@ def row_sums(values: Array, bounds: Array) -> Array:
     return sums
 
 
+def any_nan(values: Array, axis: int = 1) -> Array:
+    """Which rows hold a NaN."""
+    return np.asarray(np.isnan(values).any(axis=axis))
+
+
 def ranges(starts: Array, lengths: Array) -> Array:
     """The ranges of these starts and lengths, one after the other."""
     positions = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
@@ -152,8 +157,3 @@ def strictly_rising(values: Array) -> Array:
     line = np.maximum.accumulate(line - steps) + steps
     moved: Array = np.copysign(np.abs(line).view(np.float64), line)
     return moved
-
-
-def join_notes(*notes: str | None) -> str | None:
-    """Put the distinct notes of one row together."""
-    return "; ".join(dict.fromkeys(note for note in notes if note)) or None

@@ -7,12 +7,13 @@ from decimal import Decimal
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
+from polars_roc.options.methods import Method
+from polars_roc.stats.curves.readouts import Index
 from polars_roc.stats.estimators.base import Bayesian, Estimator
 from polars_roc.stats.intervals.choice import CLOSED_FORMS, Asked, Interval, Offer, is_interval
-from polars_roc.stats.readouts import Index
-from polars_roc.stats.study import Study
+from polars_roc.stats.samples.plan import Plan
 
-IntoMethod = str | Estimator | Sequence[str | Estimator]
+IntoMethod = str | Method | Sequence[str | Method]
 IntoInterval = Asked | Sequence[Asked]
 Rates = float | Sequence[float] | None
 Threshold = float | Decimal | str | timedelta
@@ -22,24 +23,24 @@ MAX_ROWS = 200_000_000
 MAX_DRAWN = 500_000_000
 
 
-def _suits(estimator: Estimator, study: Study) -> bool:
-    if study.model is None:
+def _suits(estimator: Estimator, plan: Plan) -> bool:
+    if plan.model is None:
         return True
-    if not study.model._adjusts:  # its weights are not counts, so only a pair count makes sense
-        return estimator._is_mann_whitney
+    if not plan.model.adjusts:  # its weights are not counts, so only a pair count makes sense
+        return estimator.is_mann_whitney
     needed = (
-        ("placements", "values") if study.given or study.model._adjusts_values else ("placements",)
+        ("placements", "values") if plan.given or plan.model.adjusts_values else ("placements",)
     )
-    return estimator._support in needed
+    return estimator.support in needed
 
 
-def methods(method: object, study: Study, *, with_terms: bool = False) -> list[Estimator]:
+def methods(method: object, plan: Plan, *, with_terms: bool = False) -> list[Estimator]:
     from polars_roc.stats.estimators import table  # loads every estimator
 
     possible = {
         name: each
         for name, each in table.METHODS.items()
-        if _suits(each, study) and (each._terms or not with_terms)
+        if _suits(each, plan) and (each.terms or not with_terms)
     }
     found: list[Estimator] = []
     for item in check.as_list(method) or [method]:
@@ -49,14 +50,14 @@ def methods(method: object, study: Study, *, with_terms: bool = False) -> list[E
             possible.values() if isinstance(item, str) and item == "all" else [table.find(item)]
         )
     for each in found:
-        if not _suits(each, study):
-            verb = "given(...)" if study.given else "adjust="
-            problem = f"has no meaning under {verb} with {type(study.model).__name__}"
-        elif with_terms and not each._terms:
+        if not _suits(each, plan):
+            verb = "given(...)" if plan.given else "adjust="
+            problem = f"has no meaning under {verb} with {plan.model and plan.model.name}"
+        elif with_terms and not each.terms:
             problem = "has no parameters to fit"
         else:
             continue
-        raise RocError(f"Method {each._label!r} {problem}. Use {check.listing(possible, 30)}.")
+        raise RocError(f"Method {each.label!r} {problem}. Use {check.listing(possible, 30)}.")
     return list(dict.fromkeys(found))
 
 
@@ -66,12 +67,16 @@ def rates(name: str, value: object, *, zero: bool = True) -> list[float]:
 
 
 def indices(
-    auc: bool, pauc: Rates, tpr_at: Rates, fpr_at: Rates, standardize: bool
+    auc: object = True,
+    pauc: object = None,
+    tpr_at: object = None,
+    fpr_at: object = None,
+    standardize: object = False,
 ) -> tuple[Index, ...]:
     check.flag("auc", auc)
     check.flag("standardize", standardize)
-    found = [Index("auc")] * auc
-    found += [Index("pauc", at, standardize) for at in rates("pauc", pauc, zero=False)]
+    found = [Index("auc")] * bool(auc)
+    found += [Index("pauc", at, bool(standardize)) for at in rates("pauc", pauc, zero=False)]
     found += [Index("tpr_at", at) for at in rates("tpr_at", tpr_at)]
     found += [Index("fpr_at", at) for at in rates("fpr_at", fpr_at)]
     if not found:
@@ -89,7 +94,7 @@ def offer(
     parametric: bool = True,
 ) -> Offer:
     """No closed form allows for a fitted covariate model, so with one only resampling is left."""
-    if request.study.model is not None:
+    if request.plan.model is not None:
         return Offer(" with covariates", (), parametric=False)
     return Offer(purpose, closed_forms, parametric)
 
@@ -106,7 +111,7 @@ def one_interval(
 
 def draws_of(estimator: Estimator, interval: Interval) -> int:
     if isinstance(estimator, Bayesian):
-        return estimator._draws
+        return estimator.draws
     return interval.bootstrap.n if interval.bootstrap else 0
 
 

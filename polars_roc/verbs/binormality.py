@@ -6,15 +6,18 @@ from dataclasses import asdict
 import polars as pl
 
 from polars_roc import _checks as check
-from polars_roc.engine.batch import Unit
-from polars_roc.engine.verb import COUNTS, REAL, Part, Verb
-from polars_roc.stats.arrays import join_notes
-from polars_roc.stats.binormality import CALIBRATIONS, binormality_test
-from polars_roc.stats.study import Study
+from polars_roc.engine.request import Request
+from polars_roc.engine.verb import COUNTS, REAL, ResultRows, Verb
+from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.fits.choose import fit_batch
+from polars_roc.stats.notes import as_texts, join_each
+from polars_roc.stats.samples.batch import Batch
+from polars_roc.stats.significance.binormality import CALIBRATIONS, binormality_test
+from polars_roc.verbs.index_rows import described
 
 
 class Binormality(Verb):
-    def __init__(self, calibration: str, draws: int) -> None:
+    def __init__(self, request: Request, calibration: str, draws: int) -> None:
         check.one_of("calibration", calibration, CALIBRATIONS)
         check.whole("draws", draws, 19, check.MAX_REPLICATES)
         self._calibration, self._draws = calibration, draws
@@ -22,13 +25,14 @@ class Binormality(Verb):
     def schema(self) -> Mapping[str, pl.DataType]:
         return {"statistic": REAL, "critical_value": REAL, "p_value": REAL, **COUNTS}
 
-    def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
-        sample = study.sample(unit.rows)
-        verdict, (m, n) = (
-            binormality_test(sample, study, self._calibration, self._draws),
-            sample.sizes,
-        )
-        columns = asdict(verdict) | {"n_controls": m, "n_cases": n, "n_dropped": unit.n_dropped}
-        yield Part(
-            unit.position, 1, columns | {"note": join_notes(verdict.note, study.flip_note(sample))}
-        )
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        fits = fit_batch(batch, EMPIRICAL)
+        tests = [
+            asdict(
+                binormality_test(batch.sample(series), batch.plan, self._calibration, self._draws)
+            )
+            for series in fits.series
+        ]
+        columns: dict[str, object] = {name: [test[name] for test in tests] for name in tests[0]}
+        columns["note"] = join_each(as_texts([test["note"] for test in tests]), fits.flips())
+        yield ResultRows(fits.series, described(fits) | columns)

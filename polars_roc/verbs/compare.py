@@ -1,7 +1,7 @@
 """`compare` and `compare_groups`: differences between curves."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,18 @@ import scipy
 
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
-from polars_roc.engine.batch import Batch, Cut, Unit
 from polars_roc.engine.request import Request
 from polars_roc.engine.table import BETWEEN, Table
-from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, Part, Verb
-from polars_roc.stats.analysis import Analysis
-from polars_roc.stats.arrays import join_notes
-from polars_roc.stats.comparison import Independent, Paired
+from polars_roc.engine.tasks import Cut
+from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, ResultRows, Verb
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.fits.choose import fit_batch
+from polars_roc.stats.fits.pairs import Levels, MarkerPairs, Pairs
+from polars_roc.stats.fits.separate import Fits
 from polars_roc.stats.intervals.choice import BY_LIKELIHOOD
-from polars_roc.stats.readouts import Index
-from polars_roc.stats.sample import Sample
-from polars_roc.stats.study import Study
+from polars_roc.stats.notes import as_texts, join_each
+from polars_roc.stats.samples.batch import Batch
 from polars_roc.stats.work import checkpoint
 from polars_roc.verbs import arguments
 from polars_roc.verbs.index_rows import IndexRows
@@ -36,12 +37,6 @@ _SCHEMA = {
 }
 
 
-def _pairs(members: Sequence[int], baseline: int | None) -> Iterator[tuple[int, int]]:
-    if baseline is None:
-        return combinations(members, 2)
-    return ((baseline, other) for other in members if other != baseline)
-
-
 def _check_pairs(count: int, what: str) -> None:
     if (pairs := count * (count - 1) // 2) > MAX_PAIRS:
         raise RocError(
@@ -50,27 +45,37 @@ def _check_pairs(count: int, what: str) -> None:
         )
 
 
-def _difference(
-    rows: IndexRows, pair: Independent, labels: Sequence[object], *more: str | None
-) -> dict[str, Any]:
-    tested = [pair.differences(read, interval, pair.a.study.level) for interval, read in rows.steps]
-    columns = rows.columns(
-        pair.estimate(rows.read), [[own.limits for own in step] for step in tested]
+def _differences(
+    rows: IndexRows,
+    pairs: Pairs,
+    series: Array,
+    labels: list[Array],
+    columns: dict[str, Any],
+    *more: Array,
+) -> ResultRows:
+    """`labels` name each pair's two sides, and `more` are further notes on it."""
+    sides = pairs.a, pairs.b
+    a, b = (side.each(rows.estimates) for side in sides)
+    tested = [pairs.differences(*step) for step in rows.steps]
+    by_row = rows.columns([[own.limits for own in step] for step in tested])
+    z = rows.arranged([[own.z for own in step] for step in tested])
+    notes = [side.each(lambda fits: rows.notes(fits, rows.estimates(fits))) for side in sides]
+    differ = notes[0] != notes[1]
+    for own, label in zip(notes, labels, strict=True):
+        for pair, row in np.argwhere(differ & own.astype(bool)):
+            own[pair, row] = f"{label[pair]}: {own[pair, row]}"
+    by_row |= {
+        "estimate_a": a,
+        "estimate_b": b,
+        "difference": b - a,
+        "z": z,
+        "p_value": 2 * scipy.special.ndtr(-np.abs(z)),
+        "note": join_each(*notes, by_row["note"], pairs.note, *(own[:, None] for own in more)),
+    }
+    counts = dict(zip(("n_controls", "n_cases", "n_dropped"), pairs.counts().T, strict=True))
+    return ResultRows(
+        series, columns | counts | {"method": rows.estimator.label}, len(rows), by_row
     )
-    sides = [side.estimate(rows.read)[rows.positions] for side in (pair.a, pair.b)]
-    z = np.array(rows.pick([[own.z.tolist() for own in step] for step in tested]))
-    p_value = 2 * scipy.special.ndtr(-np.abs(z))
-    notes = []
-    for row, own in enumerate(columns["note"]):
-        found = [
-            join_notes(side.note(failed=np.isnan(e[row])), rows.unresolved(side)[row])
-            for side, e in zip((pair.a, pair.b), sides, strict=True)
-        ]
-        if found[0] != found[1]:
-            found = [note and f"{label}: {note}" for label, note in zip(labels, found, strict=True)]
-        notes.append(join_notes(*found, own, pair.note, *more))
-    numbers = {"estimate_a": sides[0], "estimate_b": sides[1], "z": z, "p_value": p_value}
-    return columns | numbers | {"difference": columns["estimate"], "note": notes}
 
 
 def require_several_markers(request: Request, verb: str, alternative: str) -> None:
@@ -81,71 +86,89 @@ def require_several_markers(request: Request, verb: str, alternative: str) -> No
         )
 
 
-def split_between(unit: Unit, study: Study) -> tuple[dict[int, Sample], str | None]:
-    """Each group's sample by its code. One direction, chosen on all the rows, serves them all."""
-    whole, codes = study.sample(unit.rows), unit.extras["between"]
-    order = np.argsort(codes, kind="stable")
-    found, starts = np.unique(codes[order], return_index=True)
-    parts = zip(found, np.split(order, starts[1:]), strict=False)
-    return {
-        int(code): Sample.of(unit.rows.take(rows), whole.sign) for code, rows in parts
-    }, study.flip_note(whole)
+def marker_flips(sign: Array, labels: Array) -> Array:
+    """The notes of a result that names several markers, and so has no `direction` column."""
+    notes = np.empty(len(sign), object)
+    notes[sign < 0] = [f"direction of {label} is lower" for label in labels[sign < 0]]
+    return notes
+
+
+def one_direction(batch: Batch) -> tuple[Batch, Fits]:
+    """One direction, chosen on all of a series' rows, serves all its levels of `between`."""
+    whole = fit_batch(batch, EMPIRICAL)
+    return (replace(batch, chosen=whole.sign) if batch.sign is None else batch), whole
 
 
 class Compare(Verb):
-    cut = Cut(one_group=True, all_markers=True)
+    names_marker = False
 
     def __init__(
-        self, request: Request, method: object, wanted: tuple[Index, ...], baseline: str | None
+        self, request: Request, method: object, baseline: str | None, **indices: object
     ) -> None:
+        wanted, labels = arguments.indices(**indices), request.markers.labels
         require_several_markers(request, "compare", "compare_groups")
-        self._labels = request.markers.labels
         if baseline is None:
-            _check_pairs(len(self._labels), "markers")
-        elif not isinstance(baseline, str) or baseline not in self._labels:
-            raise RocError(
-                f"baseline={baseline!r} is not among the markers {listing(self._labels)}."
-            )
-        self._baseline = None if baseline is None else self._labels.index(baseline)
+            _check_pairs(len(labels), "markers")
+        elif not isinstance(baseline, str) or baseline not in labels:
+            raise RocError(f"baseline={baseline!r} is not among the markers {listing(labels)}.")
         offer = arguments.offer(
             request, " in a paired comparison", ["delong", "score"], parametric=False
         )
+        self._labels = as_texts([*labels])
         self._methods = [
-            IndexRows(request, e, wanted, offer) for e in arguments.methods(method, request.study)
+            IndexRows(request, e, wanted, offer) for e in arguments.methods(method, request.plan)
         ]
+        self.cut = Cut(
+            quick=all(rows.quick for rows in self._methods),
+            all_markers=baseline is None,
+            baseline=None if baseline is None else labels.index(baseline),
+        )
 
     def schema(self) -> Mapping[str, pl.DataType]:
         return {"marker_a": TEXT, "marker_b": TEXT, **_SCHEMA}
 
     def check_size(self, curves: int, cells: int) -> None:
-        pairs = curves if self._baseline is not None else curves * (len(self._labels) - 1) // 2
+        pairs = curves * (len(self._labels) - 1) // 2 if self.cut.all_markers else curves
         arguments.check_rows(
             pairs * sum(map(len, self._methods)), "The comparison", "Give a baseline."
         )
 
-    def fill(self, batch: Batch) -> list[Part]:
-        parts, study = [], batch.study
-        for positions in _pairs(range(len(self._labels)), self._baseline):
-            checkpoint()
-            units, labels = batch.paired(list(positions)), [self._labels[k] for k in positions]
-            samples = [study.sample(unit.rows, indexed=True) for unit in units]
-            flips = [
-                study.flip_note(s, f" of {label}") for s, label in zip(samples, labels, strict=True)
-            ]
-            for rows in self._methods:
-                a, b = (Analysis(sample, rows.estimator, study) for sample in samples)
-                columns = _difference(rows, Paired(a, b), labels, *flips)
-                columns |= {"marker_a": labels[0], "marker_b": labels[1]}
-                columns["n_controls"], columns["n_cases"] = min(a.sizes(), b.sizes())
-                columns["n_dropped"] = units[0].n_dropped + max(a.unplaced, b.unplaced)
-                parts.append(Part(0, len(rows), columns))
-        return parts
+    def _beside(
+        self, first: int, baseline: Array, batch: Batch, series: Array
+    ) -> Iterator[ResultRows]:
+        checkpoint()
+        labels = [self._labels[0 * batch.markers + first], self._labels[batch.markers]]
+        for rows in self._methods:
+            pairs, flips = MarkerPairs(baseline, batch, rows.estimator), []
+            if batch.sign is None:
+                signs = (side.each(lambda fits: fits.sign) for side in (pairs.a, pairs.b))
+                flips = list(map(marker_flips, signs, labels))
+            names = {"marker_a": self._labels[first], "marker_b": labels[1]}
+            part = _differences(rows, pairs, series, labels, names, *flips)
+            yield part._replace(turn=first * len(self._labels) + batch.markers)
+
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        if (first := self.cut.baseline) is not None:
+            if len(others := np.flatnonzero(batch.markers != first)):
+                batch = batch if len(others) == len(batch) else batch.take(others)
+                yield from self._beside(first, batch.extras["baseline"], batch, others)
+            return
+        # A group's pairs all go to its first series, and take their turns there.
+        count, groups = len(self._labels), len(batch) // len(self._labels)
+        step = max(self.cut.cells // batch.values[:groups].size, 1) if self.cut.quick else 1
+        for first in range(count - 1):
+            for start in range(first + 1, count, step):
+                later = np.arange(start * groups, min(start + step, count) * groups)
+                baseline = batch.values[first * groups : (first + 1) * groups]
+                baseline = baseline if groups == 1 else baseline[later % groups]
+                yield from self._beside(first, baseline, batch.take(later), later % groups)
 
 
 class CompareGroups(Verb):
     def __init__(
-        self, request: Request, method: object, wanted: tuple[Index, ...], baseline: object
+        self, request: Request, method: object, baseline: object, **indices: object
     ) -> None:
+        wanted = arguments.indices(**indices)
         if request.between is None:
             raise RocError("compare_groups needs between=, the column that holds the groups.")
         if isinstance(baseline, (pl.Expr, pl.Series, pl.DataFrame, pl.LazyFrame, list, np.ndarray)):
@@ -153,9 +176,9 @@ class CompareGroups(Verb):
         closed_forms = "delong", "score", "hanley_mcneil", *BY_LIKELIHOOD
         offer = arguments.offer(request, " in a comparison of groups", closed_forms)
         self._methods = [
-            IndexRows(request, e, wanted, offer) for e in arguments.methods(method, request.study)
+            IndexRows(request, e, wanted, offer) for e in arguments.methods(method, request.plan)
         ]
-        self._baseline = baseline
+        self._baseline, self.cut = baseline, Cut(quick=all(rows.quick for rows in self._methods))
 
     def schema(self) -> Mapping[str, pl.DataType | Level]:
         return {"group_a": Level(), "group_b": Level(), **_SCHEMA}
@@ -169,40 +192,34 @@ class CompareGroups(Verb):
                 f"baseline={self._baseline!r} is not among the groups {listing(levels)}."
             )
 
-    def fill(self, batch: Batch) -> list[Part]:
-        return [part for unit in batch.units() for part in self._fill(unit, batch)]
-
-    def _fill(self, unit: Unit, batch: Batch) -> Iterator[Part]:
-        samples, flip = split_between(unit, batch.study)
-        sizes = batch.rows_between(unit.position)
-        baseline = (
-            batch.between.index(self._baseline) if self._baseline is not None and sizes else None
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        (batch, whole), names = (
+            one_direction(batch),
+            np.fromiter(batch.levels, object, len(batch.levels)),
         )
-        pairs = list(_pairs(list(sizes), baseline))
-        nobody = Sample.of(unit.rows.take(np.arange(0)), 1)
-        analyses = [
-            {
-                code: Analysis(samples.get(code, nobody), rows.estimator, batch.study)
-                for code in {*sizes, baseline or 0}
-            }
-            for rows in self._methods
-        ]
-        for codes in pairs:
-            checkpoint()
-            for rows, own in zip(self._methods, analyses, strict=True):
-                a, b = own[codes[0]], own[codes[1]]
-                columns = _difference(
-                    rows, Independent(a, b), [batch.between[k] for k in codes], flip
-                )
-                m, n = np.add(a.sizes(), b.sizes())
-                columns |= {"group_a": codes[0], "group_b": codes[1], "n_controls": m, "n_cases": n}
-                columns["n_dropped"] = sum(sizes.get(code, 0) for code in codes) - m - n
-                yield Part(unit.position, len(rows), columns)
-        if not pairs:
-            n = int(unit.rows.is_case.sum())
-            counts = {
-                "n_cases": n,
-                "n_controls": len(unit.rows.values) - n,
-                "n_dropped": unit.n_dropped,
-            }
-            yield Part(unit.position, 1, {**counts, "note": "fewer than two groups to compare"})
+        baseline = (
+            batch.levels.index(self._baseline)
+            if self._baseline is not None and batch.levels
+            else None
+        )
+        alone = np.ones(len(batch), bool)
+        for rows in self._methods:
+            levels = Levels.of(batch, rows.estimator, baseline)
+            a, b, pairs = levels.pairs(baseline)
+            series, codes = (
+                levels.series[b],
+                {"group_a": levels.level[a], "group_b": levels.level[b]},
+            )
+            alone[series] = False
+            if len(pairs):
+                labels = [names[own] for own in codes.values()]
+                part = _differences(rows, pairs, series, labels, codes, whole.flips()[series])
+                yield part._replace(turn=np.arange(len(series)))
+        if alone.any():
+            counts = zip(
+                ("n_controls", "n_cases", "n_dropped"), (*whole.sizes, whole.dropped), strict=True
+            )
+            columns = {name: own[alone] for name, own in counts}
+            yield ResultRows(
+                np.flatnonzero(alone), {**columns, "note": "fewer than two groups to compare"}
+            )

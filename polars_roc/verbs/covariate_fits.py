@@ -6,15 +6,14 @@ import numpy as np
 import polars as pl
 
 from polars_roc._errors import RocError
-from polars_roc.engine.batch import Unit
 from polars_roc.engine.request import Request
-from polars_roc.engine.verb import COUNT, FLAG, REAL, TEXT, Part, Verb
-from polars_roc.stats.analysis import Analysis
+from polars_roc.engine.verb import COUNT, FLAG, REAL, TEXT, ResultRows, Verb
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.covariates.location_scale import LocationScale
-from polars_roc.stats.estimators.empirical import Empirical
-from polars_roc.stats.study import Study
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.fits.curve_fit import CurveFit
+from polars_roc.stats.samples.batch import Batch
+from polars_roc.stats.samples.weighted import Weighted
 from polars_roc.verbs import arguments
 
 
@@ -25,7 +24,7 @@ class _PerClass(Verb):
 
     def __init__(self, request: Request) -> None:
         self._status = request.coding.name
-        if self._status in ("marker", "points", *self.columns):
+        if self._status in ("marker", *self.columns):
             raise RocError(
                 f"Status column {self._status!r} clashes with a column of the result. Give it "
                 f"another name: pl.col({self._status!r}).alias('status')."
@@ -42,21 +41,20 @@ class WorkingSamples(_PerClass):
         way_out = "Ask for fewer covariate values, or call auc or curve on given(...) directly."
         arguments.check_rows(cells, "The working samples", way_out)
 
-    def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
-        analysis = Analysis(study.sample(unit.rows), Empirical(), study)
-        views = dict(analysis.views())
-        for point, covariates in enumerate(analysis.points):
-            data = views.get(point)
-            if data is None or not data.controls.total[0] * data.cases.total[0] > 0:
-                yield Part(unit.position, 1, {"points": covariates})
-                continue
-            for which, (values, weights) in enumerate(data.classes):
-                kept = data.sign * values[weights.each > 0]
-                yield Part(
-                    unit.position,
-                    len(kept),
-                    {"points": covariates, self._status: which, "value": kept},
-                )
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        for series in range(len(batch)):
+            fit = CurveFit(batch.sample(series), EMPIRICAL, batch.plan)
+            views, own = dict(fit.views()), np.array([series])
+            for point, covariates in enumerate(fit.points[:, None]):
+                data = views.get(point)
+                if data is None or not data.controls.total[0] * data.cases.total[0] > 0:
+                    yield ResultRows(own, {}, points=covariates)
+                    continue
+                for which, (values, weights) in enumerate(data.classes):
+                    kept = data.sign * values[weights.each > 0]
+                    yield ResultRows(
+                        own, {self._status: which}, len(kept), {"value": kept}, covariates
+                    )
 
 
 def _moments(data: Weighted) -> Array:
@@ -72,29 +70,28 @@ def _moments(data: Weighted) -> Array:
 
 class Moments(_PerClass):
     def __init__(self, request: Request) -> None:
-        numbers, model = ["mean", "sd", "bandwidth", "variance_bandwidth"], request.study.model
+        numbers, model = ["mean", "sd", "bandwidth", "variance_bandwidth"], request.plan.model
         if isinstance(model, LocationScale) and model.transform:
             numbers.append("power")
         self.columns = {**dict.fromkeys(numbers, REAL), "n": COUNT, "note": TEXT}
         super().__init__(request)
 
-    def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
-        analysis = Analysis(study.sample(unit.rows), Empirical(), study)
-        fitted = {point: _moments(data) for point, data in analysis.views()}
-        bandwidths = np.array([analysis.lens.bandwidths(which) for which in (0, 1)])
-        for point, covariates in enumerate(analysis.points):
-            mean, sd = fitted.get(point, np.full((2, 2), np.nan)).T
-            unknown = "too few subjects at this covariate value" if np.isnan(sd).any() else None
-            columns = {
-                "points": covariates,
-                self._status: [0, 1],
-                "mean": analysis.sample.sign * mean,
-                "sd": sd,
-                "bandwidth": bandwidths[:, 0],
-                "variance_bandwidth": bandwidths[:, 1],
-                "n": analysis.sizes(point),
-                "note": analysis.note(point) or unknown,
-            }
-            if "power" in self.columns:
-                columns["power"] = analysis.lens.power
-            yield Part(unit.position, 2, columns)
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        for series in range(len(batch)):
+            fit = CurveFit(batch.sample(series), EMPIRICAL, batch.plan)
+            fitted = {point: _moments(data) for point, data in fit.views()}
+            bandwidths = np.array([fit.covariates.bandwidths(which) for which in (0, 1)])
+            for point, covariates in enumerate(fit.points):
+                mean, sd = fitted.get(point, np.full((2, 2), np.nan)).T
+                unknown = "too few subjects at this covariate value" if np.isnan(sd).any() else None
+                columns = {
+                    "mean": fit.sample.sign * mean,
+                    "sd": sd,
+                    "bandwidth": bandwidths[:, 0],
+                    "variance_bandwidth": bandwidths[:, 1],
+                    "power": fit.covariates.power,
+                    "n": fit.sizes(point),
+                    "note": fit.note(point) or unknown,
+                    self._status: [0, 1],
+                }
+                yield ResultRows(np.full(2, series), columns, points=np.tile(covariates, (2, 1)))

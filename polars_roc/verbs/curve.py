@@ -1,29 +1,31 @@
 """`curve`: the points of each curve, with a band."""
 
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
-from polars_roc.engine.batch import Unit
 from polars_roc.engine.request import Request
-from polars_roc.engine.verb import REAL, TEXT, Part, Verb
-from polars_roc.stats.analysis import Analysis
-from polars_roc.stats.arrays import SLACK, Array, join_notes
-from polars_roc.stats.bands import band_of
-from polars_roc.stats.curves.base import Points
+from polars_roc.engine.tasks import Cut
+from polars_roc.engine.verb import REAL, TEXT, ResultRows, Verb
+from polars_roc.stats.arrays import Array, any_nan
+from polars_roc.stats.curves.base import Vertices
+from polars_roc.stats.curves.readouts import Heights, Thresholds
 from polars_roc.stats.estimators.base import Estimator
+from polars_roc.stats.fits.bands import MOST_POINTS
+from polars_roc.stats.fits.choose import fit_batch, is_quick
+from polars_roc.stats.fits.separate import Fits
 from polars_roc.stats.intervals.choice import Interval
-from polars_roc.stats.readouts import Heights, Thresholds
-from polars_roc.stats.study import Study
+from polars_roc.stats.notes import as_texts, join_each
+from polars_roc.stats.samples.batch import Batch
 from polars_roc.verbs import arguments
 
 _SMOOTH_POINTS = 101
-_BAND_POINTS = 501
 
 
 class _Grid(NamedTuple):
@@ -57,13 +59,16 @@ class Curve(Verb):
             raise RocError(f"band={band!r} needs an interval, but ci is None. Leave ci out.")
         self._grid, self._band = _grid(fpr), band
         self._methods: list[tuple[Estimator, Interval]] = []
-        for estimator in arguments.methods(method, request.study):
+        for estimator in arguments.methods(method, request.plan):
             offer = arguments.offer(request, " in a band")
             interval = arguments.one_interval(request, estimator, offer) if band else Interval()
             arguments.check_drawn(
-                estimator, interval, len(self._grid.fpr) if self._grid else _BAND_POINTS
+                estimator, interval, len(self._grid.fpr) if self._grid else MOST_POINTS
             )
             self._methods.append((estimator, interval))
+        self.cut = Cut(
+            quick=all(is_quick(request.plan, each, [own]) for each, own in self._methods)
+        )
 
     def schema(self) -> Mapping[str, pl.DataType]:
         numbers = dict.fromkeys(("threshold", "fpr", "tpr", "lower", "upper"), REAL)
@@ -71,73 +76,61 @@ class Curve(Verb):
 
     def check_size(self, curves: int, cells: int) -> None:
         on_grid = curves * len((self._grid or _even(_SMOOTH_POINTS)).fpr)
-        stepped = [each._nonparametric and not self._grid for each, _ in self._methods]
+        stepped = [each.nonparametric and not self._grid for each, _ in self._methods]
         rows = sum(cells if by_vertex else on_grid for by_vertex in stepped)
         arguments.check_rows(rows, "The curves", "Ask for fewer points, such as fpr=101.")
 
-    def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
-        sample = study.sample(unit.rows)
-        for estimator, interval in self._methods:
-            analysis = Analysis(sample, estimator, study)
-            drawn = {} if self._grid else self._by_vertex(analysis, interval)
-            drawn = drawn or self._on_grid(analysis, interval, self._grid or _even(_SMOOTH_POINTS))
-            for point, covariates in enumerate(analysis.points):
-                columns = drawn.get(point, {"threshold": np.full(1, np.nan)})
-                note = analysis.note(point, failed=point not in drawn)
-                columns["note"] = join_notes(note, columns.get("note"), study.flip_note(sample))
-                columns["threshold"] = columns["threshold"] * sample.sign + 0.0
-                if study.model is not None and not study.given:
-                    columns["threshold"][:] = np.nan
-                columns |= {"method": estimator._label, "points": covariates}
-                yield Part(unit.position, len(columns["threshold"]), columns)
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        for turn, (estimator, interval) in enumerate(self._methods):
+            fits = fit_batch(batch, estimator)
+            vertices = None if self._grid else fits.vertices()
+            at: Vertices | Heights
+            if vertices is not None and vertices.counts.any():
+                at, counts, by_row = vertices, vertices.counts, vertices.points._asdict()
+            else:
+                grid = self._grid or _even(_SMOOTH_POINTS)
+                at, (counts, by_row) = Heights(grid.fpr), _on_grid(fits, grid)
+            drawn, notes = counts > 0, fits.notes(counts == 0)
+            if self._band is not None and drawn.any():
+                lower, upper, remarks = zip(*fits.bands(at, interval, self._band), strict=True)
+                by_row["lower"] = np.minimum(
+                    np.concatenate(list(compress(lower, drawn))), np.where(by_row["tpr"] > 0, 1, 0)
+                )
+                by_row["upper"] = np.concatenate(list(compress(upper, drawn)))
+                notes = join_each(notes, as_texts(list(remarks)))
+            if batch.plan.model is not None and not batch.plan.given:
+                del by_row["threshold"]
+            notes = join_each(notes, fits.flips()[fits.series])
+            # A curve that could not be drawn keeps one row, of nulls.
+            for own, each, numbers in (drawn, counts[drawn], by_row), (~drawn, 1, {}):
+                if own.any():
+                    columns, points = (
+                        {"method": estimator.label, "note": notes[own]},
+                        None if fits.points is None else fits.points[own],
+                    )
+                    yield ResultRows(
+                        fits.series[own],
+                        columns,
+                        each,
+                        numbers,
+                        points,
+                        turn * len(own) + np.flatnonzero(own),
+                    )
 
-    def _bands(self, analysis: Analysis, interval: Interval, fpr: Array) -> list[dict[str, Any]]:
-        if self._band is None:
-            return [{} for _ in analysis.points]
-        bands = band_of(analysis, Heights(tuple(fpr.tolist())), interval, self._band)
-        return [{"lower": lower, "upper": upper, "note": note} for lower, upper, note in bands]
 
-    def _on_grid(
-        self, analysis: Analysis, interval: Interval, grid: _Grid
-    ) -> dict[int, dict[str, Any]]:
-        fpr, shape = np.array(grid.fpr), (len(analysis.points), -1)
-        tpr = analysis.estimate(Heights(grid.fpr)).reshape(shape).copy()
-        if np.isnan(tpr).all():
-            return {}
-        threshold = analysis.estimate(Thresholds(grid.fpr)).reshape(shape).copy()
-        drawn = {}
-        for point, band in enumerate(self._bands(analysis, interval, fpr)):
-            if not np.isnan(tpr[point]).any():
-                if grid.from_origin:
-                    threshold[point, 0], tpr[point, 0] = np.inf, 0.0
-                    if band:
-                        band["lower"][0] *= 0
-                drawn[point] = {
-                    "threshold": threshold[point],
-                    "fpr": fpr,
-                    "tpr": tpr[point],
-                    **band,
-                }
-        return drawn
-
-    def _by_vertex(self, analysis: Analysis, interval: Interval) -> dict[int, dict[str, Any]]:
-        corners = {
-            point: Points(*(row[0] for row in found))
-            for point, curves in analysis.curves()
-            if (found := curves.vertices()) is not None
-        }
-        drawn = {point: found._asdict() for point, found in corners.items()}
-        if self._band is None or not drawn:
-            return drawn
-        # The band is computed at the vertices' rates, or on a grid if there are many. A vertex
-        # takes the outer limits of the grid points around it, and lies inside its own band.
-        grid = np.unique(np.concatenate([found.fpr for found in corners.values()]))
-        grid = grid if len(grid) <= _BAND_POINTS else np.linspace(0, 1, _BAND_POINTS)
-        bands = self._bands(analysis, interval, grid)
-        for point, (_, fpr, tpr) in corners.items():
-            before = np.searchsorted(grid, fpr + SLACK, "right") - 1
-            after = np.searchsorted(grid, fpr - SLACK, "left")
-            drawn[point]["lower"] = np.minimum(bands[point]["lower"][before], tpr)
-            drawn[point]["upper"] = np.maximum(bands[point]["upper"][after], tpr)
-            drawn[point]["note"] = bands[point]["note"]
-        return drawn
+def _on_grid(fits: Fits, grid: _Grid) -> tuple[Array, dict[str, Array]]:
+    """How many points each curve has, and their columns."""
+    tpr = fits.estimate(Heights(grid.fpr))
+    drawn = ~any_nan(tpr)
+    if not drawn.any():
+        return 0 * drawn, {"threshold": np.empty(0)}
+    tpr, threshold = tpr[drawn], fits.estimate(Thresholds(grid.fpr))[drawn]
+    if grid.from_origin:
+        threshold[:, 0], tpr[:, 0] = np.inf, 0.0
+    threshold = threshold * fits.sign[fits.series][drawn, None] + 0.0
+    by_row = {
+        "threshold": threshold.ravel(),
+        "fpr": np.tile(grid.fpr, len(tpr)),
+        "tpr": tpr.ravel(),
+    }
+    return drawn * len(grid.fpr), by_row

@@ -8,21 +8,23 @@ import polars as pl
 
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
-from polars_roc.engine.batch import Unit
 from polars_roc.engine.request import Request
-from polars_roc.engine.verb import COUNTS, REAL, TEXT, Part, Verb
-from polars_roc.stats.analysis import Analysis
-from polars_roc.stats.arrays import Array, join_notes
-from polars_roc.stats.cutpoints import Cutpoint, Rival, Rule
-from polars_roc.stats.sample import Sample
-from polars_roc.stats.study import Study
-from polars_roc.verbs import arguments, thresholds
+from polars_roc.engine.tasks import Cut
+from polars_roc.engine.verb import COUNTS, REAL, TEXT, ResultRows, Verb
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.curves.cutpoints import Cutpoint, Rival, Rule
+from polars_roc.stats.fits.choose import fit_batch, is_quick
+from polars_roc.stats.fits.separate import Fits
+from polars_roc.stats.notes import join_each, texts
+from polars_roc.stats.samples.batch import Batch
+from polars_roc.verbs import arguments
 from polars_roc.verbs.index_rows import described
+from polars_roc.verbs.thresholds import MarkerScales
 
 _ESTIMATED = ("threshold", "sensitivity", "specificity")
 
 
-def rules(
+def _rules(
     criterion: str, min_sensitivity: object, min_specificity: object, threshold: object
 ) -> list[tuple[str, object]]:
     """The name of each rule, and its value as given."""
@@ -38,27 +40,50 @@ def rules(
     return found
 
 
-def _for_type(name: str, value: Any, dtype: pl.DataType, marker: str) -> tuple[Rule, float]:
-    """The rule as it applies to markers of one type, and the threshold to report, if given."""
-    if name != "threshold":
-        return Rule(name, value), np.nan
-    number = thresholds.as_number(value, dtype, marker)
-    return Rule(name, thresholds.as_compared(number, dtype)), number
+def _performance(estimates: Array, prevalence: Array | float) -> dict[str, Array]:
+    threshold, sensitivity, specificity = estimates.T
+    true_positive, true_negative = prevalence * sensitivity, (1 - prevalence) * specificity
+    positive = true_positive + (1 - prevalence) * (1 - specificity)
+    negative = true_negative + prevalence * (1 - sensitivity)
+    return {
+        "threshold": threshold + 0.0,
+        "sensitivity": sensitivity,
+        "specificity": specificity,
+        "youden": sensitivity + specificity - 1,
+        "ppv": true_positive / positive,
+        "npv": true_negative / negative,
+        "note": texts(
+            len(threshold),
+            (positive == 0, "nobody tests positive"),
+            (negative == 0, "nobody tests negative"),
+        ),
+    }
 
 
-def _least(sample: Sample) -> float:
-    return float(min((sample.sign * own.values).min() for own in (sample.controls, sample.cases)))
+def _doubts(fits: Fits, read: Cutpoint, columns: dict[str, Array]) -> Array:
+    """What a user should know before taking a chosen threshold as the best."""
+    threshold, batch = columns["threshold"], fits.batch
+    useless = (columns["youden"] < 1e-12) & (read.rule.name == "youden")
+    notes = texts(len(useless), (useless, "no threshold does better than chance"))
+    if batch.plan.model is not None and not all(batch.plan.factors):
+        positive = np.where(batch.complete, batch.values, 0).min(axis=1)[fits.series] >= 0
+        impossible = positive & (threshold < 0) & np.isfinite(threshold)
+        notes[impossible] = "the model puts the threshold below zero, where the marker never is"
+    elif read.rule.name in ("youden", "closest"):
+        rival = fits.estimate(Rival(read.rule, read.sign))[:, 0]
+        tied = ~np.isnan(rival) & ~useless
+        notes[tied] = [
+            f"the less specific threshold {own:.7g} is as good" for own in rival[tied].tolist()
+        ]
+    return notes
 
 
 class Cutpoints(Verb):
     def __init__(
-        self,
-        request: Request,
-        method: object,
-        wanted: list[tuple[str, object]],
-        prevalence: float | None,
+        self, request: Request, method: object, prevalence: float | None, **rule: Any
     ) -> None:
-        if request.study.model is not None and not request.study.given:
+        self._rules = _rules(**rule)
+        if request.plan.model is not None and not request.plan.given:
             raise RocError(
                 "An adjusted curve has no single threshold. Use given(...).cutpoints for a "
                 "threshold at each covariate value."
@@ -67,83 +92,44 @@ class Cutpoints(Verb):
             check.proportion("prevalence", prevalence, zero=False, one=False)
         offer = arguments.offer(request, " in cutpoints", ())
         self._prevalence = prevalence
-        self._dtypes = [request.dtypes[name] for name in request.markers.names]
-        self._rules = {
-            dtype: [_for_type(*rule, dtype, marker) for rule in wanted]
-            for dtype, marker in dict(
-                zip(self._dtypes, request.markers.labels, strict=True)
-            ).items()
-        }
+        self._scales = MarkerScales(request)
+        self._given = [
+            self._scales.threshold(value) for name, value in self._rules if name == "threshold"
+        ]
         self._methods = [
             (estimator, arguments.one_interval(request, estimator, offer))
-            for estimator in arguments.methods(method, request.study)
+            for estimator in arguments.methods(method, request.plan)
         ]
+        self.cut = Cut(
+            quick=all(is_quick(request.plan, each, [own]) for each, own in self._methods)
+        )
 
     def schema(self) -> Mapping[str, pl.DataType]:
         limits = [f"{name}_{end}" for name in _ESTIMATED for end in ("lower", "upper")]
         numbers = dict.fromkeys([*_ESTIMATED, "youden", "ppv", "npv", *limits], REAL)
         return {"method": TEXT, "direction": TEXT, **numbers, **COUNTS}
 
-    def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
-        sample, dtype = study.sample(unit.rows), self._dtypes[unit.marker]
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
         for estimator, interval in self._methods:
-            analysis = Analysis(sample, estimator, study)
-            for rule, reported in self._rules[dtype]:
-                read = Cutpoint(rule, sample.sign)
-                [limits] = analysis.limits(read, interval, study.level)
-                for point, estimates in enumerate(analysis.estimate(read).reshape(-1, 3)):
-                    columns = described(analysis, unit, point) | {"method": estimator._label}
-                    columns |= self._performance(
-                        rule, estimates, self._prevalence or analysis.prevalence(point)
-                    )
-                    for k, name in enumerate(_ESTIMATED, start=3 * point):
-                        if name != rule.name:  # a given threshold has no interval
-                            columns |= {
-                                f"{name}_lower": limits.lower[k],
-                                f"{name}_upper": limits.upper[k],
-                            }
-                    note = analysis.note(point, failed=np.isnan(estimates[1]))
-                    if rule.name != "threshold" and -np.inf < estimates[0] < 0 <= _least(sample):
-                        note = join_notes(
-                            note,
-                            "the model puts the threshold below zero, where the marker never is",
-                        )
-                    if rule.name == "threshold" and not np.isnan(estimates[0]):
-                        columns["threshold"] = reported
-                    rival = (
-                        np.nan
-                        if analysis.lens.modelled
-                        else analysis.estimate(Rival(rule, sample.sign))[point]
-                    )
-                    columns["note"] = join_notes(
-                        note,
-                        thresholds.grade_note(estimates[0], dtype, sample.sign),
-                        columns["note"]
-                        or (
-                            None
-                            if np.isnan(rival)
-                            else f"the less specific threshold {rival:.7g} is as good"
-                        ),
-                        limits.notes[3 * point + 1],
-                    )
-                    yield Part(unit.position, 1, columns)
-
-    def _performance(self, rule: Rule, estimates: Array, prevalence: float) -> dict[str, Any]:
-        threshold, sensitivity, specificity = estimates
-        positives = prevalence * sensitivity, (1 - prevalence) * (1 - specificity)
-        negatives = (1 - prevalence) * specificity, prevalence * (1 - sensitivity)
-        youden = sensitivity + specificity - 1
-        useless = rule.name == "youden" and youden < 1e-12
-        return {
-            "threshold": threshold + 0.0,
-            "sensitivity": sensitivity,
-            "specificity": specificity,
-            "youden": youden,
-            "ppv": positives[0] / sum(positives),
-            "npv": negatives[0] / sum(negatives),
-            "note": join_notes(
-                "no threshold does better than chance" if useless else None,
-                "nobody tests positive" if sum(positives) == 0 else None,
-                "nobody tests negative" if sum(negatives) == 0 else None,
-            ),
-        }
+            fits = fit_batch(batch, estimator)
+            markers = batch.markers[fits.series]
+            for k, (name, value) in enumerate(self._rules):
+                given = self._given[k] if name == "threshold" else None
+                rule = Rule(name, given.compared[batch.markers, None] if given else value)
+                read = Cutpoint(rule, fits.sign[:, None])
+                columns = _performance(fits.estimate(read), self._prevalence or fits.prevalence())
+                failed, [limits] = np.isnan(columns["sensitivity"]), fits.limits(read, interval)
+                for position, estimated in enumerate(_ESTIMATED):
+                    if estimated != name:  # a given threshold has no interval
+                        columns[f"{estimated}_lower"] = limits.lower[position::3]
+                        columns[f"{estimated}_upper"] = limits.upper[position::3]
+                if given:
+                    columns["threshold"] = np.where(failed, np.nan, given.reported[markers])
+                columns["note"] = join_each(
+                    fits.notes(failed),
+                    self._scales.grades(markers, columns["threshold"], fits.sign[fits.series]),
+                    None if given else _doubts(fits, read, columns),
+                    columns["note"],
+                    limits.notes[1::3],
+                )
+                yield ResultRows(fits.series, described(fits) | columns, points=fits.points)

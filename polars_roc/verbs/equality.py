@@ -1,41 +1,28 @@
 """`test_equal`: the test that two or more AUCs are equal."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
-from polars_roc.engine.batch import Batch, Cut, Unit
 from polars_roc.engine.request import Request
-from polars_roc.engine.verb import COUNT, COUNTS, REAL, Part, Verb
-from polars_roc.stats.analysis import Analysis
-from polars_roc.stats.arrays import join_notes
-from polars_roc.stats.comparison import paired_covariance
-from polars_roc.stats.estimators.empirical import Empirical
+from polars_roc.engine.tasks import Cut
+from polars_roc.engine.verb import COUNT, COUNTS, REAL, ResultRows, Verb
+from polars_roc.stats.arrays import any_nan
+from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.fits.choose import fit_batch
+from polars_roc.stats.fits.pairs import Levels, covariance_by_class
 from polars_roc.stats.intervals.score import AucMoments
-from polars_roc.stats.sample import missing_class
-from polars_roc.stats.significance.equality import ChiSquare, equal_groups, equal_markers
-from polars_roc.verbs.compare import require_several_markers, split_between
+from polars_roc.stats.notes import as_texts, join_each, join_notes, texts
+from polars_roc.stats.samples.batch import Batch
+from polars_roc.stats.samples.classes import missing_class
+from polars_roc.stats.significance.equality import equal_groups, equal_markers
+from polars_roc.verbs.compare import marker_flips, one_direction, require_several_markers
 
 MAX_CURVES = 5000
-
-
-def _moments(analyses: list[Analysis]) -> AucMoments:
-    return AucMoments(*np.hstack([analysis.moments for analysis in analyses]))
-
-
-def _tested(test: ChiSquare, *notes: str | None) -> dict[str, Any]:
-    statistic, df, p_value = test
-    untestable = "no test: the AUCs differ, but without variance" if np.isnan(statistic) else None
-    return {
-        "statistic": statistic,
-        "df": df,
-        "p_value": p_value,
-        "note": join_notes(untestable, *notes),
-    }
 
 
 def _check_count(count: int, what: str) -> None:
@@ -51,47 +38,62 @@ class _Equality(Verb):
 
 
 class EqualMarkers(_Equality):
-    cut = Cut(one_group=True, all_markers=True)
+    cut, names_marker = Cut(one_group=True, all_markers=True), False
 
     def __init__(self, request: Request) -> None:
         require_several_markers(request, "test_equal", "between=")
-        self._labels = request.markers.labels
+        self._labels = as_texts([*request.markers.labels])
         _check_count(len(self._labels), "markers")
 
-    def fill(self, batch: Batch) -> list[Part]:
-        study, units = batch.study, batch.paired(list(range(len(self._labels))))
-        analyses = [Analysis(study.sample(u.rows, indexed=True), Empirical(), study) for u in units]
-        m, n = analyses[0].sample.sizes
-        columns = {"note": missing_class(m, n) or "the test needs two subjects in each class"}
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        batch = batch.without(any_nan(batch.values, axis=0))
+        fits = fit_batch(replace(batch, extras={"partner": batch.values[:1]}), EMPIRICAL)
+        m, n = (size[0] for size in fits.sizes)
+        columns = {"n_controls": m, "n_cases": n, "n_dropped": fits.dropped[0]}
+        columns["note"] = missing_class(m, n) or "the test needs two subjects in each class"
         if min(m, n) > 1:
-            flips = (
-                study.flip_note(a.sample, f" of {label}")
-                for a, label in zip(analyses, self._labels, strict=True)
+            test = equal_markers(fits.moments, covariance_by_class(fits))
+            flat = (
+                "no test: the AUCs differ, but without variance"
+                if np.isnan(test.statistic)
+                else None
             )
-            columns = _tested(
-                equal_markers(_moments(analyses), paired_covariance(analyses)), *flips
-            )
-        return [
-            Part(0, 1, {**columns, "n_controls": m, "n_cases": n, "n_dropped": units[0].n_dropped})
-        ]
+            flips = marker_flips(fits.sign, self._labels) if batch.sign is None else ()
+            columns |= test._asdict() | {"note": join_notes(flat, *flips)}
+        yield ResultRows(np.zeros(1, np.intp), columns)
 
 
 class EqualGroups(_Equality):
-    def fill(self, batch: Batch) -> list[Part]:
-        _check_count(len(batch.between), "groups")
-        return [Part(unit.position, 1, self._columns(unit, batch)) for unit in batch.units()]
+    cut = Cut(quick=True)
 
-    def _columns(self, unit: Unit, batch: Batch) -> dict[str, Any]:
-        samples, flip = split_between(unit, batch.study)
-        usable = {code: sample for code, sample in samples.items() if min(sample.sizes) > 1}
-        small = [
-            batch.between[code] for code in batch.rows_between(unit.position) if code not in usable
-        ]
-        left_out = f"left out, with fewer than two in a class: {listing(small)}" if small else None
-        analyses = [Analysis(sample, Empirical(), batch.study) for sample in usable.values()]
-        columns = {"note": join_notes("fewer than two groups to compare", left_out)}
-        if len(analyses) > 1:
-            columns = _tested(equal_groups(_moments(analyses)), left_out, flip)
-        m, n = (sum(sample.sizes[which] for sample in usable.values()) for which in (0, 1))
-        dropped = unit.n_dropped + len(unit.rows.values) - m - n
-        return {**columns, "n_controls": m, "n_cases": n, "n_dropped": dropped}
+    def __init__(self, request: Request) -> None:
+        pass
+
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        _check_count(len(batch.levels), "groups")
+        (batch, whole), count = one_direction(batch), len(batch)
+        levels = Levels.of(batch, EMPIRICAL)
+        moments = levels.curves.moments if levels.curves.fits else AucMoments(*np.empty((5, 0)))
+        usable = np.minimum(moments.m, moments.n) > 1
+        series, moments = levels.series[usable], AucMoments(*(own[usable] for own in moments))
+        statistic, df, p_value = equal_groups(moments, series, count)
+        left_out = np.empty(count, object)
+        for own in np.unique(levels.series[~usable]):
+            start, stop = np.searchsorted(levels.series, [own, own + 1])
+            small = levels.level[start:stop][~usable[start:stop]]
+            names = listing(batch.levels[k] for k in small)
+            left_out[own] = f"left out, with fewer than two in a class: {names}"
+        m, n = (np.bincount(series, size, count) for size in (moments.m, moments.n))
+        too_few = texts(count, (np.isnan(df), "fewer than two groups to compare"))
+        columns = {
+            "statistic": statistic,
+            "df": df,
+            "p_value": p_value,
+            "n_controls": m,
+            "n_cases": n,
+        }
+        columns |= {
+            "n_dropped": batch.size - m - n,
+            "note": join_each(too_few, left_out, whole.flips()),
+        }
+        yield ResultRows(np.arange(count), columns)

@@ -1,22 +1,26 @@
 """The rows that `auc`, `summary` and the comparisons share: one per index and interval."""
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from polars_roc.engine.batch import Unit
 from polars_roc.engine.request import Request
-from polars_roc.stats.analysis import Analysis
-from polars_roc.stats.arrays import Array, join_notes
+from polars_roc.stats.arrays import Array, any_nan
+from polars_roc.stats.curves.readouts import Index, Indices
 from polars_roc.stats.estimators.base import Estimator
+from polars_roc.stats.fits.choose import is_quick
+from polars_roc.stats.fits.separate import Fits
 from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, Interval, Offer
 from polars_roc.stats.intervals.limits import Limits
-from polars_roc.stats.readouts import Index, Indices
-from polars_roc.stats.study import DIRECTIONS
+from polars_roc.stats.notes import as_texts, join_each
 from polars_roc.verbs.arguments import check_drawn
 
-T = TypeVar("T")
+_DIRECTIONS = as_texts(["lower", None, "higher"])
+_NO_WIDTH = "the interval has no width, as these data show no variation here"
+_FIELDS = {"ci_method": "names", "note": "notes"} | {
+    name: name for name in ("se", "bias", "lower", "upper")
+}
 
 
 class IndexRows:
@@ -25,7 +29,7 @@ class IndexRows:
     def __init__(
         self, request: Request, estimator: Estimator, wanted: tuple[Index, ...], offer: Offer
     ) -> None:
-        self.estimator, self.label, self.read = estimator, estimator._label, Indices(wanted)
+        self.estimator, self.read = estimator, Indices(wanted)
         # Indices with the same interval share its replicates. The AUC goes apart where it has
         # a treatment of its own.
         sharing: dict[tuple[Interval, bool], list[int]] = {}
@@ -38,7 +42,7 @@ class IndexRows:
                 sharing.setdefault(key, []).append(position)
                 asked.append((position, key))
         self.steps = [
-            (key[0], Indices(tuple(wanted[p] for p in own))) for key, own in sharing.items()
+            (Indices(tuple(wanted[p] for p in own)), key[0]) for key, own in sharing.items()
         ]
         # Each row as (index, step, kind of interval, position within the step).
         self._rows = [
@@ -47,58 +51,70 @@ class IndexRows:
             for kind in range(len(key[0].kinds))
         ]
         self.positions = np.array([row[0] for row in self._rows])
-        self._names = [wanted[position].name for position in self.positions]
-        self._at = [wanted[position].at for position in self.positions]
+        self.indices = [wanted[position] for position in self.positions]
+        self.quick = is_quick(request.plan, estimator, (interval for _, interval in self.steps))
 
     def __len__(self) -> int:
         return len(self._rows)
 
-    def pick(self, found: Sequence[Sequence[Sequence[T]]], point: int = 0) -> list[T]:
-        """Each row's entry, from those of each step and kind of interval."""
-        return [
-            found[step][kind][point * self.steps[step][1].width + within]
+    def arranged(self, found: Sequence[Sequence[Array]]) -> Array:
+        """A column for each row of a curve, from the numbers of each step and kind of interval."""
+        columns = [
+            found[step][kind][within :: self.steps[step][0].width, None]
             for _, step, kind, within in self._rows
         ]
+        return columns[0] if len(columns) == 1 else np.hstack(columns)
 
-    def columns(self, estimate: Array, found: list[list[Limits]], point: int = 0) -> dict[str, Any]:
-        """The rows of one covariate value. `found` holds the limits of each step."""
-        fields = {"ci_method": "names", "note": "notes"} | {
-            name: name for name in ("se", "bias", "lower", "upper")
-        }
+    def columns(self, found: Sequence[Sequence[Limits]]) -> dict[str, Array]:
         return {
-            "method": self.label,
-            "index": self._names,
-            "at": self._at,
-            "estimate": estimate.reshape(-1, self.read.width)[point, self.positions],
+            "index": as_texts([index.name for index in self.indices])[None],
+            "at": np.array([[index.at for index in self.indices]]),
             **{
-                column: self.pick([[getattr(own, field) for own in step] for step in found], point)
-                for column, field in fields.items()
+                column: self.arranged([[getattr(own, field) for own in step] for step in found])
+                for column, field in _FIELDS.items()
             },
         }
 
-    def unresolved(self, analysis: Analysis, point: int = 0) -> list[str | None]:
-        """For each row, whether its rate is finer than the data can show."""
-        return [analysis.unresolved(self.read.items[k], point) for k in self.positions]
+    def estimates(self, fits: Fits) -> Array:
+        return fits.estimate(self.read)[:, self.positions]
+
+    def notes(self, fits: Fits, estimates: Array) -> Array:
+        """What the fits have to say about each row's estimate."""
+        notes = np.repeat(fits.notes(any_nan(estimates))[:, None], len(self), axis=1)
+        for k, index in enumerate(self.indices):
+            if (coarse := fits.unresolved(index)) is not None:
+                notes[:, k] = join_each(notes[:, k], coarse)
+        return notes
+
+    def of(self, fits: Fits, found: Sequence[Sequence[Limits]] | None = None) -> dict[str, Array]:
+        """The estimates of every curve, with their intervals and notes."""
+        estimate = self.estimates(fits)
+        columns = self.columns(found or [fits.limits(*step) for step in self.steps])
+        notes = columns["note"]
+        if (flat := columns["upper"] - columns["lower"] < 1e-12).any():
+            notes = np.where(flat & ~notes.astype(bool), np.array(_NO_WIDTH, object), notes)
+        return columns | {
+            "estimate": estimate,
+            "note": join_each(self.notes(fits, estimate), notes),
+        }
 
 
-def described(analysis: Analysis, unit: Unit, point: int = 0) -> dict[str, Any]:
-    """The columns that say what a row is about, and the counts."""
-    m, n = analysis.sizes(point)
-    chosen = analysis.study.direction != "auto" or all(analysis.sample.sizes)
+def directions(sign: Array) -> Array:
+    """Zero is for no direction."""
+    words: Array = _DIRECTIONS[sign + 1]
+    return words
+
+
+def described(fits: Fits) -> dict[str, Any]:
+    """The columns that say what a curve's rows are about, and the counts."""
+    direction: Any = fits.plan.direction
+    if direction == "auto":
+        direction = directions(fits.sign * fits.has_both)[fits.series]
+    m, n = fits.sizes
     return {
-        "points": analysis.points[point],
-        "direction": DIRECTIONS[analysis.sample.sign] if chosen else None,
+        "method": fits.estimator.label,
+        "direction": direction,
         "n_controls": m,
         "n_cases": n,
-        "n_dropped": unit.n_dropped + analysis.unplaced,
+        "n_dropped": fits.dropped,
     }
-
-
-def noted(
-    analysis: Analysis, point: int, estimates: Any, notes: list[str | None], *more: str | None
-) -> list[str | None]:
-    """Each row's own note, after what the analysis has to say about its estimate."""
-    return [
-        join_notes(analysis.note(point, failed=estimate != estimate), note, *more)
-        for estimate, note in zip(estimates, notes, strict=True)
-    ]

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from polars_roc.engine.batch import Batch, Cut
 from polars_roc.engine.table import Table
+from polars_roc.engine.tasks import Cut
 from polars_roc.stats.arrays import Array
-from polars_roc.stats.max_t import Ranges, adjusted_p_values, block_ranges
+from polars_roc.stats.samples.batch import Batch
+from polars_roc.stats.significance.max_t import Ranges, adjusted_p_values, block_ranges
 
 # The methods of statsmodels' multipletests, with its short names for them.
 MULTIPLETESTS = (
@@ -35,14 +36,14 @@ def _permute(count: int, batch: Batch) -> tuple[Array, Ranges]:
     status = batch.status[0]
     rows = np.flatnonzero(status >= 0)
     rows = rows[np.lexsort([batch.extras["fingerprint"][0, rows], status[rows]])]
-    return block_ranges(batch.values[:, rows], status[rows] > 0, count, batch.study.seed)
+    return block_ranges(batch.values[:, rows], status[rows] > 0, count, batch.plan.seed)
 
 
 def by_permutation(p_values: Array, table: Table, count: int) -> Array:
     """`p_values` has a row for each group and a column for each marker."""
     table.extras["fingerprint"] = table.fingerprints()
     scores, ranges = np.zeros(p_values.shape), defaultdict(list)
-    cut = Cut(cells=min(1 << 22, 512 * max(table.height, 1)), vectorised=True, one_group=True)
+    cut = Cut(cells=min(1 << 22, 512 * max(table.height, 1)), quick=True, one_group=True)
     for groups, markers, (observed, found) in table.run(partial(_permute, count), cut):
         scores[groups, markers] = observed
         ranges[groups[0]].append(found)

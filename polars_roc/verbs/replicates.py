@@ -7,14 +7,15 @@ import numpy as np
 import polars as pl
 
 from polars_roc._errors import RocError
-from polars_roc.engine.batch import Unit
 from polars_roc.engine.request import Request
-from polars_roc.engine.verb import COUNT, REAL, TEXT, Part, Verb
-from polars_roc.stats.analysis import Analysis
+from polars_roc.engine.verb import COUNT, REAL, TEXT, ResultRows, Verb
+from polars_roc.stats.curves.readouts import Indices
+from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.intervals.choice import Interval
-from polars_roc.stats.readouts import Index, Indices
-from polars_roc.stats.study import DIRECTIONS, Study
+from polars_roc.stats.notes import as_texts
+from polars_roc.stats.samples.batch import Batch
 from polars_roc.verbs import arguments
+from polars_roc.verbs.index_rows import directions
 
 
 def _draws_only(interval: Interval) -> Interval:
@@ -27,14 +28,15 @@ def _draws_only(interval: Interval) -> Interval:
 
 
 class Replicates(Verb):
-    def __init__(self, request: Request, method: object, wanted: tuple[Index, ...]) -> None:
+    def __init__(self, request: Request, method: object, **indices: object) -> None:
+        wanted = arguments.indices(**indices)
         if len(request.intervals) > 1 or request.intervals[0] in (None, "all"):
             raise RocError("replicates needs one source of draws, such as ci=roc.Bootstrap(1000).")
         offer = arguments.offer(request, " in replicates", ())
-        self._read, self._auto = Indices(wanted), request.study.direction == "auto"
+        self._read, self._auto = Indices(wanted), request.plan.direction == "auto"
         self._methods = [
             (estimator, _draws_only(offer.resolve(request.intervals, estimator, is_auc=False)[0]))
-            for estimator in arguments.methods(method, request.study)
+            for estimator in arguments.methods(method, request.plan)
         ]
 
     def schema(self) -> Mapping[str, pl.DataType]:
@@ -47,23 +49,18 @@ class Replicates(Verb):
             rows, "The replicates", "Ask for fewer, or use summary for the intervals."
         )
 
-    def fill_unit(self, unit: Unit, study: Study) -> Iterator[Part]:
-        sample = study.sample(unit.rows)
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        items = self._read.items
         for estimator, interval in self._methods:
-            analysis, count = (
-                Analysis(sample, estimator, study),
-                arguments.draws_of(estimator, interval),
-            )
-            values = np.full((count, self._read.width), np.nan)
-            if not np.isnan(analysis.estimate(self._read)).all():
-                values = analysis.draws(self._read, interval).values
-            for index, estimates in zip(self._read.items, values.T, strict=True):
-                columns = {
-                    "method": estimator._label,
-                    "index": index.name,
-                    "at": index.at,
-                    "replicate": np.arange(1, count + 1),
-                    "estimate": estimates,
-                    "direction": DIRECTIONS[sample.sign],
-                }
-                yield Part(unit.position, count, columns)
+            fits, count = fit_batch(batch, estimator), arguments.draws_of(estimator, interval)
+            columns = {
+                "method": estimator.label,
+                "index": as_texts([index.name for index in items] * len(batch)),
+                "at": [index.at for index in items] * len(batch),
+                "direction": np.repeat(directions(fits.sign), len(items)),
+            }
+            by_row = {
+                "replicate": np.arange(1, count + 1)[None],
+                "estimate": fits.draws(self._read, interval, count).ravel(),
+            }
+            yield ResultRows(np.repeat(fits.series, len(items)), columns, count, by_row)

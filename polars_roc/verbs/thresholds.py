@@ -2,15 +2,18 @@
 
 from datetime import timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
+from polars_roc.engine.request import Request
+from polars_roc.stats.arrays import Array
 
 
-def as_number(value: object, dtype: pl.DataType, marker: str) -> float:
+def _as_number(value: object, dtype: pl.DataType, marker: str) -> float:
     """The threshold on the scale of the marker's numbers, as the result reports it."""
     if isinstance(dtype, pl.Enum) and isinstance(value, str):
         grades = dtype.categories.to_list()
@@ -31,7 +34,7 @@ def as_number(value: object, dtype: pl.DataType, marker: str) -> float:
     return float(value)
 
 
-def as_compared(threshold: float, dtype: pl.DataType) -> float:
+def _as_compared(threshold: float, dtype: pl.DataType) -> float:
     """A Float32 marker's 0.7 is just under the Float64 0.7, so the threshold is rounded alike."""
     if dtype.is_float() and dtype != pl.Float64:
         rounded = float(pl.Series([threshold]).cast(dtype).item())
@@ -39,7 +42,7 @@ def as_compared(threshold: float, dtype: pl.DataType) -> float:
     return threshold
 
 
-def grade_note(threshold: float, dtype: pl.DataType, sign: int) -> str | None:
+def _grade_note(threshold: float, dtype: pl.DataType, sign: int) -> str | None:
     """An Enum's threshold is a position, so the note names the first positive grade."""
     if not isinstance(dtype, pl.Enum) or not np.isfinite(threshold):
         return None
@@ -47,3 +50,36 @@ def grade_note(threshold: float, dtype: pl.DataType, sign: int) -> str | None:
     if not 0 <= position < len(dtype.categories):
         return None
     return f"positive from {dtype.categories[position]!r} {'up' if sign > 0 else 'down'}"
+
+
+class GivenThreshold(NamedTuple):
+    """An entry for each marker of the call."""
+
+    reported: Array
+    compared: Array
+
+
+class MarkerScales:
+    """The types of a call's markers. Thousands share a few, so each is looked at once."""
+
+    def __init__(self, request: Request) -> None:
+        dtypes = [request.dtypes[name] for name in request.markers.names]
+        self._named = dict(zip(dtypes, request.markers.labels, strict=True))
+        self._dtypes, position = (
+            list(self._named),
+            {dtype: k for k, dtype in enumerate(self._named)},
+        )
+        self._kind = np.array([position[dtype] for dtype in dtypes])
+
+    def threshold(self, value: object) -> GivenThreshold:
+        numbers = [_as_number(value, dtype, marker) for dtype, marker in self._named.items()]
+        compared = list(map(_as_compared, numbers, self._dtypes))
+        return GivenThreshold(np.take(numbers, self._kind), np.take(compared, self._kind))
+
+    def grades(self, markers: Array, thresholds: Array, sign: Array) -> Array:
+        """The note that names the threshold of each marker that is an Enum."""
+        notes, kind = np.empty(len(markers), object), self._kind[markers]
+        graded = np.array([isinstance(dtype, pl.Enum) for dtype in self._dtypes])
+        for k in np.flatnonzero(graded[kind]):
+            notes[k] = _grade_note(thresholds[k], self._dtypes[kind[k]], sign[k])
+        return notes

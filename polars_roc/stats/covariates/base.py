@@ -6,21 +6,20 @@ bootstrap refits the model with no further code.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from polars_roc._errors import RocError
+from polars_roc.options.methods import Reference
 from polars_roc.stats.arrays import Array
-from polars_roc.stats.sample import Members, Sample
-from polars_roc.stats.weighted import Reference, Weighted, Weights
+from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
+from polars_roc.stats.samples.weighted import Weighted, Weights
 
 Factors = tuple[bool, ...]  # for each covariate, whether it is categorical
 
 
-class Lens(ABC):
-    """A way of looking at one sample, with one view for each covariate value."""
+class CovariateFit(ABC):
+    """A covariate model fitted to one sample, with a view of the data at each covariate value."""
 
     power: float = np.nan  # of the marker's transformation, if there is one; 0 is the log
     # Whether a fitted model stands between the rows and the curve.
@@ -31,11 +30,11 @@ class Lens(ABC):
     @abstractmethod
     def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]: ...
 
-    def sizes(self, sample: Sample, view: int) -> tuple[int, int]:
+    def sizes(self, sample: CasesAndControls, view: int) -> tuple[int, int]:
         """How many controls and cases a view rests on."""
         return sample.sizes
 
-    def prevalence(self, sample: Sample, view: int) -> float:
+    def prevalence(self, sample: CasesAndControls, view: int) -> float:
         """The share of cases among subjects with a view's covariate value."""
         m, n = sample.sizes
         return n / max(m + n, 1)
@@ -49,19 +48,19 @@ class Lens(ABC):
         return np.nan, np.nan
 
 
-class Plain(Lens):
+class NoCovariates(CovariateFit):
     """The sample as it is."""
 
     modelled = False
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: CasesAndControls) -> None:
         self.data = Weighted.of(sample)
 
     def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
         yield self.data.reweighted(controls, cases)
 
 
-class Adjusted(Lens):
+class AdjustedFit(CovariateFit):
     """One view, in which each case stands among the controls that are like it."""
 
     unplaced: int  # cases with no such controls
@@ -73,45 +72,40 @@ class Adjusted(Lens):
     def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
         yield self.view(controls, cases)[0]
 
-    def sizes(self, sample: Sample, view: int) -> tuple[int, int]:
+    def sizes(self, sample: CasesAndControls, view: int) -> tuple[int, int]:
         m, n = sample.sizes
         return m, n - self.unplaced
 
 
-@dataclass(frozen=True)
 class CovariateModel(ABC):
-    _adjusts: ClassVar[bool] = True
+    """Each model inherits the class of its options."""
+
+    adjusts: ClassVar[bool] = True
     # Whether adjusting leaves values to fit any estimator to, or only placements.
-    _adjusts_values: ClassVar[bool] = True
-    _numeric_only: ClassVar[bool] = False
+    adjusts_values: ClassVar[bool] = True
+    numeric_only: ClassVar[bool] = False
 
     @property
     @abstractmethod
-    def _columns(self) -> tuple[str, ...]: ...
+    def columns(self) -> tuple[str, ...]: ...
 
-    def _factors(self, numeric: tuple[bool, ...]) -> Factors:
+    @property
+    def name(self) -> str:
+        return type(self).__name__.removesuffix("Model")
+
+    def factors(self, numeric: tuple[bool, ...]) -> Factors:
         return tuple(not each for each in numeric)
 
     @abstractmethod
-    def _given(self, sample: Sample, factors: Factors, points: Array) -> Lens:
+    def given(self, sample: CasesAndControls, factors: Factors, points: Array) -> CovariateFit:
         """One view for each row of `points`."""
 
-    def _adjusted(self, sample: Sample, factors: Factors, reference: Reference) -> Adjusted:
+    def adjusted(
+        self, sample: CasesAndControls, factors: Factors, reference: Reference
+    ) -> AdjustedFit:
         raise NotImplementedError
 
 
-def check_names(model: str, names: tuple[object, ...]) -> None:
-    if (
-        not names
-        or not all(isinstance(name, str) for name in names)
-        or len(set(names)) < len(names)
-    ):
-        raise RocError(
-            f"{model} takes the names of different columns, but got {names!r}. "
-            "To use an expression, add it with with_columns first."
-        )
-
-
-def covariates_of(members: Members) -> Array:
+def covariates_of(members: SortedClass) -> Array:
     assert members.covariates is not None
     return members.covariates

@@ -1,15 +1,12 @@
 """A linear mean and a constant variance in each class."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from polars_roc import _checks as check
+from polars_roc.options.covariates import Linear
 from polars_roc.stats.arrays import Array, dot_rows
-from polars_roc.stats.covariates.base import Factors, check_names
+from polars_roc.stats.covariates.base import Factors
 from polars_roc.stats.covariates.location_scale import LocationScale, Regression
 from polars_roc.stats.covariates.prevalence import logistic_fit
-from polars_roc.stats.covariates.transform import TRANSFORMS, Transform
 
 
 def _design(own: Array, further: Array, factors: Factors) -> Array:
@@ -55,37 +52,16 @@ class _LeastSquares(Regression):
         return mean, np.broadcast_to(sd[:, None], mean.shape)
 
 
-@dataclass(frozen=True, init=False)
-class Linear(LocationScale):
-    """A mean that is linear in the covariates, and a constant variance. Text columns are factors.
-
-    `transform="log"` or `"box_cox"` models the transformed marker, which must be above zero.
-    Results stay on the marker's own scale.
-
-    >>> given = roc.datasets.onions().roc.given(roc.Linear("density"), at=80)
-    >>> auc = given.auc("locality", "yield", case="Purnong Landing", method="binormal", ci=None)
-    >>> round(auc["auc"][0], 3)
-    0.81
-    """
-
-    covariates: tuple[str, ...]
-    transform: Transform = None
-
-    def __init__(self, *covariates: str, transform: Transform = None) -> None:
-        check_names("Linear", covariates)
-        check.one_of("transform", transform, TRANSFORMS)
-        object.__setattr__(self, "covariates", covariates)
-        object.__setattr__(self, "transform", transform)
-
+class LinearModel(Linear, LocationScale):
     @property
-    def _columns(self) -> tuple[str, ...]:
+    def columns(self) -> tuple[str, ...]:
         return self.covariates
 
-    def _regression(
+    def regression(
         self, which: int, values: Array, own: Array, further: Array, factors: Factors
     ) -> Regression:
         return _LeastSquares(values, _design(own, further, factors))
 
-    def _prevalences(self, is_case: Array, own: Array, points: Array, factors: Factors) -> Array:
+    def prevalences(self, is_case: Array, own: Array, points: Array, factors: Factors) -> Array:
         design, size = _design(own, points, factors), len(own)
         return logistic_fit(design[:size], is_case, np.ones(size), design[size:])

@@ -6,19 +6,27 @@ control model give the adjusted curve (Janes and Pepe 2009).
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from polars_roc._errors import UnestimableError
-from polars_roc.stats.arrays import Array, cached, join_notes, pick
+from polars_roc.options.covariates import Transform
+from polars_roc.options.methods import Reference
+from polars_roc.stats.arrays import Array, cached, pick
 from polars_roc.stats.covariates import misfit
-from polars_roc.stats.covariates.base import Adjusted, CovariateModel, Factors, Lens, covariates_of
-from polars_roc.stats.covariates.transform import Fit, Transform, Transformed, transformed
+from polars_roc.stats.covariates.base import (
+    AdjustedFit,
+    CovariateFit,
+    CovariateModel,
+    Factors,
+    covariates_of,
+)
+from polars_roc.stats.covariates.transform import Fit, Transformed, transformed
 from polars_roc.stats.curves.parametric import UNCHANGED
-from polars_roc.stats.sample import Sample
-from polars_roc.stats.weighted import Reference, Weighted, Weights
+from polars_roc.stats.notes import join_notes
+from polars_roc.stats.samples.classes import CasesAndControls
+from polars_roc.stats.samples.weighted import Weighted, Weights
 
 CLASS_NAMES = ("controls", "cases")
 
@@ -34,7 +42,6 @@ class Regression(ABC):
         """A row per row of weights; NaN where the data say nothing."""
 
 
-@dataclass(frozen=True)
 class LocationScale(CovariateModel):
     if TYPE_CHECKING:  # each model declares the field itself, to keep it last among its own
 
@@ -42,23 +49,23 @@ class LocationScale(CovariateModel):
         def transform(self) -> Transform: ...
 
     @abstractmethod
-    def _regression(
+    def regression(
         self, which: int, values: Array, own: Array, further: Array, factors: Factors
     ) -> Regression: ...
 
     @abstractmethod
-    def _prevalences(self, is_case: Array, own: Array, points: Array, factors: Factors) -> Array:
+    def prevalences(self, is_case: Array, own: Array, points: Array, factors: Factors) -> Array:
         """The chance of being a case at each point, from everyone's status and covariates."""
 
-    def _held(self, regression: Regression) -> "LocationScale":
+    def held(self, regression: Regression) -> "LocationScale":
         """This model, with whatever it tunes fixed as in that regression."""
         return self
 
-    def _covariate_note(self, own: Array) -> str | None:
+    def covariate_note(self, own: Array) -> str | None:
         """What is doubtful about using this model on everyone's covariates."""
         return None
 
-    def _transformed(self, sample: Sample, factors: Factors, classes: int) -> Transformed:
+    def transformed(self, sample: CasesAndControls, factors: Factors, classes: int) -> Transformed:
         """The sample on the model's scale, which the controls (1) or both classes (2) choose."""
 
         def fitter(which: int, logs: Array) -> Fit:
@@ -67,24 +74,26 @@ class LocationScale(CovariateModel):
                 np.ones((1, len(logs))),
             )
             # Bandwidths that changed with the power would make its likelihood jump.
-            held = self._held(self._regression(which, logs, own, own[:0], factors))
-            return lambda values: held._regression(which, values, own, own[:0], factors).fit(ones)
+            held = self.held(self.regression(which, logs, own, own[:0], factors))
+            return lambda values: held.regression(which, values, own, own[:0], factors).fit(ones)
 
         return transformed(sample, self.transform, fitter, classes)
 
-    def _advice(self, sample: Sample) -> misfit.Advice:
-        call = f"roc.{type(self).__name__}({', '.join(map(repr, self._columns))}"
+    def advice(self, sample: CasesAndControls) -> misfit.Advice:
+        call = f"roc.{self.name}({', '.join(map(repr, self.columns))}"
         lowest = min((sample.sign * own.values).min() for own in (sample.controls, sample.cases))
         return misfit.Advice(call, self.transform, float(lowest))
 
-    def _given(self, sample: Sample, factors: Factors, points: Array) -> Lens:
+    def given(self, sample: CasesAndControls, factors: Factors, points: Array) -> CovariateFit:
         return _WorkingSamples(self, sample, factors, points)
 
-    def _adjusted(self, sample: Sample, factors: Factors, reference: Reference) -> Adjusted:
+    def adjusted(
+        self, sample: CasesAndControls, factors: Factors, reference: Reference
+    ) -> AdjustedFit:
         return _Residuals(self, sample, factors)
 
 
-def _everyone(sample: Sample) -> Array:
+def _everyone(sample: CasesAndControls) -> Array:
     return np.vstack([covariates_of(sample.controls), covariates_of(sample.cases)])
 
 
@@ -107,14 +116,19 @@ class _Class:
     """A regression on values less a centre, which keeps large offsets out of the arithmetic."""
 
     def __init__(
-        self, model: LocationScale, sample: Sample, which: int, further: Array, factors: Factors
+        self,
+        model: LocationScale,
+        sample: CasesAndControls,
+        which: int,
+        further: Array,
+        factors: Factors,
     ) -> None:
         members, name = (sample.controls, sample.cases)[which], CLASS_NAMES[which]
         if np.isinf(members.values).any():
             raise UnestimableError("a regression on covariates cannot take infinite marker values")
         self.centre = float(sample.controls.values[sample.sizes[0] // 2])
         self.values = members.values - self.centre
-        self.regression = model._regression(
+        self.regression = model.regression(
             which, self.values, covariates_of(members), further, factors
         )
         mean, sd = self.regression.fit(np.ones((1, len(self.values))))
@@ -138,12 +152,12 @@ class _Class:
         return (self.values - mean[:, :size]) / sd[:, :size], mean[:, size:], sd[:, size:]
 
 
-class _WorkingSamples(Lens):
+class _WorkingSamples(CovariateFit):
     def __init__(
-        self, model: LocationScale, sample: Sample, factors: Factors, points: Array
+        self, model: LocationScale, sample: CasesAndControls, factors: Factors, points: Array
     ) -> None:
         self._model, self._sample, self._factors, self._points = model, sample, factors, points
-        modelled, self._scale, self.power = model._transformed(sample, factors, classes=2)
+        modelled, self._scale, self.power = model.transformed(sample, factors, classes=2)
         self._classes = [_Class(model, modelled, which, points, factors) for which in (0, 1)]
 
     def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
@@ -170,16 +184,16 @@ class _WorkingSamples(Lens):
     @cached
     def _prevalences(self) -> Array:
         is_case = np.repeat([0.0, 1.0], self._sample.sizes)
-        return self._model._prevalences(
+        return self._model.prevalences(
             is_case, _everyone(self._sample), self._points, self._factors
         )
 
-    def prevalence(self, sample: Sample, view: int) -> float:
+    def prevalence(self, sample: CasesAndControls, view: int) -> float:
         return float(self._prevalences[view])
 
     @cached
     def _note(self) -> str | None:
-        sample, classes, advice = self._sample, self._classes, self._model._advice(self._sample)
+        sample, classes, advice = self._sample, self._classes, self._model.advice(self._sample)
         skews = [
             misfit.marked_skew(sample.sign * own.residuals, misfit.GIVEN)[0] for own in classes
         ]
@@ -188,7 +202,7 @@ class _WorkingSamples(Lens):
             # Ties skew the residuals too, and no transformation would mend them.
             misfit.tied_pairs_note(sample)
             or advice.note(max(skews, key=abs), advice.goes_negative(negative, sample.sizes)),
-            self._model._covariate_note(_everyone(sample)),
+            self._model.covariate_note(_everyone(sample)),
             *(own.regression.note for own in classes),
         )
 
@@ -200,10 +214,10 @@ class _WorkingSamples(Lens):
         return self._classes[which].regression.bandwidths
 
 
-class _Residuals(Adjusted):
-    def __init__(self, model: LocationScale, sample: Sample, factors: Factors) -> None:
+class _Residuals(AdjustedFit):
+    def __init__(self, model: LocationScale, sample: CasesAndControls, factors: Factors) -> None:
         self._model, self._sample = model, sample
-        modelled, _, self.power = model._transformed(sample, factors, classes=1)
+        modelled, _, self.power = model.transformed(sample, factors, classes=1)
         self._controls = _Class(model, modelled, 0, covariates_of(sample.cases), factors)
         self._cases, self._sign = modelled.cases.values - self._controls.centre, sample.sign
         self.unplaced = self._controls.unreached
@@ -223,8 +237,8 @@ class _Residuals(Adjusted):
         tied = misfit.harmful_ties(values, min(sample.sizes))[0]
         skew = misfit.marked_skew(sample.sign * self._controls.residuals, misfit.ADJUSTED)[0]
         return join_notes(
-            misfit.tied_block_note(tied) or self._model._advice(sample).note(skew),
-            self._model._covariate_note(_everyone(sample)),
+            misfit.tied_block_note(tied) or self._model.advice(sample).note(skew),
+            self._model.covariate_note(_everyone(sample)),
             self._controls.regression.note,
         )
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polars_roc.options.covariates import Transform
 from polars_roc.stats.arrays import Array
-from polars_roc.stats.covariates.transform import Transform
-from polars_roc.stats.sample import Sample
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.samples.classes import CasesAndControls
+from polars_roc.stats.samples.weighted import Weighted
 
 
 class SkewLimit(NamedTuple):
@@ -72,7 +72,7 @@ def tied_block_note(share: float) -> str | None:
     return f"{note}, with numeric covariates cut into narrow bands" if share else None
 
 
-def tied_pairs_note(sample: Sample) -> str | None:
+def tied_pairs_note(sample: CasesAndControls) -> str | None:
     """The slightest slope moves one class's whole block of ties past the other's."""
     data = Weighted.of(sample)
     tied = float(data.area("empirical", "half")[0] - data.area("empirical", "strict")[0]) * 2

@@ -1,23 +1,19 @@
 """Local polynomials for the mean and the variance (Yao, Craiu and Reiser 2010, section 2.4)."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polars_roc import _checks as check
 from polars_roc._errors import UnestimableError
+from polars_roc.options.covariates import Bandwidth, Smooth
 from polars_roc.stats.arrays import Array, dot_rows
-from polars_roc.stats.covariates.base import Factors, check_names
+from polars_roc.stats.covariates.base import Factors
 from polars_roc.stats.covariates.cross_validation import choose_bandwidth
 from polars_roc.stats.covariates.local_polynomial import Smoother
 from polars_roc.stats.covariates.location_scale import CLASS_NAMES, LocationScale, Regression
 from polars_roc.stats.covariates.misfit import look_like_codes
 from polars_roc.stats.covariates.prevalence import local_logistic_fit
-from polars_roc.stats.covariates.transform import TRANSFORMS, Transform
-
-Bandwidth = Literal["cv"] | float | Sequence[float]
 
 
 class _LocalFits(Regression):
@@ -80,55 +76,26 @@ def _floor(size: int) -> float:
 
 
 @dataclass(frozen=True)
-class Smooth(LocationScale):
-    """Epanechnikov local polynomials in one covariate, for each class's mean and variance.
-
-    A bandwidth is the window's half-width: `"cv"` (leave-one-out cross-validation), a number,
-    or a (controls, cases) pair. Bootstrap replicates keep the bandwidths of the original data.
-
-    `transform="log"` or `"box_cox"` models the transformed marker, which must be above zero.
-    Results stay on the marker's own scale.
-
-    >>> model = roc.Smooth("density", bandwidth=40, variance_bandwidth=80)
-    >>> given = roc.datasets.onions().roc.given(model, at=80)
-    >>> round(given.auc("locality", "yield", case="Purnong Landing", ci=None)["auc"][0], 3)
-    0.972
-    """
-
-    covariate: str
-    degree: int = 1
-    bandwidth: Bandwidth = "cv"
-    variance_degree: int = 0
-    variance_bandwidth: Bandwidth = "cv"
-    transform: Transform = field(default=None, kw_only=True)
-
-    _numeric_only = True
-
-    def __post_init__(self) -> None:
-        check_names("Smooth", (self.covariate,))
-        check.whole("degree", self.degree, 0, 3)
-        check.whole("variance_degree", self.variance_degree, 0, 1)
-        check.one_of("transform", self.transform, TRANSFORMS)
-        for name in "bandwidth", "variance_bandwidth":
-            object.__setattr__(self, name, check.bandwidths(name, getattr(self, name), ["cv"]))
+class SmoothModel(Smooth, LocationScale):
+    numeric_only = True
 
     @property
-    def _columns(self) -> tuple[str, ...]:
+    def columns(self) -> tuple[str, ...]:
         return (self.covariate,)
 
-    def _regression(
+    def regression(
         self, which: int, values: Array, own: Array, further: Array, factors: Factors
     ) -> Regression:
         return _LocalFits(self, which, values, own[:, 0], further[:, 0])
 
-    def _held(self, regression: Regression) -> "Smooth":
+    def held(self, regression: Regression) -> "SmoothModel":
         mean, variance = regression.bandwidths
         return replace(self, bandwidth=mean, variance_bandwidth=variance)
 
-    def _prevalences(self, is_case: Array, own: Array, points: Array, factors: Factors) -> Array:
+    def prevalences(self, is_case: Array, own: Array, points: Array, factors: Factors) -> Array:
         return local_logistic_fit(own[:, 0], is_case, points[:, 0])
 
-    def _covariate_note(self, own: Array) -> str | None:
+    def covariate_note(self, own: Array) -> str | None:
         if not look_like_codes(own[:, 0]):
             return None
         return (

@@ -6,30 +6,31 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy
 
+from polars_roc.options.covariates import Strata
+from polars_roc.options.methods import Reference, Ties
 from polars_roc.stats.arrays import Array, pick
 from polars_roc.stats.covariates.base import (
-    Adjusted,
+    AdjustedFit,
+    CovariateFit,
     CovariateModel,
     Factors,
-    Lens,
-    check_names,
     covariates_of,
 )
-from polars_roc.stats.sample import Members, Sample
-from polars_roc.stats.weighted import Placements, Reference, Ties, Weighted, Weights
+from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
+from polars_roc.stats.samples.weighted import Placements, Weighted, Weights
 
 
-class Subsets(Lens):
+class Subsets(CovariateFit):
     """Views that each keep some of the rows. `shares` gives the weight of each row in a view."""
 
-    def __init__(self, sample: Sample, shares: list[tuple[Array, Array]]) -> None:
+    def __init__(self, sample: CasesAndControls, shares: list[tuple[Array, Array]]) -> None:
         self._sample = sample
         self.modelled = any(share.dtype != bool for pair in shares for share in pair)
         self._kept = [[(np.flatnonzero(s), s[s > 0]) for s in pair] for pair in shares]
 
     def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
         def part(
-            members: Members, weights: Weights, rows: Array, share: Array
+            members: SortedClass, weights: Weights, rows: Array, share: Array
         ) -> tuple[Array, Weights]:
             if not len(rows):  # a weightless stand-in, which gives NaN like any empty class
                 return np.zeros((1, 1)), Weights(np.zeros((len(weights.each), 1)))
@@ -40,11 +41,11 @@ class Subsets(Lens):
             y, w1 = part(self._sample.cases, cases, *of_cases)
             yield Weighted(x, y, w0, w1, self._sample.sign)
 
-    def sizes(self, sample: Sample, view: int) -> tuple[int, int]:
+    def sizes(self, sample: CasesAndControls, view: int) -> tuple[int, int]:
         (controls, _), (cases, _) = self._kept[view]
         return len(controls), len(cases)
 
-    def prevalence(self, sample: Sample, view: int) -> float:
+    def prevalence(self, sample: CasesAndControls, view: int) -> float:
         m, n = self.sizes(sample, view)
         return n / max(m + n, 1)
 
@@ -81,8 +82,8 @@ class _Stratified(Weighted):
         return self.cases.mean(1 - (placed.low + placed.high) / 2)
 
 
-class _WithinStrata(Adjusted):
-    def __init__(self, sample: Sample, reference: Reference) -> None:
+class _WithinStrata(AdjustedFit):
+    def __init__(self, sample: CasesAndControls, reference: Reference) -> None:
         self._sample, self._reference, m = sample, reference, sample.sizes[0]
         everyone = np.vstack([covariates_of(sample.controls), covariates_of(sample.cases)])
         stratum = np.zeros(len(everyone), np.int64)
@@ -112,36 +113,23 @@ class _WithinStrata(Adjusted):
         return data.reweighted(controls, Weights(cases.each * placeable)), np.arange(y.size)[None]
 
 
-@dataclass(frozen=True, init=False)
-class Strata(CovariateModel):
-    """One stratum for each combination of the columns' values, numbers included.
-
-    >>> df = roc.datasets.onions().with_columns(dense=pl.col("density") > 70)
-    >>> given = df.roc.given(roc.Strata("dense"))
-    >>> given.auc("locality", "yield", case="Purnong Landing")["dense"].to_list()
-    [False, True]
-    """
-
-    covariates: tuple[str, ...]
-
-    _adjusts_values = False
-
-    def __init__(self, *covariates: str) -> None:
-        check_names("Strata", covariates)
-        object.__setattr__(self, "covariates", covariates)
+class StrataModel(Strata, CovariateModel):
+    adjusts_values = False
 
     @property
-    def _columns(self) -> tuple[str, ...]:
+    def columns(self) -> tuple[str, ...]:
         return self.covariates
 
-    def _factors(self, numeric: tuple[bool, ...]) -> Factors:
+    def factors(self, numeric: tuple[bool, ...]) -> Factors:
         return (True,) * len(numeric)
 
-    def _given(self, sample: Sample, factors: Factors, points: Array) -> Lens:
+    def given(self, sample: CasesAndControls, factors: Factors, points: Array) -> CovariateFit:
         controls, cases = covariates_of(sample.controls), covariates_of(sample.cases)
         return Subsets(
             sample, [((controls == p).all(axis=1), (cases == p).all(axis=1)) for p in points]
         )
 
-    def _adjusted(self, sample: Sample, factors: Factors, reference: Reference) -> Adjusted:
+    def adjusted(
+        self, sample: CasesAndControls, factors: Factors, reference: Reference
+    ) -> AdjustedFit:
         return _WithinStrata(sample, reference)

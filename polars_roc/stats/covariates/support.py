@@ -4,12 +4,12 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.covariates.base import Factors, covariates_of
-from polars_roc.stats.sample import Sample
+from polars_roc.stats.samples.classes import CasesAndControls
 
 GRID_ALONE, GRID_CROSSED = 25, 5
 
 
-def _overlap(sample: Sample) -> tuple[Array, Array]:
+def _overlap(sample: CasesAndControls) -> tuple[Array, Array]:
     controls, cases = covariates_of(sample.controls), covariates_of(sample.cases)
     return (
         np.maximum(controls.min(axis=0), cases.min(axis=0)),
@@ -17,7 +17,7 @@ def _overlap(sample: Sample) -> tuple[Array, Array]:
     )
 
 
-def default_points(sample: Sample, factors: Factors) -> Array:
+def default_points(sample: CasesAndControls, factors: Factors) -> Array:
     """Every observed combination of the factors, crossed with an even grid on each number."""
     everyone = np.vstack([covariates_of(sample.controls), covariates_of(sample.cases)])
     points = np.zeros((1, len(factors)))
@@ -37,7 +37,7 @@ def default_points(sample: Sample, factors: Factors) -> Array:
     return points
 
 
-def out_of_reach(sample: Sample, factors: Factors, points: Array) -> list[str | None]:
+def out_of_reach(sample: CasesAndControls, factors: Factors, points: Array) -> list[str | None]:
     """For each point, why it would be an extrapolation; None if it would not."""
     notes: list[str | None] = [None] * len(points)
     low, high = _overlap(sample)

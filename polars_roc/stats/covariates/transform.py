@@ -2,23 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from polars_roc._errors import UnestimableError
+from polars_roc.options.covariates import Transform
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.parametric import Scale
 from polars_roc.stats.estimators.power_transform import likeliest_power
-from polars_roc.stats.sample import Sample
+from polars_roc.stats.samples.classes import CasesAndControls
 
-Transform = Literal["log", "box_cox"] | None
-TRANSFORMS = (None, "log", "box_cox")
 Fit = Callable[[Array], tuple[Array, Array]]  # from one class's values to their means and sds
 
 
 class Transformed(NamedTuple):
-    sample: Sample
+    sample: CasesAndControls
     scale: Scale | None
     power: float
 
@@ -77,7 +76,10 @@ def _best_power(logs: list[Array], fits: list[Fit]) -> float:
 
 
 def transformed(
-    sample: Sample, transform: Transform, fitter: Callable[[int, Array], Fit], classes: int
+    sample: CasesAndControls,
+    transform: Transform,
+    fitter: Callable[[int, Array], Fit],
+    classes: int,
 ) -> Transformed:
     """`fitter` sets up a class's regression from its logs. The first `classes` choose the power."""
     if transform is None:

@@ -17,6 +17,13 @@ class Points(NamedTuple):
     tpr: Array
 
 
+class Vertices(NamedTuple):
+    """Several curves, one after the other. Thresholds are on the marker's own scale."""
+
+    counts: Array
+    points: Points
+
+
 class Curves(ABC):
     """A batch of curves, one per replicate or draw. A failed fit answers NaN.
 

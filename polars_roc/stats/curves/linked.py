@@ -9,7 +9,7 @@ import scipy
 from polars_roc.stats.arrays import Array, cached, strictly_rising
 from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.polyline import Steps, empirical_points
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.samples.weighted import Weighted
 
 
 @dataclass(frozen=True)

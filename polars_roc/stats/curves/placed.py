@@ -7,10 +7,11 @@ their range of false positive rates, which gives the straight line through a blo
 import numpy as np
 import scipy
 
+from polars_roc.options.methods import Reference, Ties
 from polars_roc.stats.arrays import SLACK, Array, cached, pad, pick, running_sum, search
 from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.polyline import Steps, empirical_points
-from polars_roc.stats.weighted import Placements, Reference, Ties, Weighted
+from polars_roc.stats.samples.weighted import Placements, Weighted
 
 
 def area_within(fpr: float, low: Array, high: Array) -> Array:
@@ -18,7 +19,10 @@ def area_within(fpr: float, low: Array, high: Array) -> Array:
     if low is high:
         return np.maximum(fpr - low, 0)
     area = np.maximum(fpr - (low + high) / 2, 0)
-    return np.where((low < fpr) & (fpr < high), (fpr - low) ** 2 / (2 * (high - low)), area)
+    result: Array = np.where(
+        (low < fpr) & (fpr < high), (fpr - low) ** 2 / (2 * (high - low)), area
+    )
+    return result
 
 
 class _Ladder:

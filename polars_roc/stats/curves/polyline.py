@@ -4,7 +4,7 @@ import numpy as np
 
 from polars_roc.stats.arrays import SLACK, Array, pad, pick, search
 from polars_roc.stats.curves.base import Curves, Points
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.samples.weighted import Weighted
 
 
 def empirical_points(data: Weighted) -> Points:

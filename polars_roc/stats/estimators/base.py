@@ -3,14 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
+from polars_roc.options.methods import Reference, Ties
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.linked import Link
-from polars_roc.stats.weighted import Reference, Ties, Weighted
+from polars_roc.stats.samples.weighted import Weighted
 
 Support = Literal["placements", "values"] | None
 
@@ -28,50 +29,50 @@ class Likelihood:
 
 @dataclass(frozen=True)
 class Estimator(ABC):
-    """Fits a batch of curves to weighted data. Its dataclass fields are its options."""
+    """Fits a batch of curves to weighted data. One with options inherits their class."""
 
-    _name: ClassVar[str]
+    name: ClassVar[str]
     # The intervals on offer. The first is what ci="auto" gives.
-    _intervals: ClassVar[tuple[str, ...]] = ("bootstrap",)
+    intervals: ClassVar[tuple[str, ...]] = ("bootstrap",)
     # The note for a fit that answers NaN.
-    _failure: ClassVar[str] = "the model could not be fitted to these data"
+    failure: ClassVar[str] = "the model could not be fitted to these data"
     # Whether the curve follows the data's own steps, so that a band needs a binomial floor.
-    _nonparametric: ClassVar[bool] = False
+    nonparametric: ClassVar[bool] = False
     # Whether DeLong's interval is symmetric in -log(1 - AUC) rather than in the AUC.
-    _log_interval: ClassVar[bool] = False
-    # Whether the terms are settled by `_tuned`, and so have no interval.
-    _fixed_terms: ClassVar[bool] = False
+    log_interval: ClassVar[bool] = False
+    # Whether the terms are settled by `tuned`, and so have no interval.
+    fixed_terms: ClassVar[bool] = False
     # How many replicates may be fitted at once, if each needs a large table.
-    _batch: ClassVar[int | None] = None
+    batch: ClassVar[int | None] = None
 
     @abstractmethod
-    def _fit(self, data: Weighted) -> Curves:
+    def fit(self, data: Weighted) -> Curves:
         """One curve per row of weights. Raise `UnestimableError` if no row can have one."""
 
-    def _tuned(self, data: Weighted) -> tuple["Estimator", str | None]:
+    def tuned(self, data: Weighted) -> tuple["Estimator", str | None]:
         """Settle, on the original data, whatever replicates hold fixed; and give any note."""
         return self, None
 
-    def _likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: Weighted) -> Likelihood:
         raise NotImplementedError
 
     @property
-    def _terms(self) -> tuple[str, ...]:
+    def terms(self) -> tuple[str, ...]:
         """The parameters that `fit` reports."""
         return ()
 
     @property
-    def _simulates(self) -> bool:
+    def simulates(self) -> bool:
         """Whether `Curves.draw` works, for the parametric bootstrap."""
         return False
 
     @property
-    def _support(self) -> Support:
+    def support(self) -> Support:
         """What a covariate model must supply to this estimator, or None if it takes none."""
         return None
 
     @property
-    def _misfit_allowed(self) -> float | None:
+    def misfit_allowed(self) -> float | None:
         """By how many standard errors the AUC may differ from the empirical one without a note.
 
         None is for an estimator that makes no assumption which could be wrong.
@@ -79,33 +80,34 @@ class Estimator(ABC):
         return 1.0
 
     @property
-    def _placing(self) -> tuple[Reference, Ties]:
+    def placing(self) -> tuple[Reference, Ties]:
         """How cases are placed among controls for DeLong's variance."""
         return "empirical", "half"
 
     @property
-    def _is_mann_whitney(self) -> bool:
+    def is_mann_whitney(self) -> bool:
         """Whether the AUC is the plain pair count, which whole blocks can get from one sort."""
         return False
 
     @property
-    def _label(self) -> str:
+    def label(self) -> str:
         """The text of the `method` column: the name, and the options that are not defaults."""
         changed = [
             f"{option.name}={getattr(self, option.name)}"
             for option in fields(self)
             if getattr(self, option.name) != option.default
         ]
-        return f"{self._name}({', '.join(changed)})" if changed else self._name
+        return f"{self.name}({', '.join(changed)})" if changed else self.name
 
 
 @dataclass(frozen=True)
 class Bayesian(Estimator):
     """An estimator whose curves are posterior draws. An estimate is a mean over them."""
 
-    @property
-    @abstractmethod
-    def _draws(self) -> int: ...
+    if TYPE_CHECKING:  # a field of the options
+
+        @property
+        def draws(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -113,9 +115,9 @@ class Sampler(Bayesian):
     """A Bayesian estimator that makes its own draws instead of reweighting the data."""
 
     @abstractmethod
-    def _sample(self, data: Weighted, rng: np.random.Generator) -> "Posterior": ...
+    def sample(self, data: Weighted, rng: np.random.Generator) -> "Posterior": ...
 
-    def _fit(self, data: Weighted) -> Curves:
+    def fit(self, data: Weighted) -> Curves:
         raise NotImplementedError
 
 

@@ -9,40 +9,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polars_roc import _checks as check
 from polars_roc._errors import UnestimableError
+from polars_roc.options.methods import BayesBiweibull
 from polars_roc.stats.arrays import Array, running_sum
 from polars_roc.stats.estimators.base import Posterior, Sampler
 from polars_roc.stats.estimators.biweibull import TERMS, Biweibull, fit_weibull, weibull_curves
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.samples.weighted import Weighted
 from polars_roc.stats.work import checkpoint
 
 _NEGLIGIBLE = 30.0  # how far below its peak the log posterior is followed
 
 
 @dataclass(frozen=True)
-class BayesBiweibull(Sampler):
-    """Weibull distributions with a common shape, and priors on the shape and both scales.
-
-    `shape_prior` is the (shape, rate) of a gamma prior. `scale_prior` is the (a, b) of an
-    inverse-gamma prior on scale ** shape, for the marker divided by its geometric mean.
-
-    >>> method = roc.BayesBiweibull(shape_prior=(2, 2))
-    >>> round(roc.datasets.pancreas().roc.auc("status", "ca199", method=method)["auc"][0], 2)
-    0.91
-    """
-
-    draws: int = 10000
-    shape_prior: tuple[float, float] = (0.1, 1.0)
-    scale_prior: tuple[float, float] = (0.0, 0.0)
-
-    _name = "bayes_biweibull"
-    _intervals = ("hpd", "posterior")
-
-    def __post_init__(self) -> None:
-        check.whole("draws", self.draws, 2, check.MAX_REPLICATES)
-        for name in "shape_prior", "scale_prior":
-            object.__setattr__(self, name, check.prior(name, getattr(self, name), zero=True))
+class BayesBiweibullEstimator(BayesBiweibull, Sampler):
+    name = "bayes_biweibull"
+    intervals = ("hpd", "posterior")
 
     def _log_posterior(self, logs: list[Array], grid: Array) -> tuple[Array, list[Array]]:
         """The log density of log(shape), and for each class log(b + sum(x ** shape))."""
@@ -57,10 +38,10 @@ class BayesBiweibull(Sampler):
             density = density + len(own) * grid + shape * own.sum() - (len(own) + a) * sums[-1]
         return density, sums
 
-    def _sample(self, data: Weighted, rng: np.random.Generator) -> Posterior:
+    def sample(self, data: Weighted, rng: np.random.Generator) -> Posterior:
         theta, centre = fit_weibull(data)
         if np.isnan(theta).any():
-            raise UnestimableError(Biweibull._failure)
+            raise UnestimableError(Biweibull.failure)
         logs = [np.log(data.sign * own[0]) - centre for own, _ in data.classes]
         low, high = np.log(theta[0, 0]) + np.array([-40.0, 10.0])
         for _ in range(12):  # close in until the posterior fills the grid
@@ -84,9 +65,5 @@ class BayesBiweibull(Sampler):
         return Posterior(lambda part: weibull_curves(drawn[part], centre, data.sign))
 
     @property
-    def _draws(self) -> int:
-        return self.draws
-
-    @property
-    def _terms(self) -> tuple[str, ...]:
+    def terms(self) -> tuple[str, ...]:
         return TERMS

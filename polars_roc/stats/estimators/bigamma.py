@@ -9,7 +9,7 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.parametric import Distribution, ParametricCurves, Scale
 from polars_roc.stats.estimators.base import Estimator
-from polars_roc.stats.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import Weighted, Weights
 
 _TERMS = ("shape_controls", "scale_controls", "shape_cases", "scale_cases")
 
@@ -49,11 +49,11 @@ def _fit_gamma(logs: Array, weights: Weights) -> _Gamma:
 
 @dataclass(frozen=True)
 class Bigamma(Estimator):
-    _name = "bigamma"
-    _failure = "the gamma model needs at least two different values in each class"
-    _simulates = True
+    name = "bigamma"
+    failure = "the gamma model needs at least two different values in each class"
+    simulates = True
 
-    def _fit(self, data: Weighted) -> Curves:
+    def fit(self, data: Weighted) -> Curves:
         *logs, centre = data.positive_logs("the gamma model")
         controls, cases = _fit_gamma(logs[0], data.controls), _fit_gamma(logs[1], data.cases)
         unit = np.exp(centre)
@@ -69,5 +69,5 @@ class Bigamma(Estimator):
         )
 
     @property
-    def _terms(self) -> tuple[str, ...]:
+    def terms(self) -> tuple[str, ...]:
         return _TERMS

@@ -2,18 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from polars_roc import _checks as check
+from polars_roc.options.methods import Binormal
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.linked import PROBIT, binormal_area
 from polars_roc.stats.curves.parametric import UNCHANGED, Distribution, ParametricCurves
 from polars_roc.stats.estimators.base import Estimator, Likelihood, Support
 from polars_roc.stats.estimators.power_transform import PowerFamily, box_cox, yeo_johnson
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.samples.weighted import Weighted
 
 _MOMENTS = ("mean_controls", "sd_controls", "mean_cases", "sd_cases")
 _FAMILIES: dict[str, Callable[[Weighted], PowerFamily]] = {
@@ -51,26 +50,11 @@ def _curves(theta: Array, data: Weighted, family: PowerFamily | None) -> Curves:
 
 
 @dataclass(frozen=True)
-class Binormal(Estimator):
-    """A normal distribution for each class, by maximum likelihood.
-
-    `transform` first applies one power, chosen by maximum likelihood, to both classes:
-    `"box_cox"` for values above zero, `"yeo_johnson"` for any values.
-
-    >>> method = roc.Binormal(transform="box_cox")
-    >>> roc.datasets.pancreas().roc.fit("status", "ca199", method=method)["term"].to_list()
-    ['a', 'b', 'lambda']
-    """
-
-    transform: Literal["box_cox", "yeo_johnson"] | None = None
-
-    _name = "binormal"
-    _intervals = ("mle", "bootstrap")
-    _failure = "the binormal model needs at least two different values in each class"
-    _simulates = True
-
-    def __post_init__(self) -> None:
-        check.one_of("transform", self.transform, (None, *_FAMILIES))
+class BinormalEstimator(Binormal, Estimator):
+    name = "binormal"
+    intervals = ("mle", "bootstrap")
+    failure = "the binormal model needs at least two different values in each class"
+    simulates = True
 
     def _estimate(self, data: Weighted) -> tuple[Array, PowerFamily | None]:
         if self.transform is not None:
@@ -81,11 +65,11 @@ class Binormal(Estimator):
         (mean0, sd0), (mean1, sd1) = data.normal(0, ddof=0), data.normal(1, ddof=0)
         return np.column_stack([data.sign * mean0, sd0, data.sign * mean1, sd1]), None
 
-    def _fit(self, data: Weighted) -> Curves:
+    def fit(self, data: Weighted) -> Curves:
         theta, family = self._estimate(data)
         return _curves(theta, data, family)
 
-    def _likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: Weighted) -> Likelihood:
         theta, family = self._estimate(data)
         m, n = data.controls.total[0], data.cases.total[0]
         root = np.diag(theta[0, [1, 1, 3, 3]] / np.sqrt([m, 2 * m, n, 2 * n]))
@@ -95,9 +79,9 @@ class Binormal(Estimator):
         return Likelihood(theta[0], root, lambda rows: _curves(rows, data, family), PROBIT, 2)
 
     @property
-    def _terms(self) -> tuple[str, ...]:
+    def terms(self) -> tuple[str, ...]:
         return ("a", "b", *(("lambda",) if self.transform else _MOMENTS))
 
     @property
-    def _support(self) -> Support:
+    def support(self) -> Support:
         return None if self.transform else "values"

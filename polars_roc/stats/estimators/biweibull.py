@@ -13,7 +13,7 @@ from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.linked import LOGIT
 from polars_roc.stats.curves.parametric import Distribution, ParametricCurves, Scale
 from polars_roc.stats.estimators.base import Estimator, Likelihood, inverse_root
-from polars_roc.stats.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import Weighted, Weights
 
 TERMS = ("shape", "scale_controls", "scale_cases")
 
@@ -78,15 +78,15 @@ def fit_weibull(data: Weighted) -> tuple[Array, float]:
 
 @dataclass(frozen=True)
 class Biweibull(Estimator):
-    _name = "biweibull"
-    _intervals = ("mle", "bootstrap")
-    _failure = "the Weibull model needs values that vary within a class"
-    _simulates = True
+    name = "biweibull"
+    intervals = ("mle", "bootstrap")
+    failure = "the Weibull model needs values that vary within a class"
+    simulates = True
 
-    def _fit(self, data: Weighted) -> Curves:
+    def fit(self, data: Weighted) -> Curves:
         return weibull_curves(*fit_weibull(data), data.sign)
 
-    def _likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: Weighted) -> Likelihood:
         theta, centre = fit_weibull(data)
         shape, information = theta[:, 0], np.zeros((3, 3))
         for k, (own, weights) in enumerate(data.classes, start=1):
@@ -102,5 +102,5 @@ class Biweibull(Estimator):
         )
 
     @property
-    def _terms(self) -> tuple[str, ...]:
+    def terms(self) -> tuple[str, ...]:
         return TERMS

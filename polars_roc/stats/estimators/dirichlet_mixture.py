@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polars_roc import _checks as check
 from polars_roc._errors import UnestimableError
+from polars_roc.options.methods import DirichletMixture
 from polars_roc.stats.arrays import Array, cached, pad
 from polars_roc.stats.curves.base import Points
 from polars_roc.stats.curves.linked import PROBIT
 from polars_roc.stats.curves.polyline import Tabulated
 from polars_roc.stats.estimators.base import Posterior, Sampler
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.samples.weighted import Weighted
 from polars_roc.stats.work import checkpoint
 
 _CHAINS = 4
@@ -80,35 +80,9 @@ def _split_r_hat(chains: Array) -> float:
 
 
 @dataclass(frozen=True)
-class DirichletMixture(Sampler):
-    """A mixture of up to `components` normal distributions for each class.
-
-    `draws` are kept in all, from four chains that each discard `burn_in` sweeps. The priors
-    apply to each class standardised by its median and min(sd, IQR / 1.34): `mean_prior` is the
-    (mean, variance) of a normal, and the other two are the (shape, rate) of a gamma.
-
-    >>> method = roc.DirichletMixture(components=5, draws=400, burn_in=100)
-    >>> roc.datasets.pancreas().roc.auc("status", "ca125", method=method)["ci_method"][0]
-    'posterior'
-    """
-
-    components: int = 10
-    draws: int = 2000
-    burn_in: int = 500
-    mean_prior: tuple[float, float] = (0.0, 100.0)
-    precision_prior: tuple[float, float] = (0.1, 0.1)
-    concentration_prior: tuple[float, float] = (1.0, 1.0)
-
-    _name = "dpm"
-    _intervals = ("posterior", "hpd")
-
-    def __post_init__(self) -> None:
-        check.whole("components", self.components, 1, 200)
-        check.whole("draws", self.draws, 4 * _CHAINS, check.MAX_REPLICATES // 10)
-        check.whole("burn_in", self.burn_in, 0, check.MAX_REPLICATES)
-        for name in "mean_prior", "precision_prior", "concentration_prior":
-            pair = check.prior(name, getattr(self, name), located=name == "mean_prior")
-            object.__setattr__(self, name, pair)
+class DirichletMixtureEstimator(DirichletMixture, Sampler):
+    name = "dpm"
+    intervals = ("posterior", "hpd")
 
     def _gibbs(self, values: Array, rng: np.random.Generator) -> Array:
         """Shares, means and precisions of standardised values: (3, draws, components)."""
@@ -154,7 +128,7 @@ class DirichletMixture(Sampler):
                 kept.append((np.exp(log_share), mean, precision))
         return np.concatenate([np.stack(draw) for draw in kept], axis=1)[:, : self.draws]
 
-    def _sample(self, data: Weighted, rng: np.random.Generator) -> Posterior:
+    def sample(self, data: Weighted, rng: np.random.Generator) -> Posterior:
         data.require_finite("a normal mixture")
         fits, grids = [], []
         for own, weights in data.classes:
@@ -183,7 +157,3 @@ class DirichletMixture(Sampler):
         r_hat = max(_split_r_hat(series.reshape(-1, _CHAINS)) for series in watched)
         note = f"the chains have not mixed (R-hat {r_hat:.2f}): raise draws and burn_in"
         return Posterior(curves, note if r_hat > 1.05 else None)
-
-    @property
-    def _draws(self) -> int:
-        return self.draws

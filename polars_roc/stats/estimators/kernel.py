@@ -1,19 +1,18 @@
 """Kernel-smoothed curves (Zou, Hall and Shapiro 1997; Lloyd 1998)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from polars_roc import _checks as check
+from polars_roc.options.methods import Kernel
 from polars_roc.stats.arrays import Array, cached, dot_rows, pad
 from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.polyline import Tabulated
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.estimators.kernel_bandwidth import cross_validated, silverman
 from polars_roc.stats.estimators.kernel_sums import SHAPES, Shape, binned, smoothed_above
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.samples.weighted import Weighted
 
 _TERMS = ("bandwidth_controls", "bandwidth_cases")
 _PER_SD = 24  # thresholds in the table per standard deviation of the kernel
@@ -61,35 +60,16 @@ class _KernelCurves(Tabulated):
 
 
 @dataclass(frozen=True)
-class Kernel(Estimator):
-    """A kernel estimate of each class's distribution.
+class KernelEstimator(Kernel, Estimator):
+    name = "kernel"
+    intervals = ("delong", "bootstrap", "score")
+    nonparametric = True
+    misfit_allowed = 0.5  # its gap is all bias, where a model's is partly chance
+    log_interval = True
+    fixed_terms = True
+    batch = 200
 
-    `bandwidth` is `"silverman"`, `"ucv"` (unbiased cross-validation), a number, or a
-    (controls, cases) pair. It is the Gaussian kernel's standard deviation and the biweight's
-    half-width. Bootstrap replicates keep the bandwidths of the original data.
-
-    >>> method = roc.Kernel("biweight", bandwidth=(5, 10))
-    >>> roc.datasets.pancreas().roc.auc("status", "ca125", method=method)["method"][0]
-    'kernel(kernel=biweight, bandwidth=(5.0, 10.0))'
-    """
-
-    kernel: Literal["gaussian", "biweight"] = "gaussian"
-    bandwidth: Literal["silverman", "ucv"] | float | Sequence[float] = "silverman"
-
-    _name = "kernel"
-    _intervals = ("delong", "bootstrap", "score")
-    _nonparametric = True
-    _misfit_allowed = 0.5  # its gap is all bias, where a model's is partly chance
-    _log_interval = True
-    _fixed_terms = True
-    _batch = 200
-
-    def __post_init__(self) -> None:
-        check.one_of("kernel", self.kernel, SHAPES)
-        rule = check.bandwidths("bandwidth", self.bandwidth, ("silverman", "ucv"))
-        object.__setattr__(self, "bandwidth", rule)
-
-    def _tuned(self, data: Weighted) -> tuple[Estimator, str | None]:
+    def tuned(self, data: Weighted) -> tuple[Estimator, str | None]:
         data.require_finite("a kernel estimate")
         shape, classes = SHAPES[self.kernel], (data.x[0], data.y[0])
         if self.bandwidth == "silverman":
@@ -100,10 +80,10 @@ class Kernel(Estimator):
             return replace(self, bandwidth=chosen), note if any(bounded) else None
         return self, None
 
-    def _fit(self, data: Weighted) -> Curves:
+    def fit(self, data: Weighted) -> Curves:
         controls, cases = check.as_list(self.bandwidth)
         return _KernelCurves(data, SHAPES[self.kernel], (controls, cases))
 
     @property
-    def _terms(self) -> tuple[str, ...]:
+    def terms(self) -> tuple[str, ...]:
         return _TERMS

@@ -12,7 +12,7 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.linked import LOGIT, LOGLOG, LinkedCurves
 from polars_roc.stats.estimators.base import Estimator, Likelihood, Support
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.samples.weighted import Weighted
 
 
 def _odds_at_risk(data: Weighted) -> tuple[Array, Array]:
@@ -58,23 +58,23 @@ def _curves(beta: Array, data: Weighted) -> Curves:
 
 @dataclass(frozen=True)
 class Lehmann(Estimator):
-    _name = "lehmann"
-    _intervals = ("partial_likelihood", "bootstrap")
-    _failure = "the classes are separated, so the partial likelihood has no maximum"
-    _simulates = True
+    name = "lehmann"
+    intervals = ("partial_likelihood", "bootstrap")
+    failure = "the classes are separated, so the partial likelihood has no maximum"
+    simulates = True
 
-    def _fit(self, data: Weighted) -> Curves:
+    def fit(self, data: Weighted) -> Curves:
         return _curves(_cox(data)[0], data)
 
-    def _likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: Weighted) -> Likelihood:
         beta, information = _cox(data)
         root = information[:, None] ** -0.5
         return Likelihood(beta, root, lambda rows: _curves(rows[:, 0], data), LOGIT, 1)
 
     @property
-    def _terms(self) -> tuple[str, ...]:
+    def terms(self) -> tuple[str, ...]:
         return "beta", "delta"
 
     @property
-    def _support(self) -> Support:
+    def support(self) -> Support:
         return "values"

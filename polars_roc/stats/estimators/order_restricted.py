@@ -7,18 +7,18 @@ import numpy as np
 from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.polyline import Steps, empirical_points
 from polars_roc.stats.estimators.base import Estimator, Support
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.samples.weighted import Weighted
 
 
 @dataclass(frozen=True)
 class OrderRestricted(Estimator):
     """Wherever the empirical curve is below the diagonal, both rates become the pooled rate."""
 
-    _name = "order_restricted"
-    _intervals = ("bootstrap", "delong", "hanley_mcneil", "score")
-    _nonparametric = True
+    name = "order_restricted"
+    intervals = ("bootstrap", "delong", "hanley_mcneil", "score")
+    nonparametric = True
 
-    def _fit(self, data: Weighted) -> Curves:
+    def fit(self, data: Weighted) -> Curves:
         threshold, fpr, tpr = empirical_points(data)
         m, n = data.controls.total[:, None], data.cases.total[:, None]
         pooled = (m * fpr + n * tpr) / (m + n)
@@ -26,5 +26,5 @@ class OrderRestricted(Estimator):
         return Steps(Points(threshold, np.where(below, pooled, fpr), np.where(below, pooled, tpr)))
 
     @property
-    def _support(self) -> Support:
+    def support(self) -> Support:
         return "values"

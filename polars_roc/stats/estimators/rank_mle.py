@@ -16,7 +16,7 @@ from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.linked import PROBIT, LinkedCurves, binormal_area
 from polars_roc.stats.curves.polyline import empirical_points
 from polars_roc.stats.estimators.base import Estimator, Likelihood, Support, inverse_root
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.samples.weighted import Weighted
 from polars_roc.stats.work import checkpoint
 
 _FAR = 1e3  # stands for an infinite cutpoint, in the columns that pad a row with fewer runs
@@ -203,15 +203,15 @@ def _estimate(data: Weighted) -> tuple[LinkedCurves, Array]:
 
 @dataclass(frozen=True)
 class RankMle(Estimator):
-    _name = "rank_mle"
-    _intervals = ("mle", "bootstrap")
-    _failure = "the rank likelihood has no maximum: the classes overlap too little"
-    _simulates = True
+    name = "rank_mle"
+    intervals = ("mle", "bootstrap")
+    failure = "the rank likelihood has no maximum: the classes overlap too little"
+    simulates = True
 
-    def _fit(self, data: Weighted) -> Curves:
+    def fit(self, data: Weighted) -> Curves:
         return _estimate(data)[0]
 
-    def _likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: Weighted) -> Likelihood:
         fit, information = _estimate(data)
 
         def curves(rows: Array) -> Curves:
@@ -221,9 +221,9 @@ class RankMle(Estimator):
         return Likelihood(np.append(fit.a, fit.b), inverse_root(information[0]), curves, PROBIT, 2)
 
     @property
-    def _terms(self) -> tuple[str, ...]:
+    def terms(self) -> tuple[str, ...]:
         return "a", "b"
 
     @property
-    def _support(self) -> Support:
+    def support(self) -> Support:
         return "values"

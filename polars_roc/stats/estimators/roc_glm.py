@@ -5,18 +5,17 @@ few two-by-two solves, done for all replicates at once.
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from polars_roc import _checks as check
-from polars_roc._errors import RocError
-from polars_roc.stats.arrays import Array, join_notes
+from polars_roc.options.methods import RocGlm
+from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.linked import LOGIT, PROBIT, Link, LinkedCurves, binormal_area
 from polars_roc.stats.curves.placed import PlacedCurves
 from polars_roc.stats.estimators.base import Estimator, Support
-from polars_roc.stats.weighted import Reference, Weighted
+from polars_roc.stats.notes import join_notes
+from polars_roc.stats.samples.weighted import Weighted
 
 _LINKS = {"probit": PROBIT, "logit": LOGIT}
 
@@ -55,38 +54,13 @@ def _regress(fpr: Array, share: Array, link: Link) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class RocGlm(Estimator):
-    """The curve g(a + b g^-1(fpr)), fitted by binary regression on the cases' placements.
-
-    The fit uses `points` equally spaced false positive rates inside `interval`, and strict
-    placements in the `reference` distribution of the controls.
-
-    >>> method = roc.RocGlm(link="logit")
-    >>> fit = roc.datasets.pancreas().roc.fit("status", "ca199", method=method, ci=None)
-    >>> fit["estimate"].round(3).to_list()
-    [2.053, 0.522]
-    """
-
-    link: Literal["probit", "logit"] = "probit"
-    reference: Reference = "empirical"
-    interval: tuple[float, float] = (0, 1)
-    points: int = 10
-
-    _name = "roc_glm"
-    _failure = (
+class RocGlmEstimator(RocGlm, Estimator):
+    name = "roc_glm"
+    failure = (
         "ROC-GLM has no finite fit: fewer than two of its points have a sensitivity between 0 and 1"
     )
 
-    def __post_init__(self) -> None:
-        check.one_of("link", self.link, _LINKS)
-        check.one_of("reference", self.reference, ("empirical", "normal"))
-        check.whole("points", self.points, 2, 10_000)
-        ends = [check.proportion("interval", end) for end in check.as_list(self.interval)]
-        if len(ends) != 2 or ends[0] >= ends[1]:
-            raise RocError(f"interval={self.interval!r} must be a rising pair, such as (0, 0.2).")
-        object.__setattr__(self, "interval", tuple(ends))
-
-    def _fit(self, data: Weighted) -> Curves:
+    def fit(self, data: Weighted) -> Curves:
         low, high = self.interval
         fpr = low + (high - low) * np.arange(1, self.points + 1)[None] / (self.points + 1)
         empirical = PlacedCurves(data, self.reference, "strict")
@@ -94,7 +68,7 @@ class RocGlm(Estimator):
         area = binormal_area(a, b) if self.link == "probit" else None
         return LinkedCurves(a, b, _LINKS[self.link], data, empirical.operating_points, area)
 
-    def _tuned(self, data: Weighted) -> tuple[Estimator, str | None]:
+    def tuned(self, data: Weighted) -> tuple[Estimator, str | None]:
         low, high = self.interval
         partial = f"fitted on FPR {low:g} to {high:g} and extrapolated beyond"
         lost = float(data.area(self.reference, "half")[0] - data.area(self.reference, "strict")[0])
@@ -104,13 +78,13 @@ class RocGlm(Estimator):
         )
 
     @property
-    def _simulates(self) -> bool:
+    def simulates(self) -> bool:
         return self.reference == "empirical"
 
     @property
-    def _terms(self) -> tuple[str, ...]:
+    def terms(self) -> tuple[str, ...]:
         return "a", "b"
 
     @property
-    def _support(self) -> Support:
+    def support(self) -> Support:
         return "placements"

@@ -1,37 +1,40 @@
 """The table of methods. A new estimator is one module here and one line in `METHODS`."""
 
+from dataclasses import replace
+
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
+from polars_roc.options.methods import Method
 from polars_roc.stats.estimators.base import Estimator
-from polars_roc.stats.estimators.bayes_biweibull import BayesBiweibull
-from polars_roc.stats.estimators.bayesian_bootstrap import BayesianBootstrap
+from polars_roc.stats.estimators.bayes_biweibull import BayesBiweibullEstimator
+from polars_roc.stats.estimators.bayesian_bootstrap import BayesianBootstrapEstimator
 from polars_roc.stats.estimators.bigamma import Bigamma
-from polars_roc.stats.estimators.binormal import Binormal
+from polars_roc.stats.estimators.binormal import BinormalEstimator
 from polars_roc.stats.estimators.biweibull import Biweibull
-from polars_roc.stats.estimators.dirichlet_mixture import DirichletMixture
-from polars_roc.stats.estimators.empirical import Empirical
-from polars_roc.stats.estimators.kernel import Kernel
+from polars_roc.stats.estimators.dirichlet_mixture import DirichletMixtureEstimator
+from polars_roc.stats.estimators.empirical import EmpiricalEstimator
+from polars_roc.stats.estimators.kernel import KernelEstimator
 from polars_roc.stats.estimators.lehmann import Lehmann
 from polars_roc.stats.estimators.order_restricted import OrderRestricted
 from polars_roc.stats.estimators.rank_mle import RankMle
-from polars_roc.stats.estimators.roc_glm import RocGlm
+from polars_roc.stats.estimators.roc_glm import RocGlmEstimator
 
 METHODS: dict[str, Estimator] = {
-    "empirical": Empirical(),
+    "empirical": EmpiricalEstimator(),
     "order_restricted": OrderRestricted(),
-    "kernel": Kernel(),
-    "norm_ucv": Kernel("gaussian", "ucv"),
-    "bi_silver": Kernel("biweight", "silverman"),
-    "bi_ucv": Kernel("biweight", "ucv"),
-    "binormal": Binormal(),
+    "kernel": KernelEstimator(),
+    "norm_ucv": KernelEstimator("gaussian", "ucv"),
+    "bi_silver": KernelEstimator("biweight", "silverman"),
+    "bi_ucv": KernelEstimator("biweight", "ucv"),
+    "binormal": BinormalEstimator(),
     "biweibull": Biweibull(),
     "bigamma": Bigamma(),
     "lehmann": Lehmann(),
-    "roc_glm": RocGlm(),
+    "roc_glm": RocGlmEstimator(),
     "rank_mle": RankMle(),
-    "bayesian_bootstrap": BayesianBootstrap(),
-    "bayes_biweibull": BayesBiweibull(),
-    "dpm": DirichletMixture(),
+    "bayesian_bootstrap": BayesianBootstrapEstimator(),
+    "bayes_biweibull": BayesBiweibullEstimator(),
+    "dpm": DirichletMixtureEstimator(),
 }
 
 # The names that the R package ROCModels uses.
@@ -47,6 +50,9 @@ def find(method: object) -> Estimator:
     """The estimator that a name or an option object stands for."""
     if isinstance(method, Estimator):
         return method
+    for known in METHODS.values() if isinstance(method, Method) else ():
+        if isinstance(method, type(known).__mro__[1]):  # the class of its options
+            return replace(known, **vars(method))
     if isinstance(method, str) and (name := _ALIASES.get(method, method)) in METHODS:
         return METHODS[name]
     raise RocError(

@@ -4,8 +4,9 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, critical_z
 from polars_roc.stats.intervals.choice import Interval
-from polars_roc.stats.intervals.limits import Limits, texts
+from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.score import AucMoments, score_variance, wilson
+from polars_roc.stats.notes import repeated, texts
 
 # These need only the AUC, the variances of its components and the class sizes.
 FROM_MOMENTS = ("delong", "score", "logit", "hanley_mcneil", "newcombe")
@@ -67,18 +68,18 @@ def auc_limits(
     else:
         lower, upper = auc - z * se, auc + z * se
 
-    known, names = ~np.isnan(auc), [name] * len(auc)
+    known, names = ~np.isnan(auc), repeated(name, len(auc))
     if name == "score" or may_score:
         scored = known & ~(moments.delong_holds() & may_score)
         low, high = wilson(auc, moments.factor, z)
         lower = np.where(scored, np.minimum(low, auc), lower)
         upper = np.where(scored, np.maximum(high, auc), upper)
-        names = np.where(scored, np.array("score", object), np.array(name, object)).tolist()
+        names[scored] = "score"
     notes = degenerate_notes(known, se, lower, upper)
     return Limits(se, np.full(len(auc), np.nan), lower.clip(0, 1), upper.clip(0, 1), names, notes)
 
 
-def degenerate_notes(known: Array, se: Array, lower: Array, upper: Array) -> list[str | None]:
+def degenerate_notes(known: Array, se: Array, lower: Array, upper: Array) -> Array:
     fix = "; ci='score' does not"
     return texts(
         len(se),

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
+from polars_roc.options.bootstrap import KINDS, Bootstrap
+from polars_roc.options.methods import Method
 from polars_roc.stats.estimators.base import Estimator
-from polars_roc.stats.resampling import KINDS, Bootstrap
 
 Asked = str | Bootstrap | None  # one item of the `ci` argument
 
@@ -40,17 +41,23 @@ class Interval:
     @property
     def kinds(self) -> tuple[str | None, ...]:
         """A result has a row for each."""
-        return self.bootstrap._kinds if self.bootstrap else (self.name,)
+        return tuple(check.as_list(self.bootstrap.kind)) if self.bootstrap else (self.name,)
 
     @property
     def labels(self) -> list[str | None]:
         """The `ci_method` of each of those rows."""
-        options = self.bootstrap
-        return [options._label(kind) for kind in options._kinds] if options else [self.name]
+        if (options := self.bootstrap) is None:
+            return [self.name]
+        scheme = "parametric_" * options.parametric + "pooled_" * (not options.stratified)
+        return [f"{scheme}{'cluster_' * self.clustered}bootstrap_{kind}" for kind in self.kinds]
 
     @property
     def clustered(self) -> bool:
         return self.bootstrap is not None and self.bootstrap.cluster is not None
+
+
+# Enough replicates for a standard error, at a tenth of the cost.
+BRIEF = Interval.of(Bootstrap(200, kind="normal"))
 
 
 def is_interval(item: object) -> bool:
@@ -71,7 +78,7 @@ def parse(ci: object) -> list[Asked]:
         else:
             from polars_roc.stats.estimators.table import METHODS  # slow, so only for the message
 
-            if isinstance(item, Estimator) or (isinstance(item, str) and item in METHODS):
+            if isinstance(item, (Method, Estimator)) or (isinstance(item, str) and item in METHODS):
                 raise RocError(f"ci={item!r} is a method, not an interval. Write method={item!r}.")
             raise RocError(
                 f"ci={item!r} is not known.{check.suggestion(item, _NAMES)} Use one of "
@@ -91,7 +98,7 @@ class Offer:
     def resolve(self, asked: list[Asked], estimator: Estimator, *, is_auc: bool) -> list[Interval]:
         names = [
             name
-            for name in estimator._intervals
+            for name in estimator.intervals
             if name not in CLOSED_FORMS
             or (name in self.closed_forms and (is_auc or name not in AUC_ONLY))
         ]
@@ -109,14 +116,14 @@ class Offer:
     def _check(
         self, interval: Interval, estimator: Estimator, names: list[str], is_auc: bool
     ) -> None:
-        name, where = interval.name, f"method {estimator._label!r}{self.purpose}"
+        name, where = interval.name, f"method {estimator.label!r}{self.purpose}"
         if name is not None and name not in names:
             only = " It is for the whole AUC only." if name in AUC_ONLY and not is_auc else ""
             raise RocError(
                 f"ci={name!r} is not available for {where}.{only} Use {check.listing(names)}."
             )
         simulated = interval.bootstrap is not None and interval.bootstrap.parametric
-        if simulated and not (self.parametric and estimator._simulates):
+        if simulated and not (self.parametric and estimator.simulates):
             raise RocError(
                 f"parametric=True has no model to draw from for {where}. Use the ordinary "
                 "bootstrap. The parametric one serves 'binormal', 'biweibull', 'bigamma', "

@@ -6,7 +6,7 @@ import numpy as np
 
 from polars_roc.stats.arrays import SLACK, Array, critical_z
 from polars_roc.stats.curves.base import Curves, Points
-from polars_roc.stats.cutpoints import Cutpoint, Rule
+from polars_roc.stats.curves.cutpoints import Cutpoint, Rule
 from polars_roc.stats.intervals.draws import Draws, limits_from
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.rates import exact_limits, observed_range

@@ -3,9 +3,10 @@
 import numpy as np
 
 from polars_roc.stats.arrays import Array
+from polars_roc.stats.curves.readouts import Readout
 from polars_roc.stats.estimators.base import Likelihood
-from polars_roc.stats.intervals.limits import Limits, texts
-from polars_roc.stats.readouts import Readout
+from polars_roc.stats.intervals.limits import Limits
+from polars_roc.stats.notes import repeated, texts
 
 _STEP = 1e-4  # in standard errors
 
@@ -40,4 +41,6 @@ def delta_limits(fit: Likelihood, read: Readout, z: float, name: str) -> Limits:
         ((se == 0) & read.is_auc, "the interval is narrower than floating point can show"),
     )
     bias = np.full(len(se), np.nan)
-    return Limits(se, bias, lower.clip(low, high), upper.clip(low, high), [name] * len(se), notes)
+    return Limits(
+        se, bias, lower.clip(low, high), upper.clip(low, high), repeated(name, len(se)), notes
+    )

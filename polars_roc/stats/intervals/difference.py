@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polars_roc.stats.arrays import Array, critical_z, join_notes
+from polars_roc.stats.arrays import Array, critical_z
 from polars_roc.stats.intervals.auc import standard_error
 from polars_roc.stats.intervals.choice import Interval
-from polars_roc.stats.intervals.limits import Limits, texts
+from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.score import AucMoments
+from polars_roc.stats.notes import join_each, repeated, texts
 from polars_roc.stats.significance.differences import (
     ScoreDifference,
     joined_reach,
@@ -37,7 +38,7 @@ class Difference(NamedTuple):
     @classmethod
     def by_error(cls, limits: Limits, estimate: Array) -> "Difference":
         flat = texts(len(estimate), ((limits.se == 0) & (estimate != 0), _NO_VARIANCE))
-        notes = list(map(join_notes, limits.notes, flat))
+        notes = join_each(limits.notes, flat)
         return cls(replace(limits, notes=notes), wald_z(estimate, limits.se))
 
 
@@ -61,9 +62,7 @@ def from_sides(
     if level != _TEST_LEVEL:
         tested = reach(sides(_TEST_LEVEL))
     z = wald_z(difference, np.where(difference > 0, tested[0], tested[1]) / critical_z(_TEST_LEVEL))
-    notes = list(
-        map(join_notes, limits.notes, *(own.notes for own in found if own.notes != limits.notes))
-    )
+    notes = join_each(limits.notes, *(own.notes for own in found))
     return Difference(
         replace(limits, lower=difference - down, upper=difference + up, notes=notes), z
     )
@@ -82,7 +81,7 @@ def auc_difference(
         se = standard_error(plain, paired)
         large = paired_delong_holds(a) & paired_delong_holds(b)
     lower, upper = (difference + critical_z(level) * np.array([[-1], [1]]) * se).clip(-1, 1)
-    z, names = wald_z(difference, se), [name] * width
+    z, names = wald_z(difference, se), repeated(name, width)
 
     small = np.full(width, name == "score") | (~large & (interval.default and name == "delong"))
     # Paired markers whose components differ by a constant leave nothing to judge the gap by.
@@ -97,8 +96,7 @@ def auc_difference(
             freedom = satterthwaite(paired.controls[rows] / a.m, paired.cases[rows] / a.n, a.m, a.n)
         score = ScoreDifference(a, b, correlation, freedom)
         z[rows], (lower[rows], upper[rows]) = score.z(), score.limits(level)
-        for row in rows:
-            names[row] = "score"
+        names[rows] = "score"
     notes = texts(
         width,
         (np.isnan(se) & ~np.isnan(difference), "a standard error needs two subjects in each class"),

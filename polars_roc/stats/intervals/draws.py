@@ -5,15 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from polars_roc.stats.arrays import (
-    Array,
-    cached,
-    column_quantiles,
-    critical_z,
-    join_notes,
-    ordered_columns,
-)
+from polars_roc.stats.arrays import Array, cached, column_quantiles, critical_z, ordered_columns
 from polars_roc.stats.intervals.limits import Limits
+from polars_roc.stats.notes import join_notes, repeated
 
 
 @dataclass(frozen=True)
@@ -107,16 +101,13 @@ def limits_from(draws: Draws, kind: str, name: str, level: float, bounds: Array)
     notes = failure_notes(draws)
     for k in (np.isnan(lower) & ~np.isnan(se)).nonzero()[0]:
         notes[k] = join_notes(notes[k], f"the replicates lie too far to one side for kind={kind!r}")
-    return Limits(se, bias, lower, upper, [name] * len(se), notes)
+    return Limits(se, bias, lower, upper, repeated(name, len(se)), notes)
 
 
-def failure_notes(draws: Draws) -> list[str | None]:
-    total = len(draws.values)
-    notes: list[str | None] = []
-    for estimate, count in zip(draws.estimate.tolist(), draws.ordered[1].tolist(), strict=True):
-        if count == total or estimate != estimate:
-            notes.append(None)
-        else:
-            too_many = ", too many for an interval" if 2 * count < total else ""
-            notes.append(f"{total - count} of {total} replicates failed{too_many}")
+def failure_notes(draws: Draws) -> Array:
+    total, worked = len(draws.values), draws.ordered[1]
+    notes = repeated(None, len(worked))
+    for k in np.flatnonzero((worked < total) & ~np.isnan(draws.estimate)):
+        too_many = ", too many for an interval" if 2 * worked[k] < total else ""
+        notes[k] = f"{total - worked[k]} of {total} replicates failed{too_many}"
     return notes

@@ -10,6 +10,7 @@ import scipy
 from polars_roc.stats.arrays import Array, critical_z
 from polars_roc.stats.intervals.auc import degenerate_notes
 from polars_roc.stats.intervals.limits import Limits
+from polars_roc.stats.notes import repeated
 
 
 def _reach(centred: Array, target: float) -> float:
@@ -39,4 +40,4 @@ def empirical_likelihood_limits(
         target = critical_z(level) ** 2 / scale
         lower, upper = auc - _reach(-centred, target), auc + _reach(centred, target)
     notes = degenerate_notes(np.ones(1, bool), se, lower, upper)
-    return Limits(se, np.full(1, np.nan), lower, upper, ["empirical_likelihood"], notes)
+    return Limits(se, np.full(1, np.nan), lower, upper, repeated("empirical_likelihood", 1), notes)

@@ -16,17 +16,17 @@ from functools import partial
 import numpy as np
 import scipy
 
-from polars_roc.stats import delong
 from polars_roc.stats.arrays import Array, cached, critical_z
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.linked import PROBIT
 from polars_roc.stats.curves.placed import PlacedCurves
+from polars_roc.stats.curves.readouts import Heights, Index, Indices, Readout
+from polars_roc.stats.intervals import delong
 from polars_roc.stats.intervals.auc import newcombe
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.rates import Range, point_reach
 from polars_roc.stats.intervals.score import AucMoments, wilson
-from polars_roc.stats.readouts import Heights, Index, Indices, Readout
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.samples.weighted import Weighted
 
 # From this many clusters on, the t distribution is as good as the normal.
 MANY_CLUSTERS = 50

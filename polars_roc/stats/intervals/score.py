@@ -63,12 +63,12 @@ class AucMoments(NamedTuple):
         # A class whose values are all tied may hide a share of about 4 / (size + 4) that differ.
         return _larger(ratio / size, 4 / (size + 4) ** 2)
 
-    def delong_holds(self, curves: int = 1) -> Any:
+    def delong_holds(self, curves: Any = 2) -> Any:
         """Whether the normal approximation with DeLong's variance holds its level.
 
         A test of many `curves` adds up each one's small error, and so asks for more.
         """
-        least = _LEAST_OVERLAP * max(curves - 1, 1) ** 0.7
+        least = _LEAST_OVERLAP * (curves - 1) ** 0.7
         wrong = 0.5 - abs(self.auc - 0.5)
         return (
             (self.m * wrong >= least)

@@ -32,8 +32,6 @@ class SortedBlock:
     """
 
     def __init__(self, values: Array, status: Array, sign: Array, *, indexed: bool = False) -> None:
-        if values.shape[1] == 0:
-            values, status = np.full((len(values), 1), np.nan), np.zeros((1, 1), np.int8)
         self.rows, self.width = values.shape
         self._values, self._sign = values, np.broadcast_to(sign, self.rows)
         try:
@@ -49,7 +47,7 @@ class SortedBlock:
             self._settle(self.order)
 
     def _flags(self, packed: Keys) -> tuple[Array, Array]:
-        """Which positions hold cases, and which tie with the one before; one more ends the block."""
+        """Which positions hold cases, and which tie with the one before. One more ends `tied`."""
         keys, bits = self._keys, packed.index_bits
         is_case, tied = np.empty(keys.size, bool), np.zeros(keys.size + 1, bool)
 
@@ -97,7 +95,8 @@ class SortedBlock:
     @cached
     def starts(self) -> Array:
         """The first position of each row, and the end of the block."""
-        return np.arange(self.rows + 1) * self.width
+        result: Array = np.arange(self.rows + 1) * self.width
+        return result
 
     @cached
     def missing(self) -> Array:
@@ -135,7 +134,9 @@ class SortedBlock:
         reached = np.arange(len(self.cases), dtype=np.float64)
         np.subtract(self.cases, reached, out=reached)
         if self.rows > 1:
-            reached -= np.repeat(1.0 * (self.starts - self.first_case)[:-1], np.diff(self.first_case))
+            reached -= np.repeat(
+                1.0 * (self.starts - self.first_case)[:-1], np.diff(self.first_case)
+            )
         return reached
 
     def weight_below(self, weights: Array, credit: float = 0.5) -> Array:

@@ -16,7 +16,9 @@ class BlockCurves(Curves):
     `block` holds `values`, sorted upwards. `sign` gives each row's direction, and `area` its AUC.
     """
 
-    def __init__(self, block: SortedBlock, values: Array, status: Array, sign: Array, area: Array) -> None:
+    def __init__(
+        self, block: SortedBlock, values: Array, status: Array, sign: Array, area: Array
+    ) -> None:
         self._block, self._values, self._status = block, values, status
         self._sign, self._area = sign, area
 
@@ -42,7 +44,8 @@ class BlockCurves(Curves):
         def beyond(below: Array) -> Array:
             share = self._arranged(below) * -self._sign[:, None] + m * higher
             share /= m
-            return share
+            result: Array = share
+            return result
 
         reached, tied_controls = beyond(block.controls_reached), ties.length - ties.cases
         if not (tied_controls * ties.cases).any():
@@ -104,7 +107,10 @@ class BlockCurves(Curves):
         oriented, sizes = self._values * self._sign[:, None], self._block.sizes
         positive = [oriented >= own[:, None] for own in threshold.T]
         fpr, tpr = (
-            np.column_stack([np.count_nonzero(own & (self._status == k), axis=1) for own in positive]) / size[:, None]
+            np.column_stack(
+                [np.count_nonzero(own & (self._status == k), axis=1) for own in positive]
+            )
+            / size[:, None]
             for k, size in enumerate(sizes)
         )
         return fpr, tpr

@@ -92,7 +92,8 @@ def values_of(keys: Array) -> Array:
     if magnitude.max(initial=0) >= _INFINITE >> 1:
         values[magnitude >= _INFINITE >> 1] = np.inf
     values.view(np.int64)[...] |= level & ~_LARGEST
-    return values
+    result: Array = values
+    return result
 
 
 def indexed_keys(values: Array, status: Array, sign: Array) -> Keys:

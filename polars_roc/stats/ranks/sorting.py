@@ -30,7 +30,8 @@ def _by_polars(keys: Array) -> None:
 @cache
 def numpy_is_slow() -> bool:
     """Found once, by a race of a few milliseconds."""
-    keys, best = np.random.default_rng(0).integers(2**62, size=_TRIAL), {}
+    keys = np.random.default_rng(0).integers(2**62, size=_TRIAL)
+    best: dict[object, float] = {}
     for route in (_by_numpy, _by_polars) * 2:
         own, start = keys.copy(), time.perf_counter()
         route(own)

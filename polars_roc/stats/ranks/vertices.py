@@ -1,20 +1,11 @@
 """Every vertex of every row's empirical curve."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from polars_roc.stats.arrays import Array
-from polars_roc.stats.curves.base import Points
+from polars_roc.stats.curves.base import Points, Vertices
 from polars_roc.stats.ranks.block import SortedBlock
 from polars_roc.stats.work import in_chunks
-
-
-class Vertices(NamedTuple):
-    """Several curves, one after the other. Thresholds are on the marker's own scale."""
-
-    counts: Array
-    points: Points
 
 
 def padded_vertices(values: Array, status: Array, sign: Array) -> tuple[Points, Array]:
@@ -23,7 +14,9 @@ def padded_vertices(values: Array, status: Array, sign: Array) -> tuple[Points, 
     block = SortedBlock(values, status, -sign)
     (m, n), shape = block.sizes, (block.rows, block.width)
     threshold, fpr, tpr = points = Points(*np.empty((3, block.rows, block.width + 1)))
-    found = np.cumsum(block.is_case.reshape(shape), axis=1, dtype=np.min_scalar_type(-block.width - 1))
+    found = np.cumsum(
+        block.is_case.reshape(shape), axis=1, dtype=np.min_scalar_type(-block.width - 1)
+    )
 
     def task(part: slice) -> None:
         shifted = np.s_[:, part.start + 1 : part.stop + 1]
@@ -33,7 +26,10 @@ def padded_vertices(values: Array, status: Array, sign: Array) -> tuple[Points, 
 
     in_chunks(task, block.width, block.rows)
     if block.rows == 1:
-        in_chunks(lambda part: threshold[0, 1:].__setitem__(part, 0.0 - sign * block.values_at(part)), block.width)
+        in_chunks(
+            lambda part: threshold[0, 1:].__setitem__(part, 0.0 - sign * block.values_at(part)),
+            block.width,
+        )
     else:
         threshold[:, 1:] = 0.0 - sign[:, None] * block.values_at(slice(None)).reshape(shape)
     # The origin's threshold is infinite, unless the marker holds that infinity itself.

@@ -33,16 +33,24 @@ def paired_delong_holds(moments: AucMoments, curves: int = 2) -> Array:
     return holds
 
 
-def equal_groups(moments: AucMoments) -> ChiSquare:
-    """For independent samples. The small-sample form is Pearson's test of equal shares."""
-    auc, count = moments.auc, len(moments.auc)
-    large = moments.delong_holds(count).all()
-    weights = 1 / (moments.variance if large else moments.factor)
-    common = np.average(auc, weights=weights)
-    squares = float(weights @ (auc - common) ** 2) if np.ptp(auc) > 1e-14 else 0.0
-    return ChiSquare.of(
-        squares if large or not squares else squares / (common * (1 - common)), count - 1
-    )
+def equal_groups(moments: AucMoments, test: Array, count: int) -> tuple[Array, Array, Array]:
+    """`count` tests of independent samples, where `test` says which one each AUC belongs to.
+
+    Gives their statistics, degrees of freedom and p-values. The small-sample form is Pearson's
+    test of equal shares.
+    """
+
+    def total(values: Array) -> Array:
+        return np.bincount(test, values, count)
+
+    auc, groups = moments.auc, np.bincount(test, minlength=count)
+    large = total(~moments.delong_holds(np.maximum(groups, 2)[test])) == 0
+    weights = 1 / np.where(large[test], moments.variance, moments.factor)
+    common = total(weights * auc) / total(weights)
+    squares = total(weights * (auc - common[test]) ** 2)
+    statistic = np.where(squares < 1e-20, 0, squares / np.where(large, 1, common * (1 - common)))
+    df = np.where(groups > 1, groups - 1, np.nan)
+    return statistic + 0 * df, df, scipy.special.chdtrc(df, statistic)
 
 
 def _wald(auc: Array, covariance: Array) -> ChiSquare:

@@ -49,3 +49,15 @@ def p_values(
             own = segments(ties.take(np.flatnonzero(dominated)))
             found[tests] = two_sided(own, place, drawn, distance[tests])
     return found
+
+
+def resampled_p_values(auc: Array, se: Array, null_variance: Array, freedom: Array) -> Array:
+    """A test of AUC = 0.5 from an error that allows for covariates or clusters.
+
+    An AUC's error shrinks as it leaves 0.5, so the error is scaled back to what it would be
+    there, and is never taken below the Mann-Whitney test's own.
+    """
+    at_null = np.where((auc > 0) & (auc < 1), se / (2 * np.sqrt(auc * (1 - auc))), se)
+    t = np.where(auc == 0.5, 0, np.abs(auc - 0.5) / np.maximum(at_null, np.sqrt(null_variance)))
+    found: Array = 2 * scipy.special.stdtr(freedom, -t)
+    return found

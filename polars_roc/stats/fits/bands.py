@@ -8,17 +8,20 @@ in units of each point's own standard deviation.
 import numpy as np
 import scipy
 
-from polars_roc.stats.analysis import Analysis
-from polars_roc.stats.arrays import Array, critical_z, sweep_outward
+from polars_roc.stats.arrays import SLACK, Array, critical_z, sweep_outward
+from polars_roc.stats.curves.base import Points
+from polars_roc.stats.curves.readouts import Heights
+from polars_roc.stats.fits.curve_fit import CurveFit
+from polars_roc.stats.fits.uncertainty import draws_of, guarded_limits, limits_of
 from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, Interval
 from polars_roc.stats.intervals.delta import delta_limits
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.safeguards import cluster_quantile, widened
 from polars_roc.stats.intervals.score import wilson
-from polars_roc.stats.readouts import Heights
-from polars_roc.stats.subject import RESTS_ON_ONE, cluster_count, rests_on_one
+from polars_roc.stats.resampling.clusters import RESTS_ON_ONE, cluster_count, rests_on_one
 
 Band = tuple[Array, Array, str | None]
+MOST_POINTS = 501
 
 
 def _angle(rate: Array) -> Array:
@@ -69,30 +72,29 @@ def _rising(fpr: Array, limits: Limits) -> tuple[Array, Array]:
     return np.where(fpr < 1, lower.clip(0, 1), 1.0), upper.clip(0, 1)
 
 
-def band_of(analysis: Analysis, read: Heights, interval: Interval, band: str) -> list[Band]:
+def band_of(fit: CurveFit, read: Heights, interval: Interval, band: str) -> list[Band]:
     """Lower limits, upper limits and a note, for each covariate value."""
-    level, width = analysis.study.level, len(read.fpr)
-    parts = [slice(k * width, (k + 1) * width) for k in range(len(analysis.points))]
-    if band == "pointwise":
-        [limits] = analysis.limits(read, interval, level)
+    level, width = fit.plan.level, len(read.fpr)
+    parts = [slice(k * width, (k + 1) * width) for k in range(len(fit.points))]
+    if band == "pointwise" or np.isnan(fit.estimate(read)).all():
+        [limits] = limits_of(fit, read, interval, level)
     elif interval.name in BY_LIKELIHOOD:  # Working and Hotelling's band, on the link scale
-        fit = analysis.likelihood
-        critical = float(np.sqrt(scipy.special.chdtri(fit.curve_parameters, 1 - level)))
-        limits = delta_limits(fit, read, critical, "")
+        critical = float(np.sqrt(scipy.special.chdtri(fit.likelihood.curve_parameters, 1 - level)))
+        limits = delta_limits(fit.likelihood, read, critical, "")
     else:
-        if analysis.reweights and rests_on_one(analysis.sample, interval):
+        if fit.reweights and rests_on_one(fit.sample, interval):
             return [(np.full(width, np.nan), np.full(width, np.nan), RESTS_ON_ONE) for _ in parts]
-        draws, bands = analysis.draws(read, interval), []
+        draws, bands = draws_of(fit, read, interval), []
         if interval.clustered:
-            stretch = cluster_quantile(cluster_count(analysis.sample), level) / critical_z(level)
+            stretch = cluster_quantile(cluster_count(fit.sample), level) / critical_z(level)
         else:
             stretch = 1.0
         fpr, each = (
             np.array(read.fpr),
-            analysis.limits_from(read, interval, draws, "percentile", "", level),
+            guarded_limits(fit, read, interval, draws, "percentile", "", level),
         )
         for point, part in enumerate(parts):
-            sizes = analysis.sizes(point) if analysis.estimator._nonparametric else None
+            sizes = fit.sizes(point) if fit.estimator.nonparametric else None
             whole = _from_draws(
                 fpr, draws.estimate[part], draws.values[:, part], level, sizes, stretch
             )
@@ -101,5 +103,23 @@ def band_of(analysis: Analysis, read: Heights, interval: Interval, band: str) ->
     return [(limits.lower[p].copy(), limits.upper[p], _first(limits.notes[p])) for p in parts]
 
 
-def _first(notes: list[str | None]) -> str | None:
+def _first(notes: Array) -> str | None:
     return next(filter(None, notes), None)
+
+
+def vertex_bands(fit: CurveFit, curves: list[Points], interval: Interval, band: str) -> list[Band]:
+    """The band at the vertices of each covariate value's curve.
+
+    It is computed at their rates, or on a grid if there are many. A vertex takes the outer limits
+    of the grid points around it, and lies inside its own band.
+    """
+    grid = np.unique(np.concatenate([own.fpr for own in curves]))
+    if not len(grid):
+        return [(grid, grid, None)] * len(curves)
+    grid = grid if len(grid) <= MOST_POINTS else np.linspace(0, 1, MOST_POINTS)
+    on_grid, found = band_of(fit, Heights(tuple(grid.tolist())), interval, band), []
+    for (_, fpr, tpr), (lower, upper, note) in zip(curves, on_grid, strict=True):
+        before = np.searchsorted(grid, fpr + SLACK, "right") - 1
+        after = np.searchsorted(grid, fpr - SLACK, "left")
+        found.append((np.minimum(lower[before], tpr), np.maximum(upper[after], tpr), note))
+    return found

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from polars_roc.stats.arrays import SLACK, Array, pad, pick
 from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.linked import PROBIT
 from polars_roc.stats.curves.polyline import Steps
-from polars_roc.stats.readouts import Readout, spanning
+from polars_roc.stats.curves.readouts import Readout, spanning
 
 _POSTERIOR_CANDIDATES = 512
 
@@ -19,7 +19,7 @@ class Rule(NamedTuple):
     """`name` is "youden", "closest", "min_sensitivity", "min_specificity" or "threshold"."""
 
     name: str
-    value: float = np.nan
+    value: Any = np.nan
 
     def merit(self, fpr: Array, tpr: Array) -> Array:
         if self.name == "youden":
@@ -66,15 +66,28 @@ class _Rates(Readout):
 
 
 @dataclass(frozen=True)
-class Cutpoint(Readout):
-    """The threshold on the marker's own scale, its sensitivity, and its specificity."""
+class _OfRule(Readout):
+    """For a whole batch, `sign` and a given threshold are columns with a row for each series."""
 
     rule: Rule
-    sign: int
+    sign: Any
+
+    def of_series(self, position: int) -> Self:
+        value, sign = (
+            np.ravel(own)[position if np.size(own) > 1 else 0]
+            for own in (self.rule.value, self.sign)
+        )
+        # Equal readouts share their results, and only the same NaN equals itself.
+        rule = self.rule._replace(value=float(value)) if np.ndim(self.rule.value) else self.rule
+        return type(self)(rule, int(sign))
+
+
+class Cutpoint(_OfRule):
+    """The threshold on the marker's own scale, its sensitivity, and its specificity."""
 
     def __call__(self, curves: Curves) -> Array:
         if self.rule.name == "threshold":
-            threshold = np.array([[self.sign * self.rule.value]])
+            threshold = np.reshape(self.sign * self.rule.value, (-1, 1))
         elif (points := curves.operating_points()) is not None:
             failed = np.isnan(points.fpr[:, -1:] + points.tpr[:, -1:])
             return np.where(failed, np.nan, self._row(self.rule.best_of(points)))
@@ -105,12 +118,8 @@ class Cutpoint(Readout):
         return best
 
 
-@dataclass(frozen=True)
-class Rival(Readout):
+class Rival(_OfRule):
     """The least specific threshold that is as good as the chosen one, or NaN if there is none."""
-
-    rule: Rule
-    sign: int
 
     def __call__(self, curves: Curves) -> Array:
         points = curves.operating_points() if self.rule.name in ("youden", "closest") else None

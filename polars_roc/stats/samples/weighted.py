@@ -6,18 +6,15 @@ estimator is written once, vectorised over rows, and no replicate is ever sorted
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 import scipy
 
 from polars_roc._errors import UnestimableError
+from polars_roc.options.methods import Reference, Ties
 from polars_roc.stats.arrays import Array, cached, dot_rows, pick, running_sum, search
 from polars_roc.stats.curves.parametric import Scale
-from polars_roc.stats.sample import Sample
-
-Reference = Literal["empirical", "normal"]
-Ties = Literal["half", "strict"]
+from polars_roc.stats.samples.classes import CasesAndControls
 
 
 class Weights:
@@ -109,7 +106,7 @@ class Weighted:
     _memo: dict[str, tuple[Array, ...]] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, sample: Sample) -> "Weighted":
+    def of(cls, sample: CasesAndControls) -> "Weighted":
         x, y = sample.controls.values, sample.cases.values
         return cls(x[None], y[None], Weights.ones(len(x)), Weights.ones(len(y)), sample.sign)
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from polars_roc.options.methods import Reference, Ties
 from polars_roc.stats.arrays import Array, dot_rows, search
 from polars_roc.stats.curves.linked import PROBIT
 from polars_roc.stats.intervals.score import AucMoments
-from polars_roc.stats.weighted import Reference, Ties, Weighted, Weights
+from polars_roc.stats.samples.weighted import Weighted, Weights
 
 
 def components(data: Weighted, reference: Reference, ties: Ties) -> tuple[Array, Array]:

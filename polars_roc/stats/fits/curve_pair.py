@@ -1,25 +1,27 @@
-"""Differences between two curves, b minus a."""
+"""The difference between two fitted curves, b minus a."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from polars_roc.stats import delong
-from polars_roc.stats.analysis import Analysis
 from polars_roc.stats.arrays import Array, cached, critical_z
-from polars_roc.stats.estimators.base import Sampler
+from polars_roc.stats.curves.readouts import Readout
+from polars_roc.stats.fits.curve_fit import CurveFit
+from polars_roc.stats.fits.uncertainty import draws_of, guarded_limits, limits_of
+from polars_roc.stats.intervals import delong
 from polars_roc.stats.intervals.auc import FROM_MOMENTS
 from polars_roc.stats.intervals.choice import CLOSED_FORMS, Interval
 from polars_roc.stats.intervals.difference import Difference, auc_difference, from_sides
 from polars_roc.stats.intervals.draws import Draws, limits_from
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.score import AucMoments
-from polars_roc.stats.readouts import Readout
-from polars_roc.stats.resampling import Design, Statistic, Stream
-from polars_roc.stats.sample import Sample
-from polars_roc.stats.subject import RESTS_ON_ONE, completed, design_of, rests_on_one
-from polars_roc.stats.weighted import Weights
+from polars_roc.stats.notes import repeated
+from polars_roc.stats.resampling.clusters import RESTS_ON_ONE, rests_on_one
+from polars_roc.stats.resampling.design import Design, Statistic, Stream
+from polars_roc.stats.resampling.extras import completed, design_of
+from polars_roc.stats.samples.classes import CasesAndControls
+from polars_roc.stats.samples.weighted import Weights
 
 
 def _beside(a: Array, b: Array) -> Array:
@@ -30,12 +32,8 @@ def _beside(a: Array, b: Array) -> Array:
 class Independent:
     """Two samples of different subjects."""
 
-    def __init__(self, a: Analysis, b: Analysis) -> None:
+    def __init__(self, a: CurveFit, b: CurveFit) -> None:
         self.a, self.b = a, b
-
-    @property
-    def note(self) -> str | None:
-        return None
 
     def estimate(self, read: Readout) -> Array:
         difference: Array = self.b.estimate(read) - self.a.estimate(read)
@@ -65,13 +63,13 @@ class Independent:
 
     def _by_likelihood(self, read: Readout, interval: Interval, level: float) -> Difference:
         def sides(level: float) -> list[Limits]:
-            return [side.limits(read, interval, level)[0] for side in (self.a, self.b)]
+            return [limits_of(side, read, interval, level)[0] for side in (self.a, self.b)]
 
         a, b = sides(level)
         se, span = np.hypot(a.se, b.se), np.ptp(read.bounds, axis=0)
         reach = critical_z(level) * np.array([[-1], [1]]) * se
         lower, upper = (self.estimate(read) + reach).clip(-span, span)
-        limits = replace(a, se=se, lower=lower, upper=upper, notes=[None] * len(se))
+        limits = replace(a, se=se, lower=lower, upper=upper, notes=repeated(None, len(se)))
         if not interval.default:
             return Difference.by_error(limits, self.estimate(read))
         return from_sides(
@@ -89,7 +87,9 @@ class Independent:
 
         def sides(level: float) -> list[Limits]:
             pairs = zip((self.a, self.b), parts, strict=False)
-            return [side.limits_from(read, interval, own, kind, name, level) for side, own in pairs]
+            return [
+                guarded_limits(side, read, interval, own, kind, name, level) for side, own in pairs
+            ]
 
         sd_a, sd_b, sd = (part.moments[1] for part in parts)
         correlation = np.nan_to_num(
@@ -99,11 +99,11 @@ class Independent:
         return from_sides(limits, estimates, sides, correlation.clip(-1, 1), level)
 
     def _together(
-        self, read: Readout, interval: Interval, statistic: Statistic, *samples: Sample
+        self, read: Readout, interval: Interval, statistic: Statistic, *samples: CasesAndControls
     ) -> Draws:
         """Draws from one set of weights for both sides."""
         estimate = _beside(self.a.estimate(read), self.b.estimate(read))
-        seed, options = self.a.study.seed, interval.bootstrap
+        seed, options = self.a.plan.seed, interval.bootstrap
         if options is None:
             values = Design(*samples).replicate(
                 statistic, self.a.posterior_size, seed, Stream.DIRICHLET
@@ -123,9 +123,9 @@ class Independent:
         samples = self.a.sample, self.b.sample
         if interval.clustered and np.isin(samples[0].clusters, samples[1].clusters).any():
             return self._together(read, interval, partial(self._shared_statistic, read), *samples)
-        a, b = self.a.draws(read, interval), self.b.draws(read, interval)
+        a, b = draws_of(self.a, read, interval), draws_of(self.b, read, interval)
         # Samples of equal sizes get the same draws, so those of b are shuffled.
-        order = Stream.SHUFFLE.rng(self.a.study.seed).permutation(len(b.values))
+        order = Stream.SHUFFLE.rng(self.a.plan.seed).permutation(len(b.values))
         draws = Draws(_beside(a.estimate, b.estimate), _beside(a.values, b.values[order]))
         if a.jackknife is not None and b.jackknife is not None:
             both = b.jackknife + a.jackknife * [[1], [-1]]
@@ -136,7 +136,7 @@ class Independent:
         return draws
 
 
-def alignment(source: Sample, target: Sample) -> list[Array]:
+def alignment(source: CasesAndControls, target: CasesAndControls) -> list[Array]:
     """For each class, where each of the target's subjects stands in the source's order."""
     position = np.empty(sum(source.sizes), np.intp)
     for members in source.controls, source.cases:
@@ -150,11 +150,6 @@ class Paired(Independent):
     @cached
     def _alignment(self) -> list[Array]:
         return alignment(self.a.sample, self.b.sample)
-
-    @property
-    def note(self) -> str | None:
-        separate = isinstance(self.a.estimator, Sampler)
-        return "the two posteriors are independent, so the pairing is ignored" if separate else None
 
     def _statistic(self, read: Readout, controls: Weights, cases: Weights) -> Array:
         pairs = zip((controls, cases), self._alignment, strict=True)
@@ -171,17 +166,3 @@ class Paired(Independent):
         parts = zip(self.a.components, self.b.components, self._alignment, strict=True)
         controls, cases = (b - a[:, order] for a, b, order in parts)
         return delong.moments(self.b.data, (controls, cases))
-
-
-def paired_covariance(analyses: list[Analysis]) -> tuple[Array, Array]:
-    """Each class's part of DeLong's covariance matrix, for markers on the same rows."""
-    first = analyses[0].sample
-    orders = [alignment(each.sample, first) for each in analyses]
-
-    def of_class(which: int) -> Array:
-        pairs = zip(analyses, orders, strict=True)
-        parts = np.stack([each.components[which][0, order[which]] for each, order in pairs])
-        covariance: Array = parts @ parts.T / (parts.shape[1] * (parts.shape[1] - 1.0))
-        return covariance
-
-    return of_class(0), of_class(1)

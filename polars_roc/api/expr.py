@@ -5,7 +5,7 @@ from typing import Literal
 import polars as pl
 
 from polars_roc import _checks as check
-from polars_roc._ranked import Ranked
+from polars_roc.api.ranked import Ranked
 from polars_roc.engine.columns import IntoColumn
 from polars_roc.stats.arrays import SLACK, critical_z
 from polars_roc.stats.intervals.score import AucMoments, score_variance, wilson

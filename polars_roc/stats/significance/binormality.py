@@ -9,18 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from polars_roc._errors import UnestimableError
-from polars_roc.stats.analysis import Analysis
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.linked import PROBIT
 from polars_roc.stats.curves.placed import PlacedCurves
+from polars_roc.stats.curves.readouts import AUC
 from polars_roc.stats.estimators.kernel_bandwidth import silverman
 from polars_roc.stats.estimators.kernel_sums import SHAPES, smoothed_above
 from polars_roc.stats.estimators.rank_mle import RankMle
-from polars_roc.stats.readouts import AUC
-from polars_roc.stats.resampling import Design, Stream
-from polars_roc.stats.sample import Sample
-from polars_roc.stats.study import Study
-from polars_roc.stats.weighted import Weighted
+from polars_roc.stats.fits.curve_fit import CurveFit
+from polars_roc.stats.resampling.design import Design, Stream
+from polars_roc.stats.samples.classes import CasesAndControls
+from polars_roc.stats.samples.plan import Plan
+from polars_roc.stats.samples.weighted import Weighted
 
 CALIBRATIONS = ("simulated", "centred", "uncentred")
 _FPR = np.arange(1, 20)[None] / 20
@@ -39,19 +39,19 @@ def _empirical(data: Weighted) -> Array:
 
 
 def _rank_gaps(data: Weighted) -> Array:
-    gaps: Array = _empirical(data) - RankMle()._fit(data).height(_FPR)
+    gaps: Array = _empirical(data) - RankMle().fit(data).height(_FPR)
     return gaps
 
 
-def _simulated(sample: Sample, study: Study, draws: int) -> tuple[Array, Array]:
+def _simulated(sample: CasesAndControls, plan: Plan, draws: int) -> tuple[Array, Array]:
     """Fit by rank likelihood, and simulate from that fit with the data's own ties."""
-    analysis = Analysis(sample, RankMle(), study)
-    if np.isnan(analysis.estimate(AUC)[0]):
-        raise UnestimableError(analysis.note(failed=True))
-    return _rank_gaps(analysis.data), analysis.simulated(_rank_gaps, _FPR.size, draws)
+    fit = CurveFit(sample, RankMle(), plan)
+    if np.isnan(fit.estimate(AUC)[0]):
+        raise UnestimableError(fit.note(failed=True))
+    return _rank_gaps(fit.data), fit.simulated(_rank_gaps, _FPR.size, draws)
 
 
-def _resampled(sample: Sample, study: Study, draws: int) -> tuple[Array, Array]:
+def _resampled(sample: CasesAndControls, plan: Plan, draws: int) -> tuple[Array, Array]:
     """The paper's fit, from normal scores of the cases in the smoothed control distribution."""
     original, shape = Weighted.of(sample), SHAPES["gaussian"]
     original.require_finite("the smoothed transformation")
@@ -66,15 +66,15 @@ def _resampled(sample: Sample, study: Study, draws: int) -> tuple[Array, Array]:
         return difference
 
     return gaps(original), Design(sample).replicate(
-        lambda *weights: gaps(original.reweighted(*weights)), draws, study.seed, Stream.DIRICHLET
+        lambda *weights: gaps(original.reweighted(*weights)), draws, plan.seed, Stream.DIRICHLET
     )
 
 
-def binormality_test(sample: Sample, study: Study, calibration: str, draws: int) -> Verdict:
+def binormality_test(sample: CasesAndControls, plan: Plan, calibration: str, draws: int) -> Verdict:
     try:
         sample.require_both_classes()
         observed, null = (_simulated if calibration == "simulated" else _resampled)(
-            sample, study, draws
+            sample, plan, draws
         )
     except UnestimableError as error:
         return Verdict(note=str(error))
@@ -85,4 +85,4 @@ def binormality_test(sample: Sample, study: Study, calibration: str, draws: int)
     if np.isnan(statistic) or 2 * len(largest) < draws:
         return Verdict(statistic, note="the classes overlap too little to test the curve's shape")
     p_value = (1 + (largest >= statistic - 1e-9).sum()) / (1 + len(largest))
-    return Verdict(statistic, float(np.quantile(largest, study.level)), float(p_value), note)
+    return Verdict(statistic, float(np.quantile(largest, plan.level)), float(p_value), note)

@@ -5,8 +5,8 @@ from typing import overload
 import polars as pl
 
 from polars_roc._errors import RocError
-from polars_roc.expr import RocExpr
-from polars_roc.frame import RocFrame
+from polars_roc.api.expr import RocExpr
+from polars_roc.api.frame import RocFrame
 
 
 @overload

@@ -1,7 +1,8 @@
 """What the frame namespace and its covariate-specific twin have in common."""
 
-from functools import partial
-from typing import TYPE_CHECKING, Generic, Literal, cast
+from collections.abc import Callable
+from inspect import signature
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast
 
 from polars_roc.engine.columns import FrameT
 from polars_roc.engine.request import Request, make_request
@@ -9,18 +10,36 @@ from polars_roc.engine.request import Request, make_request
 if TYPE_CHECKING:
     from polars_roc.engine.verb import Verb
 
+V = TypeVar("V")
 Direction = Literal["higher", "lower", "auto"]
 
 
+_SHARED = {*signature(make_request).parameters}
+
+
 class Namespace(Generic[FrameT]):
+    """Each verb hands over its `locals()`. Shared arguments go to the request, and the rest to
+    the verb's own class, so that neither is listed a second time."""
+
     def __init__(self, frame: FrameT) -> None:
         self._frame: FrameT = frame
-        self._request = partial(make_request, frame)
 
-    def _run(self, request: Request, verb: "Verb") -> FrameT:
+    def _prepared(
+        self, verb: Callable[..., V], arguments: dict[str, Any], **more: Any
+    ) -> tuple[Request, V]:
+        # Beside the arguments there are `self` and the verb's class, whose name is capitalised.
+        named: dict[str, Any] = {
+            name: own for name, own in arguments.items() if name != "self" and name.islower()
+        } | more
+        request = make_request(
+            self._frame, **{name: named.pop(name) for name in _SHARED & {*named}}
+        )
+        return request, verb(request, **named)
+
+    def _run(self, verb: Callable[..., "Verb"], arguments: dict[str, Any], **more: Any) -> FrameT:
         from polars_roc.engine.execute import execute  # on first use, for a quick start
 
-        return cast(FrameT, execute(request, verb))
+        return cast(FrameT, execute(*self._prepared(verb, arguments, **more)))
 
 
 class _Accessor:

@@ -5,76 +5,22 @@ depend on the seed and the class sizes alone, and markers with equal class sizes
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
 from enum import IntEnum
 from functools import lru_cache
-from typing import Literal, get_args
 
 import numpy as np
 
-from polars_roc import _checks as check
-from polars_roc._errors import RocError
 from polars_roc.stats.arrays import Array
-from polars_roc.stats.sample import Sample
-from polars_roc.stats.weighted import Weights
+from polars_roc.stats.samples.classes import CasesAndControls
+from polars_roc.stats.samples.weighted import Weights
 from polars_roc.stats.work import checkpoint, spread
 
-Kind = Literal["percentile", "normal", "bc", "bca", "studentized"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
 Statistic = Callable[[Weights, Weights], Array]
 
 _CHUNK_CELLS = 1 << 18
 _SHARED_CHUNKS = 16
 _JACKKNIFE_GROUPS = 1000
 _INNER_REPLICATES = 25
-
-
-@dataclass(frozen=True)
-class Bootstrap:
-    """Bootstrap intervals from `n` replicates.
-
-    `kind` is `"percentile"`, `"normal"`, `"bc"`, `"bca"`, `"studentized"`, or a list of them that
-    shares one set of replicates. Cases and controls are resampled separately unless `stratified`
-    is False. `cluster` names a column whose rows are resampled together. `parametric` simulates
-    from the fitted model instead of resampling.
-
-    >>> ci = roc.Bootstrap(500, kind=["percentile", "bca"])
-    >>> roc.datasets.pancreas().roc.auc("status", "ca199", ci=ci)["ci_method"].to_list()
-    ['bootstrap_percentile', 'bootstrap_bca']
-    """
-
-    n: int = 2000
-    _: KW_ONLY
-    kind: Kind | Sequence[Kind] = "percentile"
-    stratified: bool = True
-    cluster: str | None = None
-    parametric: bool = False
-
-    def __post_init__(self) -> None:
-        check.whole("n", self.n, 2, check.MAX_REPLICATES)
-        if not isinstance(self.kind, str):
-            object.__setattr__(self, "kind", tuple(check.as_list(self.kind)))
-        for kind in self._kinds or [self.kind]:
-            check.one_of("kind", kind, KINDS)
-        check.flag("stratified", self.stratified)
-        check.flag("parametric", self.parametric)
-        if not (self.cluster is None or isinstance(self.cluster, str)):
-            raise RocError(f"cluster={self.cluster!r} must be the name of one column.")
-        if self.parametric and (
-            self.cluster is not None or not self.stratified or "studentized" in self._kinds
-        ):
-            raise RocError(
-                "parametric=True simulates independent classes of fixed size, so it does not go "
-                "with cluster, stratified=False or kind='studentized'. Drop one or the other."
-            )
-
-    @property
-    def _kinds(self) -> tuple[Kind, ...]:
-        return (self.kind,) if isinstance(self.kind, str) else tuple(self.kind)
-
-    def _label(self, kind: str) -> str:
-        scheme = "parametric_" * self.parametric + "pooled_" * (not self.stratified)
-        return f"{scheme}{'cluster_' * (self.cluster is not None)}bootstrap_{kind}"
 
 
 class Stream(IntEnum):
@@ -140,7 +86,9 @@ class Design:
     weights come side by side.
     """
 
-    def __init__(self, *samples: Sample, stratified: bool = True, clustered: bool = False) -> None:
+    def __init__(
+        self, *samples: CasesAndControls, stratified: bool = True, clustered: bool = False
+    ) -> None:
         m, n = self.sizes = tuple(sum(sample.sizes[k] for sample in samples) for k in (0, 1))
         self._unit: Array | None = None  # of each row, controls first; None if it is the row
         self.strata: tuple[int, ...] = (m, n) if stratified else (m + n,)

@@ -9,30 +9,26 @@ from polars_roc.stats.arrays import Array, lexsort
 
 
 @dataclass(frozen=True)
-class Rows:
+class MarkerRows:
     """Complete rows, in any order. Clusters and factors are given as numeric codes."""
 
     values: Array
     is_case: Array
     cluster: Array | None = None
     covariates: Array | None = None  # one column per covariate
+    partner: Array | None = None  # the marker that this one is paired with
 
-    def take(self, index: Array) -> "Rows":
-        return Rows(
-            self.values[index],
-            self.is_case[index],
-            None if self.cluster is None else self.cluster[index],
-            None if self.covariates is None else self.covariates[index],
-        )
+    def take(self, index: Array) -> "MarkerRows":
+        return MarkerRows(*(None if own is None else own[index] for own in vars(self).values()))  # type: ignore[arg-type]
 
     def tie_breakers(self) -> list[Array]:
         """Sort keys that tell apart rows with equal values, least significant first."""
-        clusters = [] if self.cluster is None else [self.cluster]
-        return clusters + ([] if self.covariates is None else list(self.covariates.T))
+        keys = [key for key in (self.partner, self.cluster) if key is not None]
+        return keys + ([] if self.covariates is None else list(self.covariates.T))
 
 
 @dataclass(frozen=True)
-class Members:
+class SortedClass:
     """One class, sorted by value. `index` points back to the rows, where that was asked for."""
 
     values: Array
@@ -42,22 +38,24 @@ class Members:
 
 
 @dataclass(frozen=True)
-class Sample:
+class CasesAndControls:
     """Both classes, with values multiplied by `sign` so that higher always points to a case.
 
     The order depends on the data alone, so a seed gives the same draws for any row order.
     """
 
-    controls: Members
-    cases: Members
+    controls: SortedClass
+    cases: SortedClass
     sign: int = 1
 
     @classmethod
-    def of(cls, rows: Rows, sign: int, *, indexed: bool = False) -> "Sample":
+    def of(cls, rows: MarkerRows, sign: int, *, indexed: bool = False) -> "CasesAndControls":
         if sign < 0:
             rows = replace(rows, values=-rows.values)
         return cls(
-            _members(rows, ~rows.is_case, indexed), _members(rows, rows.is_case, indexed), sign
+            _sorted_class(rows, ~rows.is_case, indexed),
+            _sorted_class(rows, rows.is_case, indexed),
+            sign,
         )
 
     @property
@@ -82,13 +80,20 @@ def missing_class(n_controls: float, n_cases: float) -> str | None:
     return "no cases" if n_controls else "no controls" if n_cases else "no cases and no controls"
 
 
-def _members(rows: Rows, chosen: Array, indexed: bool) -> Members:
+def missing_classes(n_controls: Array, n_cases: Array) -> Array:
+    """`missing_class` for each of many samples."""
+    notes = np.array([missing_class(m, n) for m in (0, 1) for n in (0, 1)], object)
+    found: Array = notes[2 * (n_controls > 0) + (n_cases > 0)]
+    return found
+
+
+def _sorted_class(rows: MarkerRows, chosen: Array, indexed: bool) -> SortedClass:
     extras = rows.tie_breakers()
     if not extras and not indexed:
         values = rows.values.compress(chosen)
         values.sort()
-        return Members(values)
+        return SortedClass(values)
     index = np.flatnonzero(chosen)
     index = index[lexsort([key[index] for key in (*extras, rows.values)])]
     part = rows.take(index)
-    return Members(part.values, index, part.cluster, part.covariates)
+    return SortedClass(part.values, index, part.cluster, part.covariates)

@@ -9,6 +9,7 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, cached, column_quantiles, ordered_columns
 from polars_roc.stats.curves.base import Curves
+from polars_roc.stats.notes import texts
 
 
 class Readout(ABC):
@@ -27,6 +28,10 @@ class Readout(ABC):
     @property
     def is_auc(self) -> bool:
         return False
+
+    def of_series(self, position: int) -> "Readout":
+        """This readout for one series of a batch, if it differs from one series to the next."""
+        return self
 
     def from_posterior(self, draws: Callable[["Readout"], Array], plain: Array | None) -> Array:
         """The estimate of a Bayesian method.
@@ -61,21 +66,24 @@ class Index(NamedTuple):
         chance = self.at**2 / 2
         return (1 + (area - chance) / (self.at - chance)) / 2 if self.standardize else area
 
-    def unresolved(self, m: float, n: float, coarseness: float = 0.0) -> str | None:
-        """A note if m controls and n cases are too few to show the curve at this rate.
+    def unresolved(self, m: Array, n: Array, coarseness: Array | float) -> Array:
+        """A note wherever m controls and n cases are too few to show the curve at this rate.
 
         `coarseness` is the mean step between false positive rates, where each case is placed
         among only some of the controls. It biases a point by up to that much, in any sample size.
         """
-        if self.name == "auc" or not m * n:
-            return None
         rate, size = (1 - self.at, n) if self.name == "fpr_at" else (self.at, m)
-        if rate * size < (2 if self.name == "pauc" else 1) - 1e-9:
-            name = "cases" if self.name == "fpr_at" else "controls"
-            return f"{size:,.0f} {name} are too few to resolve a rate of {self.at:g}"
-        if rate < 1 and coarseness - 1 / (m + 1) > np.sqrt(rate * (1 - rate) * (1 / m + 1 / n)) / 2:
-            return f"the strata have too few controls to resolve a rate of {self.at:g}"
-        return None
+        few = rate * size < (2 if self.name == "pauc" else 1) - 1e-9
+        coarse = coarseness - 1 / (m + 1) > np.sqrt(rate * (1 - rate) * (1 / m + 1 / n)) / 2
+        name, ending = (
+            "cases" if self.name == "fpr_at" else "controls",
+            f"to resolve a rate of {self.at:g}",
+        )
+        return texts(
+            len(m),
+            (few & (m * n > 0), f"too few {name} {ending}"),
+            (coarse & (rate < 1), f"the strata have too few controls {ending}"),
+        )
 
     def span(self) -> Array:
         return self._scaled(np.array([0, self.at])) if self.name == "pauc" else np.array([0.0, 1])

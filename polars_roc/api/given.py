@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Literal
 
 from polars_roc._errors import RocError
-from polars_roc._namespace import Direction, Namespace
+from polars_roc.api.namespace import Direction, Namespace
 from polars_roc.engine import covariates
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns, Resolver
-from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, Thresholds, indices
+from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, Thresholds
 
 
 class Given(Namespace[FrameT]):
@@ -24,7 +24,7 @@ class Given(Namespace[FrameT]):
         self._covariates = covariates.resolve(Resolver(frame), covariate, given=True, at=at)
 
     def _refuse_window(self, verb: str) -> None:
-        if not self._covariates.model._adjusts:
+        if not self._covariates.model.adjusts:
             raise RocError(f"Window serves auc only. For {verb}, use Smooth, Linear or Strata.")
 
     def auc(
@@ -49,19 +49,7 @@ class Given(Namespace[FrameT]):
         """
         from polars_roc.verbs.summary import Auc
 
-        request = self._request(
-            status,
-            markers,
-            by,
-            case,
-            control,
-            direction,
-            ci=ci,
-            level=level,
-            seed=seed,
-            given=self._covariates,
-        )
-        return self._run(request, Auc(request, method))
+        return self._run(Auc, locals(), given=self._covariates)
 
     def curve(
         self,
@@ -88,19 +76,7 @@ class Given(Namespace[FrameT]):
         from polars_roc.verbs.curve import Curve
 
         self._refuse_window("curve")
-        request = self._request(
-            status,
-            markers,
-            by,
-            case,
-            control,
-            direction,
-            ci=ci,
-            level=level,
-            seed=seed,
-            given=self._covariates,
-        )
-        return self._run(request, Curve(request, method, fpr, band))
+        return self._run(Curve, locals(), given=self._covariates)
 
     def summary(
         self,
@@ -130,20 +106,7 @@ class Given(Namespace[FrameT]):
         from polars_roc.verbs.summary import Summary
 
         self._refuse_window("summary")
-        wanted = indices(auc, pauc, tpr_at, fpr_at, standardize)
-        request = self._request(
-            status,
-            markers,
-            by,
-            case,
-            control,
-            direction,
-            ci=ci,
-            level=level,
-            seed=seed,
-            given=self._covariates,
-        )
-        return self._run(request, Summary(request, method, wanted))
+        return self._run(Summary, locals(), given=self._covariates)
 
     def cutpoints(
         self,
@@ -171,23 +134,10 @@ class Given(Namespace[FrameT]):
         >>> found[0] > found[1]
         True
         """
-        from polars_roc.verbs.cutpoints import Cutpoints, rules
+        from polars_roc.verbs.cutpoints import Cutpoints
 
         self._refuse_window("cutpoints")
-        wanted = rules(criterion, min_sensitivity, min_specificity, threshold)
-        request = self._request(
-            status,
-            markers,
-            by,
-            case,
-            control,
-            direction,
-            ci=ci,
-            level=level,
-            seed=seed,
-            given=self._covariates,
-        )
-        return self._run(request, Cutpoints(request, method, wanted, prevalence))
+        return self._run(Cutpoints, locals(), given=self._covariates)
 
     def working_samples(
         self,
@@ -211,10 +161,7 @@ class Given(Namespace[FrameT]):
         from polars_roc.verbs.covariate_fits import WorkingSamples
 
         self._refuse_window("working_samples")
-        request = self._request(
-            status, markers, by, case, control, direction, given=self._covariates
-        )
-        return self._run(request, WorkingSamples(request))
+        return self._run(WorkingSamples, locals(), given=self._covariates)
 
     def moments(
         self,
@@ -237,7 +184,4 @@ class Given(Namespace[FrameT]):
         from polars_roc.verbs.covariate_fits import Moments
 
         self._refuse_window("moments")
-        request = self._request(
-            status, markers, by, case, control, direction, given=self._covariates
-        )
-        return self._run(request, Moments(request))
+        return self._run(Moments, locals(), given=self._covariates)

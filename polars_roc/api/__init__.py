@@ -1,0 +1,1 @@
+"""What users touch: the frame, given and expression namespaces."""

@@ -1,0 +1,157 @@
+"""The verbs that describe one curve at a time."""
+
+from collections.abc import Sequence
+from typing import Literal, cast
+
+from polars_roc.api.namespace import Direction, Namespace
+from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
+from polars_roc.engine.covariates import IntoModel
+from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates
+
+
+class CurveVerbs(Namespace[FrameT]):
+    def placements(
+        self,
+        status: IntoColumn,
+        markers: IntoColumns,
+        *,
+        kind: Literal["placement", "percentile"] = "placement",
+        reference: Literal["empirical", "normal"] = "empirical",
+        ties: Literal["half", "strict"] = "half",
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        adjust: IntoModel | None = None,
+    ) -> FrameT:
+        """Add each row's placement: the share of controls above it. A percentile is the rest.
+
+        A row gets null if its marker or status is missing, or if it has no controls to stand among.
+
+        >>> placed = roc.datasets.pancreas().roc.placements("status", "ca199", kind="percentile")
+        >>> round(placed.filter(status=1)["ca199_percentile"].mean(), 4)
+        0.8614
+        """
+        from polars_roc.verbs.placements import Placements
+
+        request, verb = self._prepared(Placements, locals())
+        return cast(FrameT, verb.added_to(request))
+
+    def auc(
+        self,
+        status: IntoColumn,
+        markers: IntoColumns,
+        *,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        method: IntoMethod = "empirical",
+        ci: IntoInterval = "auto",
+        level: float = 0.95,
+        seed: int | None = 0,
+        adjust: IntoModel | None = None,
+    ) -> FrameT:
+        """The area under each curve, with a standard error and an interval.
+
+        >>> result = roc.datasets.pancreas().roc.auc("status", "ca199")
+        >>> result.select(pl.col("auc", "lower", "upper").round(3), "ci_method").row(0)
+        (0.861, 0.801, 0.921, 'delong')
+        """
+        from polars_roc.verbs.summary import Auc
+
+        return self._run(Auc, locals())
+
+    def curve(
+        self,
+        status: IntoColumn,
+        markers: IntoColumns,
+        *,
+        fpr: int | Sequence[float] | None = None,
+        band: Literal["pointwise", "simultaneous"] | None = None,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        method: IntoMethod = "empirical",
+        ci: IntoInterval = "auto",
+        level: float = 0.95,
+        seed: int | None = 0,
+        adjust: IntoModel | None = None,
+    ) -> FrameT:
+        """The points of each curve, from (0, 0) to (1, 1).
+
+        By default a step curve gives every vertex and a smooth one 101 points. `fpr` is a count of
+        evenly spaced false positive rates, or a list of them. `band` fills `lower` and `upper`.
+
+        >>> curve = roc.datasets.pancreas().roc.curve("status", "ca199", fpr=[0.1, 0.2])
+        >>> curve["tpr"].round(3).to_list()
+        [0.756, 0.778]
+        """
+        from polars_roc.verbs.curve import Curve
+
+        return self._run(Curve, locals())
+
+    def summary(
+        self,
+        status: IntoColumn,
+        markers: IntoColumns,
+        *,
+        auc: bool = True,
+        pauc: Rates = None,
+        tpr_at: Rates = None,
+        fpr_at: Rates = None,
+        standardize: bool = False,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        method: IntoMethod = "empirical",
+        ci: IntoInterval = "auto",
+        level: float = 0.95,
+        seed: int | None = 0,
+        adjust: IntoModel | None = None,
+    ) -> FrameT:
+        """Indices of each curve, one row each, with intervals.
+
+        `pauc` is the area up to a false positive rate, on McClish's scale if `standardize` is set.
+        `tpr_at` is the sensitivity at a false positive rate, and `fpr_at` the reverse.
+
+        >>> result = roc.datasets.pancreas().roc.summary("status", "ca125", tpr_at=0.2)
+        >>> result.select("index", pl.col("estimate").round(3), "ci_method").rows()
+        [('auc', 0.706, 'delong'), ('tpr_at', 0.489, 'bootstrap_percentile')]
+        """
+        from polars_roc.verbs.summary import Summary
+
+        return self._run(Summary, locals())
+
+    def replicates(
+        self,
+        status: IntoColumn,
+        markers: IntoColumns,
+        *,
+        auc: bool = True,
+        pauc: Rates = None,
+        tpr_at: Rates = None,
+        fpr_at: Rates = None,
+        standardize: bool = False,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        method: IntoMethod = "empirical",
+        ci: IntoInterval = "auto",
+        seed: int | None = 0,
+        adjust: IntoModel | None = None,
+    ) -> FrameT:
+        """The bootstrap replicates or posterior draws behind `summary`; null where one failed.
+
+        Replicates of different markers or groups are neither paired nor independent, so do not
+        subtract them. `compare` and `compare_groups` do that properly.
+
+        >>> roc.datasets.pancreas().roc.replicates("status", "ca199", ci=roc.Bootstrap(500)).height
+        500
+        """
+        from polars_roc.verbs.replicates import Replicates
+
+        return self._run(Replicates, locals())

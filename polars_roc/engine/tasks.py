@@ -1,0 +1,26 @@
+"""How the work is cut up."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.samples.batch import Batch
+
+
+class Task(NamedTuple):
+    """A batch that is yet to be gathered, with the group and the marker of each series."""
+
+    groups: Array
+    markers: Array
+    batch: Callable[[], Batch]
+
+
+class Cut(NamedTuple):
+    """How a verb wants its batches. Series run through the groups, and then through the markers."""
+
+    cells: int = 1 << 18
+    quick: bool = False  # a batch costs about as little as one series, so fill it up
+    one_group: bool = False
+    all_markers: bool = False
+    baseline: int | None = None  # a marker that comes with every batch, as extras["baseline"]
+    numbered: bool = False  # whether groups come with the frame's row numbers, as extras["row"]

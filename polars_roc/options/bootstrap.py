@@ -1,0 +1,52 @@
+"""The options of the bootstrap."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, get_args
+
+from polars_roc import _checks as check
+from polars_roc._errors import RocError
+
+Kind = Literal["percentile", "normal", "bc", "bca", "studentized"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Bootstrap intervals from `n` replicates.
+
+    `kind` is `"percentile"`, `"normal"`, `"bc"`, `"bca"`, `"studentized"`, or a list of them that
+    shares one set of replicates. Cases and controls are resampled separately unless `stratified`
+    is False. `cluster` names a column whose rows are resampled together. `parametric` simulates
+    from the fitted model instead of resampling.
+
+    >>> ci = roc.Bootstrap(500, kind=["percentile", "bca"])
+    >>> roc.datasets.pancreas().roc.auc("status", "ca199", ci=ci)["ci_method"].to_list()
+    ['bootstrap_percentile', 'bootstrap_bca']
+    """
+
+    n: int = 2000
+    _: KW_ONLY
+    kind: Kind | Sequence[Kind] = "percentile"
+    stratified: bool = True
+    cluster: str | None = None
+    parametric: bool = False
+
+    def __post_init__(self) -> None:
+        check.whole("n", self.n, 2, check.MAX_REPLICATES)
+        if not isinstance(self.kind, str):
+            object.__setattr__(self, "kind", tuple(check.as_list(self.kind)))
+        kinds = check.as_list(self.kind)
+        for kind in kinds or [self.kind]:
+            check.one_of("kind", kind, KINDS)
+        check.flag("stratified", self.stratified)
+        check.flag("parametric", self.parametric)
+        if not (self.cluster is None or isinstance(self.cluster, str)):
+            raise RocError(f"cluster={self.cluster!r} must be the name of one column.")
+        if self.parametric and (
+            self.cluster is not None or not self.stratified or "studentized" in kinds
+        ):
+            raise RocError(
+                "parametric=True simulates independent classes of fixed size, so it does not go "
+                "with cluster, stratified=False or kind='studentized'. Drop one or the other."
+            )

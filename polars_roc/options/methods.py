@@ -1,0 +1,172 @@
+"""The options of the ways to estimate a curve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from polars_roc import _checks as check
+from polars_roc._errors import RocError
+
+Reference = Literal["empirical", "normal"]
+Ties = Literal["half", "strict"]
+
+
+@dataclass(frozen=True)
+class Method:
+    """What `method=` takes beside a name."""
+
+
+@dataclass(frozen=True)
+class Empirical(Method):
+    """The distribution of the cases' placement values among the controls.
+
+    `reference="normal"` places cases in a normal distribution with the controls' mean and
+    standard deviation. `ties="strict"` gives a case no credit for controls that equal it.
+
+    >>> method = roc.Empirical(ties="strict")
+    >>> round(roc.datasets.pancreas().roc.auc("status", "ca125", method=method)["auc"][0], 6)
+    0.704139
+    """
+
+    reference: Reference = "empirical"
+    ties: Ties = "half"
+
+    def __post_init__(self) -> None:
+        check.one_of("reference", self.reference, ("empirical", "normal"))
+        check.one_of("ties", self.ties, ("half", "strict"))
+
+
+@dataclass(frozen=True)
+class Kernel(Method):
+    """A kernel estimate of each class's distribution.
+
+    `bandwidth` is `"silverman"`, `"ucv"` (unbiased cross-validation), a number, or a
+    (controls, cases) pair. It is the Gaussian kernel's standard deviation and the biweight's
+    half-width. Bootstrap replicates keep the bandwidths of the original data.
+
+    >>> method = roc.Kernel("biweight", bandwidth=(5, 10))
+    >>> roc.datasets.pancreas().roc.auc("status", "ca125", method=method)["method"][0]
+    'kernel(kernel=biweight, bandwidth=(5.0, 10.0))'
+    """
+
+    kernel: Literal["gaussian", "biweight"] = "gaussian"
+    bandwidth: Literal["silverman", "ucv"] | float | Sequence[float] = "silverman"
+
+    def __post_init__(self) -> None:
+        check.one_of("kernel", self.kernel, ("gaussian", "biweight"))
+        rule = check.bandwidths("bandwidth", self.bandwidth, ("silverman", "ucv"))
+        object.__setattr__(self, "bandwidth", rule)
+
+
+@dataclass(frozen=True)
+class Binormal(Method):
+    """A normal distribution for each class, by maximum likelihood.
+
+    `transform` first applies one power, chosen by maximum likelihood, to both classes:
+    `"box_cox"` for values above zero, `"yeo_johnson"` for any values.
+
+    >>> method = roc.Binormal(transform="box_cox")
+    >>> roc.datasets.pancreas().roc.fit("status", "ca199", method=method)["term"].to_list()
+    ['a', 'b', 'lambda']
+    """
+
+    transform: Literal["box_cox", "yeo_johnson"] | None = None
+
+    def __post_init__(self) -> None:
+        check.one_of("transform", self.transform, (None, "box_cox", "yeo_johnson"))
+
+
+@dataclass(frozen=True)
+class RocGlm(Method):
+    """The curve g(a + b g^-1(fpr)), fitted by binary regression on the cases' placements.
+
+    The fit uses `points` equally spaced false positive rates inside `interval`, and strict
+    placements in the `reference` distribution of the controls.
+
+    >>> method = roc.RocGlm(link="logit")
+    >>> fit = roc.datasets.pancreas().roc.fit("status", "ca199", method=method, ci=None)
+    >>> fit["estimate"].round(3).to_list()
+    [2.053, 0.522]
+    """
+
+    link: Literal["probit", "logit"] = "probit"
+    reference: Reference = "empirical"
+    interval: tuple[float, float] = (0, 1)
+    points: int = 10
+
+    def __post_init__(self) -> None:
+        check.one_of("link", self.link, ("probit", "logit"))
+        check.one_of("reference", self.reference, ("empirical", "normal"))
+        check.whole("points", self.points, 2, 10_000)
+        ends = [check.proportion("interval", end) for end in check.as_list(self.interval)]
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise RocError(f"interval={self.interval!r} must be a rising pair, such as (0, 0.2).")
+        object.__setattr__(self, "interval", tuple(ends))
+
+
+@dataclass(frozen=True)
+class BayesianBootstrap(Method):
+    """The empirical curve under Dirichlet(1, ..., 1) weights on each class, averaged over draws.
+
+    Each draw's curve is integrated exactly, ties counting half.
+
+    >>> method = roc.BayesianBootstrap(draws=4000)
+    >>> round(roc.datasets.pancreas().roc.auc("status", "ca199", method=method)["auc"][0], 2)
+    0.86
+    """
+
+    draws: int = 2000
+
+    def __post_init__(self) -> None:
+        check.whole("draws", self.draws, 2, check.MAX_REPLICATES)
+
+
+@dataclass(frozen=True)
+class BayesBiweibull(Method):
+    """Weibull distributions with a common shape, and priors on the shape and both scales.
+
+    `shape_prior` is the (shape, rate) of a gamma prior. `scale_prior` is the (a, b) of an
+    inverse-gamma prior on scale ** shape, for the marker divided by its geometric mean.
+
+    >>> method = roc.BayesBiweibull(shape_prior=(2, 2))
+    >>> round(roc.datasets.pancreas().roc.auc("status", "ca199", method=method)["auc"][0], 2)
+    0.91
+    """
+
+    draws: int = 10000
+    shape_prior: tuple[float, float] = (0.1, 1.0)
+    scale_prior: tuple[float, float] = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        check.whole("draws", self.draws, 2, check.MAX_REPLICATES)
+        for name in "shape_prior", "scale_prior":
+            object.__setattr__(self, name, check.prior(name, getattr(self, name), zero=True))
+
+
+@dataclass(frozen=True)
+class DirichletMixture(Method):
+    """A mixture of up to `components` normal distributions for each class.
+
+    `draws` are kept in all, from four chains that each discard `burn_in` sweeps. The priors
+    apply to each class standardised by its median and min(sd, IQR / 1.34): `mean_prior` is the
+    (mean, variance) of a normal, and the other two are the (shape, rate) of a gamma.
+
+    >>> method = roc.DirichletMixture(components=5, draws=400, burn_in=100)
+    >>> roc.datasets.pancreas().roc.auc("status", "ca125", method=method)["ci_method"][0]
+    'posterior'
+    """
+
+    components: int = 10
+    draws: int = 2000
+    burn_in: int = 500
+    mean_prior: tuple[float, float] = (0.0, 100.0)
+    precision_prior: tuple[float, float] = (0.1, 0.1)
+    concentration_prior: tuple[float, float] = (1.0, 1.0)
+
+    def __post_init__(self) -> None:
+        check.whole("components", self.components, 1, 200)
+        check.whole("draws", self.draws, 16, check.MAX_REPLICATES // 10)
+        check.whole("burn_in", self.burn_in, 0, check.MAX_REPLICATES)
+        for name in "mean_prior", "precision_prior", "concentration_prior":
+            pair = check.prior(name, getattr(self, name), located=name == "mean_prior")
+            object.__setattr__(self, name, pair)

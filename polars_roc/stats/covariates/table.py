@@ -1,0 +1,22 @@
+"""The table of covariate models: which one acts on which options."""
+
+from polars_roc.options.covariates import CovariateOptions, Linear, Smooth, Strata, Window
+from polars_roc.stats.covariates.base import CovariateModel
+from polars_roc.stats.covariates.linear import LinearModel
+from polars_roc.stats.covariates.smooth import SmoothModel
+from polars_roc.stats.covariates.strata import StrataModel
+from polars_roc.stats.covariates.window import WindowModel
+
+_MODELS: dict[type[CovariateOptions], type[CovariateModel]] = {
+    Linear: LinearModel,
+    Smooth: SmoothModel,
+    Strata: StrataModel,
+    Window: WindowModel,
+}
+
+
+def model_of(options: CovariateOptions) -> CovariateModel:
+    """The model inherits the fields of its options, which have been checked already."""
+    model = object.__new__(next(own for kind, own in _MODELS.items() if isinstance(options, kind)))
+    vars(model).update(vars(options))
+    return model

@@ -1,0 +1,1 @@
+"""Where data, estimators, covariates and intervals meet. `fit_batch` is the way in."""

@@ -1,0 +1,226 @@
+"""One marker in one group, fitted by one method."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from polars_roc._errors import UnestimableError
+from polars_roc.stats.arrays import Array, cached
+from polars_roc.stats.covariates.base import AdjustedFit, CovariateFit, NoCovariates
+from polars_roc.stats.covariates.support import default_points, out_of_reach
+from polars_roc.stats.curves.base import Curves
+from polars_roc.stats.curves.readouts import AUC, Readout
+from polars_roc.stats.estimators.base import Bayesian, Estimator, Likelihood, Posterior, Sampler
+from polars_roc.stats.intervals import delong
+from polars_roc.stats.intervals.auc import newcombe_factor
+from polars_roc.stats.intervals.score import AucMoments, score_variance
+from polars_roc.stats.notes import join_notes
+from polars_roc.stats.resampling.design import Design, Stream, chunks
+from polars_roc.stats.samples.classes import CasesAndControls, missing_class
+from polars_roc.stats.samples.plan import Plan
+from polars_roc.stats.samples.weighted import Weighted, Weights
+from polars_roc.stats.work import checkpoint, spread
+
+_POSTERIOR_SLICE = 500
+
+
+class CurveFit:
+    """One curve for each row of `points`, which has no columns unless covariates are given.
+
+    Nothing here raises over bad data: the numbers become NaN and `note` says why.
+    """
+
+    def __init__(self, sample: CasesAndControls, estimator: Estimator, plan: Plan) -> None:
+        self.sample, self.estimator, self.plan = sample, estimator, plan
+        self.ones = Weights.ones(sample.sizes[0]), Weights.ones(sample.sizes[1])
+        width = len(plan.factors) if plan.given else 0
+        self.points = np.full((1, width), np.nan) if plan.at is None else plan.at
+        self.covariates: CovariateFit = NoCovariates(sample)
+        self._remark: str | None = None
+        self._posterior: Posterior | None = None
+        self._estimates: dict[Readout, Array] = {}
+        self._drawn: dict[Readout, Array] = {}
+        try:
+            self._reasons = self._prepare()
+        except UnestimableError as error:
+            self._reasons = [str(error)] * len(self.points)
+            self.covariates = NoCovariates(sample)
+        # The points that the covariate fit has a view of, in its order.
+        self.live = [point for point, reason in enumerate(self._reasons) if reason is None]
+
+    def _prepare(self) -> list[str | None]:
+        sample, plan = self.sample, self.plan
+        sample.require_both_classes()
+        reasons: list[str | None] = [None]
+        if plan.model is not None and plan.given:
+            if plan.at is None:
+                self.points = default_points(sample, plan.factors)
+            reasons = out_of_reach(sample, plan.factors, self.points)
+            live = self.points[[reason is None for reason in reasons]]
+            self.covariates = plan.model.given(sample, plan.factors, live)
+        elif plan.model is not None:
+            self.covariates = plan.model.adjusted(sample, plan.factors, self.estimator.placing[0])
+        self.estimator, self._remark = self.estimator.tuned(self.data)
+        if isinstance(self.estimator, Sampler):
+            self._posterior = self.estimator.sample(self.data, Stream.MODEL.rng(plan.seed))
+            self._remark = self._posterior.note
+        return reasons
+
+    @cached
+    def data(self) -> Weighted:
+        """The sample as it is, whatever the covariate model."""
+        return (
+            self.covariates.data
+            if isinstance(self.covariates, NoCovariates)
+            else Weighted.of(self.sample)
+        )
+
+    @property
+    def reweights(self) -> bool:
+        """Whether draws come from reweighting the rows, and not from a model's own sampler."""
+        return self._posterior is None
+
+    @property
+    def posterior_size(self) -> int:
+        assert isinstance(self.estimator, Bayesian)
+        return self.estimator.draws
+
+    def views(self) -> Iterator[tuple[int, Weighted]]:
+        """Each live point, with its view of the original data."""
+        return zip(self.live, self.covariates.views(*self.ones), strict=False)
+
+    def sizes(self, point: int = 0) -> tuple[int, int]:
+        if point not in self.live:
+            return self.sample.sizes
+        return self.covariates.sizes(self.sample, self.live.index(point))
+
+    def prevalence(self, point: int = 0) -> float:
+        return (
+            self.covariates.prevalence(self.sample, self.live.index(point))
+            if point in self.live
+            else np.nan
+        )
+
+    @property
+    def unplaced(self) -> int:
+        return self.covariates.unplaced if isinstance(self.covariates, AdjustedFit) else 0
+
+    def note(self, point: int = 0, *, failed: bool = False) -> str | None:
+        """What to say about a point's row. `failed` says that its estimate is NaN."""
+        if self._reasons[point] is not None:
+            return self._reasons[point]
+        unplaced = f"{self.unplaced} of the cases have no controls like them and are left out"
+        failure = None
+        if failed:
+            failure = missing_class(*self.sizes(point)) or self._why_failed(point)
+        return join_notes(
+            failure,
+            unplaced if self.unplaced else None,
+            self.covariates.note,
+            self._remark,
+            self._misfits.get(point),
+        )
+
+    @cached
+    def _misfits(self) -> dict[int, str]:
+        """A model's interval allows for chance, but not for the model being wrong."""
+        allowed, notes = self.estimator.misfit_allowed, {}
+        for point, data in self.views() if allowed else ():
+            auc = data.area("empirical", "half")
+            gap = self.estimate(AUC)[point] - auc[0]
+            variance = score_variance(auc, newcombe_factor(auc, *self.sizes(point)))
+            if allowed and abs(gap) > allowed * np.sqrt(variance[0]):
+                notes[point] = (
+                    f"the model fits poorly: its AUC is {gap:+.2g} from the empirical one"
+                )
+        return notes
+
+    def _why_failed(self, point: int) -> str:
+        data = next(data for own, data in self.views() if own == point)
+        if data.controls.total[0] > 0 and data.cases.total[0] > 0:
+            return self.estimator.failure
+        return "too few subjects near this covariate value"
+
+    def fit(self, read: Readout, data: Weighted) -> Array:
+        """The readout for each row of weights; NaN for a row that lacks a class."""
+        values = read(self.estimator.fit(data))
+        both = data.controls.total * data.cases.total > 0
+        if len(values) == len(both) and both.all():
+            return values
+        return np.where(both[:, None], values, np.nan)
+
+    def statistic(self, read: Readout, controls: Weights, cases: Weights) -> Array:
+        rows, step = len(controls.each), self.estimator.batch
+        if step and rows > step:
+            parts = [slice(start, start + step) for start in range(0, rows, step)]
+            pairs = [(Weights(controls.each[part]), Weights(cases.each[part])) for part in parts]
+            return np.vstack([self.statistic(read, *pair) for pair in pairs])
+        values = np.full((rows, len(self.points), read.width), np.nan)
+        for point, data in zip(self.live, self.covariates.views(controls, cases), strict=False):
+            checkpoint()
+            try:
+                values[:, point] = self.fit(read, data)
+            except UnestimableError as error:
+                if controls is self.ones[0]:
+                    self._reasons[point] = str(error)
+        return values.reshape(rows, -1)
+
+    def estimate(self, read: Readout) -> Array:
+        if read not in self._estimates:
+            found = self.statistic(read, *self.ones)[0] if self._posterior is None else None
+            if isinstance(self.estimator, Bayesian) and self.live:
+                found = read.from_posterior(self.posterior, found)
+            assert found is not None
+            self._estimates[read] = found
+        return self._estimates[read]
+
+    def curves(self) -> Iterator[tuple[int, Curves]]:
+        """The fitted curve at each point that has one. Bayesian methods have no single fit."""
+        if not isinstance(self.estimator, Bayesian):
+            fitted = ~np.isnan(self.estimate(AUC))
+            yield from ((p, self.estimator.fit(data)) for p, data in self.views() if fitted[p])
+
+    def bounds(self, read: Readout) -> Array:
+        return read.bounds if len(self.points) == 1 else np.tile(read.bounds, len(self.points))
+
+    def posterior(self, read: Readout) -> Array:
+        assert isinstance(self.estimator, Bayesian)
+        if read not in self._drawn:
+            count, own = self.estimator.draws, self._posterior
+            if own is None:
+                statistic, seed = partial(self.statistic, read), self.plan.seed
+                drawn = Design(self.sample).replicate(statistic, count, seed, Stream.DIRICHLET)
+            else:
+                parts = [slice(k, k + _POSTERIOR_SLICE) for k in range(0, count, _POSTERIOR_SLICE)]
+                drawn = np.vstack(spread(lambda k: read(own.curves(parts[k])), len(parts)))
+            self._drawn[read] = drawn
+        return self._drawn[read]
+
+    def simulated(self, statistic: Callable[[Weighted], Array], width: int, count: int) -> Array:
+        """The statistic of data sets simulated from the fitted model."""
+        model, (m, n) = self.estimator.fit(self.data), self.sample.sizes
+        rows = chunks(count, m + n)
+
+        def task(chunk: int) -> Array:
+            rng, size = Stream.MODEL.rng(self.plan.seed, chunk), rows[chunk]
+            x, y = model.draw(rng, (size, m), (size, n))
+            ones = Weights(np.ones(x.shape)), Weights(np.ones(y.shape))
+            try:
+                return statistic(Weighted(x, y, *ones, self.sample.sign))
+            except UnestimableError:
+                return np.full((size, width), np.nan)
+
+        return np.vstack(spread(task, len(rows)))
+
+    @cached
+    def components(self) -> tuple[Array, Array]:
+        return delong.components(self.data, *self.estimator.placing)
+
+    @cached
+    def likelihood(self) -> Likelihood:
+        return self.estimator.likelihood(self.data)
+
+    @cached
+    def moments(self) -> AucMoments:
+        return delong.moments(self.data, self.components, self.estimate(AUC))

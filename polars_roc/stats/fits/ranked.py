@@ -1,0 +1,105 @@
+"""The empirical curves of a batch, all from one sorted block."""
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array, cached
+from polars_roc.stats.curves.base import Vertices
+from polars_roc.stats.curves.readouts import Readout
+from polars_roc.stats.fits.separate import Fits
+from polars_roc.stats.intervals.auc import FROM_MOMENTS, auc_limits
+from polars_roc.stats.intervals.choice import Interval
+from polars_roc.stats.intervals.limits import Limits
+from polars_roc.stats.intervals.score import AucMoments
+from polars_roc.stats.ranks import areas
+from polars_roc.stats.ranks.block import SortedBlock
+from polars_roc.stats.ranks.curves import BlockCurves
+from polars_roc.stats.ranks.vertices import vertices
+from polars_roc.stats.samples.classes import missing_classes
+from polars_roc.stats.significance import mann_whitney
+
+
+class RankedFits(Fits):
+    """Resampling still takes one series at a time, as it inherits."""
+
+    @cached
+    def block(self) -> SortedBlock:
+        """The components of paired markers must be matched row by row, which needs the index."""
+        batch = self.batch
+        return SortedBlock(
+            batch.values, batch.status, np.ones(1, int), indexed="partner" in batch.extras
+        )
+
+    @cached
+    def _wins(self) -> Array:
+        return areas.wins(self.block)
+
+    @cached
+    def _auc(self) -> Array:
+        pairs = self.sizes[0] * self.sizes[1]
+        auc: Array = np.where(self.sign > 0, self._wins, pairs - self._wins) / pairs
+        return auc
+
+    @cached
+    def _curves(self) -> BlockCurves:
+        return BlockCurves(self.block, self.batch.values, self.batch.status, self.sign, self._auc)
+
+    @cached
+    def series(self) -> Array:
+        return np.arange(len(self.batch))
+
+    @cached
+    def sign(self) -> Array:
+        if (known := self.batch.sign) is not None:
+            return known
+        return np.where(2 * self._wins < self.sizes[0] * self.sizes[1], -1, 1)
+
+    @cached
+    def has_both(self) -> Array:
+        both: Array = self.sizes[0] * self.sizes[1] > 0
+        return both
+
+    @cached
+    def sizes(self) -> tuple[Array, Array]:
+        return self.block.sizes
+
+    @cached
+    def dropped(self) -> Array:
+        dropped: Array = self.batch.size - self.block.size
+        return dropped
+
+    @cached
+    def moments(self) -> AucMoments:
+        return AucMoments(self._auc, *areas.variances(self.block, self._wins), *self.sizes)
+
+    @cached
+    def components(self) -> Array:
+        """DeLong's, in the batch's own order. They count the other class, and are not centred."""
+        found = areas.components(self.block)
+        return found if (self.sign > 0).all() else found * self.sign[:, None]
+
+    def prevalence(self) -> Array:
+        share: Array = self.sizes[1] / self.block.size
+        return share
+
+    def estimate(self, read: Readout) -> Array:
+        return np.where(self.has_both[:, None], read(self._curves), np.nan)
+
+    def limits(self, read: Readout, interval: Interval) -> list[Limits]:
+        if interval.name in FROM_MOMENTS:
+            return [auc_limits(interval, self.moments, self.plan.level)]
+        return super().limits(read, interval)
+
+    def notes(self, failed: Array) -> Array:
+        return missing_classes(*self.sizes) if failed.any() else np.empty(len(failed), object)
+
+    @property
+    def _coarseness(self) -> float:
+        return 0.0
+
+    def vertices(self) -> Vertices:
+        return vertices(self.batch.values, self.batch.status, self.sign)
+
+    def p_values(self, interval: Interval, limits: Limits) -> Array:
+        if interval.clustered:
+            return super().p_values(interval, limits)
+        return mann_whitney.p_values(*self.sizes, self._wins, areas.tie_pattern(self.block))

@@ -1,0 +1,1 @@
+"""The data that a statistic is computed from, and what the call asks of them."""
