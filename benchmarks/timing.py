@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-ENOUGH_SECONDS = 2.0
+ENOUGH_SECONDS = 1.0
 
 
 class Measured(NamedTuple):
@@ -36,7 +36,7 @@ def _measure(work: Callable[[], object], trace: bool) -> Measured:
     while (
         not times
         or (sum(times) < ENOUGH_SECONDS and len(times) < 200)
-        or (len(times) < 3 and sum(times) < 10)
+        or (len(times) < 3 and sum(times) < 3)
     ):
         start = time.perf_counter()
         work()

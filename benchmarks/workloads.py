@@ -1,7 +1,5 @@
 """The work that `speed.py` times. Each function simulates data and returns the call to time."""
 
-import subprocess
-import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -51,11 +49,6 @@ def with_covariate(rows: int) -> pl.DataFrame:
     return one_marker(rows).with_columns(pl.col("x") + 1.5 * np.sin(z), z=z)
 
 
-def sort(rows: int, markers: int = 1, kind: str = "plain") -> Work:
-    values = many_markers(rows, markers, kind)[1]
-    return lambda: np.sort(values)
-
-
 def auc(rows: int, ci: str | None, groups: int = 1) -> Work:
     df = one_marker(rows, groups)
     return lambda: df.roc.auc("y", "x", ci=ci, by="g" if groups > 1 else None)
@@ -83,19 +76,8 @@ def by_hand(rows: int, groups: int) -> Work:
     return lambda: df.group_by("g").agg(area)
 
 
-def by_expression(rows: int, groups: int) -> Work:
-    df = one_marker(rows, groups)
-    return lambda: df.group_by("g").agg(pl.col("x").roc.auc("y"))
-
-
-def importing(modules: str) -> Work:
-    return lambda: subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
-
-
-def bootstrap(rows: int, markers: int, replicates: int, bayesian: bool = False) -> Work:
+def bootstrap(rows: int, markers: int, replicates: int) -> Work:
     df = wide(rows, markers)
-    if bayesian:
-        return lambda: df.roc.auc("y", cs.float(), method=roc.BayesianBootstrap(replicates))
     return lambda: df.roc.auc("y", cs.float(), ci=roc.Bootstrap(replicates))
 
 
@@ -112,11 +94,6 @@ def method(name: str, rows: int, replicates: int = 0) -> Work:
     df = one_marker(rows).with_columns((pl.col("x") / 2).exp())
     ci = roc.Bootstrap(replicates) if replicates else "auto"
     return lambda: df.roc.auc("y", "x", method=name, ci=ci)
-
-
-def pancreas(name: str) -> Work:
-    df = roc.datasets.pancreas()
-    return lambda: df.roc.auc("status", ["ca199", "ca125"], method=name)
 
 
 def peer_glm(rows: int, replicates: int) -> Work:
@@ -163,9 +140,9 @@ def screen(rows: int, markers: int, kind: str = "plain", correction: str = "fdr_
     return lambda: df.roc.screen("y", correction=correction)
 
 
-def screen_adjusted(rows: int, markers: int, model: str) -> Work:
+def screen_smooth(rows: int, markers: int) -> Work:
     df = wide(rows, markers).with_columns(age=np.arange(rows) % 40)
-    return lambda: df.roc.screen("y", adjust=getattr(roc, model)("age"))
+    return lambda: df.roc.screen("y", adjust="age")
 
 
 def peer_screen(rows: int, markers: int, kind: str) -> Work:
@@ -192,8 +169,13 @@ def write_parquet(path: str, rows: int, markers: int) -> Work:
     return lambda: None
 
 
-def screen_parquet(path: str) -> Work:
-    return lambda: pl.scan_parquet(path).roc.screen("y").collect()
+def screen_parquet(path: str, copied: bool) -> Work:
+    query = pl.scan_parquet(path)
+    if copied:  # a Python function in the query might give other rows each time
+        query = query.filter(
+            pl.col("y").map_batches(lambda y: y | ~y, pl.Boolean, is_elementwise=True)
+        )
+    return lambda: query.roc.screen("y").collect()
 
 
 INDICES = {"pauc": 0.2, "tpr_at": 0.1}

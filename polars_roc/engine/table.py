@@ -126,7 +126,7 @@ class Table:
             extras = {name: column[None] for name, column in self.extras.items()}
         else:
             rows, padding = self.groups.rows(bucket)
-            status = self.status.take(rows)
+            status = self.status.take(rows, mode="clip")  # in range anyway, and quicker unchecked
             status[padding] = LEFT_OUT
             extras = {name: column.take(rows, axis=0) for name, column in self.extras.items()}
             if cut.numbered:
@@ -134,5 +134,5 @@ class Table:
             if len(bucket) > 1 and len(values) > 1:
                 status = np.concatenate([status] * len(values))
                 extras = {name: np.concatenate([own] * len(values)) for name, own in extras.items()}
-            values = values.take(rows, axis=1).reshape(-1, rows.shape[1])
+            values = values.take(rows, axis=1, mode="clip").reshape(-1, rows.shape[1])
         return Batch(values, status, extras, self.plan, markers, self._between)
