@@ -11,6 +11,7 @@ from polars_roc.stats.arrays import Array, critical_z
 from polars_roc.stats.covariates.base import NoCovariates
 from polars_roc.stats.curves.cutpoints import Cutpoint, Rule
 from polars_roc.stats.curves.readouts import Readout
+from polars_roc.stats.estimators.empirical import EmpiricalEstimator
 from polars_roc.stats.fits.curve_fit import CurveFit
 from polars_roc.stats.intervals import delong
 from polars_roc.stats.intervals.auc import auc_limits, standard_error
@@ -23,10 +24,28 @@ from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.safeguards import Basis, safeguarded
 from polars_roc.stats.resampling.clusters import RESTS_ON_ONE, cluster_count, rests_on_one
 from polars_roc.stats.resampling.extras import completed, design_of
+from polars_roc.stats.resampling.points import reads_points, replicate_points
 from polars_roc.stats.samples.weighted import Weighted, Weights
 
 # Below this many in a class, a model's large-sample interval is too narrow.
 _SMALL_CLASS = 50
+# Resampling the rows is as quick as drawing the points below this many rows, in all or per point.
+_MANY_ROWS, _ROWS_PER_POINT = 5000, 10
+
+
+def _draws_points(fit: CurveFit, read: Readout, options: Bootstrap) -> bool:
+    """Whether the replicates can be drawn without resampling the rows, and that is quicker."""
+    return (
+        reads_points(read)
+        and bool(fit.live)
+        and isinstance(fit.estimator, EmpiricalEstimator)
+        and fit.estimator.reference == "empirical"
+        and isinstance(fit.covariates, NoCovariates)
+        and options.stratified
+        and options.cluster is None
+        and "studentized" not in check.as_list(options.kind)
+        and sum(fit.sample.sizes) >= max(_MANY_ROWS, _ROWS_PER_POINT * read.width)
+    )
 
 
 def _bootstrap(fit: CurveFit, read: Readout, options: Bootstrap) -> Draws:
@@ -34,6 +53,9 @@ def _bootstrap(fit: CurveFit, read: Readout, options: Bootstrap) -> Draws:
     statistic = partial(fit.statistic, read)
     if options.parametric:
         values = fit.simulated(partial(fit.fit, read), read.width, options.n)
+    elif _draws_points(fit, read, options):
+        x, y, ties = fit.sample.controls.values, fit.sample.cases.values, fit.estimator.placing[1]
+        values = replicate_points(read, x, y, options.n, seed, ties=ties)
     else:
         values = design.replicate(statistic, options.n, seed)
     draws = Draws(fit.estimate(read), values)
