@@ -142,3 +142,52 @@ def test_every_status_coding_works_in_groups(name, status, options):
         expr = getattr(marker, name)(own, *ALL[name], **options)
         assert_frame_equal(df.group_by("g").agg(expr).sort("g"), wanted)
         assert_frame_equal(df.lazy().group_by("g").agg(expr).sort("g").collect(), wanted)
+
+
+SORTED = ["auc_ci", "pauc", "tpr_at", "fpr_at"]
+
+
+@pytest.mark.parametrize("name", SORTED)
+@pytest.mark.parametrize("direction", ["higher", "lower"])
+def test_sorted_statistics_agree_in_every_context(name, direction):
+    """The first windows lack a class, and the first one has no usable row."""
+    df = pl.DataFrame(
+        {
+            "x": [None, 2.0, 1.0, 0.0, -0.0, float("inf"), float("nan"), 2.0, float("inf"), 1.0],
+            "y": [1, 1, 1, 0, 1, 0, 0, 0, 1, None],
+            "t": range(10),
+        }
+    ).with_columns(w=-pl.col("x"), g=pl.col("t") // 3)
+    expr = getattr(cs.float().roc, name)("y", *ALL[name], direction=direction)
+    windows = pl.concat(df[max(t - 4, 0) : t + 1].select(expr) for t in range(10))
+    groups = pl.concat(df.filter(g=g).select(expr) for g in df["g"])
+    for engine in "in-memory", "streaming":
+        rolled = df.lazy().rolling("t", period="5i").agg(expr).drop("t")
+        assert_frame_equal(rolled.collect(engine=engine), windows)
+        assert_frame_equal(df.lazy().select(expr.over("g")).collect(engine=engine), groups)
+        assert_frame_equal(df.lazy().select(expr).collect(engine=engine), df.select(expr))
+
+
+@pytest.mark.parametrize("name", SORTED)
+@pytest.mark.parametrize("dtype", [pl.Boolean, pl.UInt8, pl.Float32, pl.Decimal(5, 1), pl.Date])
+def test_sorted_statistics_take_any_ordered_marker(name, dtype):
+    df = pl.DataFrame({"x": [0, 1, 0, 0, 1, 1, None, 0], "y": [0, 0, 0, 0, 1, 1, 1, 1], "g": 1})
+    expr, typed = getattr(X, name)("y", *ALL[name]), df.cast({"x": dtype})
+    assert_frame_equal(typed.select(expr), df.select(expr))
+    assert_frame_equal(typed.group_by("g").agg(expr).drop("g"), df.select(expr))
+
+
+@pytest.mark.parametrize("name", SORTED)
+def test_sorted_statistics_check_their_columns(name):
+    df = pl.DataFrame({"y": [0, 1, 2], "x": ["1", "2", "3"], "g": 1})
+    expr = getattr(X, name)("y", *ALL[name])
+    for own, complaint in (df.cast({"x": pl.Int8}), "roc: status"), (df.head(2), "roc: the marker"):
+        for query in own.lazy().select(expr), own.lazy().group_by("g").agg(expr):
+            with pytest.raises(pl.exceptions.PolarsError, match=complaint):
+                query.collect()
+
+
+@pytest.mark.parametrize("name", SORTED)
+def test_a_marker_of_the_null_type_gives_null(name):
+    df, expr = pl.DataFrame({"y": [0, 1], "x": None}), getattr(X, name)("y", *ALL[name])
+    assert_frame_equal(df.select(expr), df.cast({"x": pl.Float64}).select(expr))

@@ -6,8 +6,9 @@ import polars as pl
 
 from polars_roc import _checks as check
 from polars_roc.api.ranked import Ranked
+from polars_roc.api.sorted_classes import SortedClasses
 from polars_roc.engine.columns import IntoColumn
-from polars_roc.stats.arrays import SLACK, critical_z
+from polars_roc.stats.arrays import critical_z
 from polars_roc.stats.intervals.score import AucMoments, score_variance, wilson
 
 Direction = Literal["higher", "lower"]
@@ -78,11 +79,8 @@ class RocExpr:
         """
         z = critical_z(check.proportion("level", level, zero=False, one=False))
         ranked = Ranked(self._marker, status, case, control, direction)
-        m, n, overall = ranked.m, ranked.n, ranked.rank("average")
-        cases = (overall - ranked.rank("average", ranked.is_case)).var().fill_null(0) / (m * m)
-        controls = (overall - ranked.rank("average", ~ranked.is_case)).var().fill_null(0) / (n * n)
         # pl.struct would put all of a selector's columns into one struct.
-        parts = _area(ranked).append(controls).append(cases).append(m).append(n).implode()
+        parts = ranked.checked(ranked.from_sorted(SortedClasses.moments))
         return _interval(parts.list.to_struct(AucMoments._fields), z)
 
     def pauc(
@@ -103,16 +101,8 @@ class RocExpr:
         fpr = check.proportion("fpr", fpr, zero=False)
         check.flag("standardize", standardize)
         ranked = Ranked(self._marker, status, case, control, direction)
-        low, high = (ranked.controls_above(tied=tied) / ranked.divisor for tied in (False, True))
-        area = (
-            pl.when(high <= fpr)
-            .then((low + high) / -2 + fpr)
-            .when(low < fpr)
-            .then((fpr - low) ** 2 / (2 * (high - low)))
-            .otherwise(low * 0)
-            .mean()
-        )
-        area, chance = ranked.checked(area), fpr**2 / 2
+        area = ranked.checked(ranked.from_sorted(lambda classes: classes.pauc(fpr)))
+        chance = fpr**2 / 2
         return ((area - chance) / (fpr - chance) + 1) / 2 if standardize else area
 
     def tpr_at(
@@ -132,8 +122,7 @@ class RocExpr:
         """
         fpr = check.proportion("fpr", fpr)
         ranked = Ranked(self._marker, status, case, control, direction)
-        within = ranked.controls_above(tied=True) / ranked.divisor <= fpr + SLACK
-        return ranked.checked(within.mean())
+        return ranked.checked(ranked.from_sorted(lambda classes: classes.tpr_at(fpr)))
 
     def fpr_at(
         self,
@@ -152,9 +141,7 @@ class RocExpr:
         """
         tpr = check.proportion("tpr", tpr)
         ranked = Ranked(self._marker, status, case, control, direction)
-        sensitivity = (ranked.n + 1 - ranked.rank("min", ranked.is_case)) / ranked.n
-        found = ranked.controls_above(tied=True).filter(sensitivity >= tpr - SLACK).min()
-        return ranked.checked(found * float(tpr > 0) / ranked.divisor)
+        return ranked.checked(ranked.from_sorted(lambda classes: classes.fpr_at(tpr)))
 
     def percentile(
         self,

@@ -4,11 +4,14 @@ Column types are not known when an expression is built, so it holds a branch for
 usually keeps only the one that applies, but may run the others, so their casts must not fail.
 """
 
+from collections.abc import Callable
+
 import polars as pl
 import polars.selectors as cs
 
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
+from polars_roc.api.sorted_classes import SortedClasses
 from polars_roc.engine.columns import literal
 from polars_roc.engine.status import check_labels
 from polars_roc.engine.text import folded
@@ -85,7 +88,7 @@ def _column(status: str | pl.Expr) -> pl.Expr:
 
 
 class Ranked:
-    """A result takes the name of its leftmost term, so that term must be a rank.
+    """A result takes the name of its leftmost term, so that term must come from the marker.
 
     Counts are Float64, because a Boolean sum is a UInt32, whose products would wrap around.
     """
@@ -128,7 +131,16 @@ class Ranked:
         ranks = pl.when(usable).then(self._values).rank(method, descending=self._lower)  # type: ignore[arg-type]
         return ranks.cast(pl.Float64)
 
-    def controls_above(self, *, tied: bool) -> pl.Expr:
-        """For each case, the controls above it, with or without those that tie with it."""
-        method = "min" if tied else "max"
-        return self.rank(method, self.is_case) - self.rank(method) + self.m
+    def from_sorted(self, statistic: Callable[[SortedClasses], pl.Expr]) -> pl.Expr:
+        """One value, read off the two classes after each is sorted once.
+
+        Polars may compute a term again wherever it appears. So the sorted values are put in a
+        list, which can be read many times. A struct would merge the columns of a selector.
+        """
+        # No null is left to fill, but a column of the Null type gains a type that can be searched.
+        controls, cases = (
+            self._values.filter(own & self._measured).fill_null(False).sort(descending=self._lower)
+            for own in (~self.is_case, self.is_case)
+        )
+        both = controls.extend_constant(None, 1).append(cases).implode()
+        return both.list.agg(statistic(SortedClasses(descending=self._lower)))
