@@ -1,7 +1,6 @@
 """`screen`: many markers ranked by AUC, with p-values that allow for how many there are."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -15,8 +14,7 @@ from polars_roc.engine.verb import COUNT, COUNTS, REAL, TEXT, ResultRows, Verb
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.readouts import AUC, Indices
 from polars_roc.stats.estimators.empirical import EMPIRICAL
-from polars_roc.stats.fits.choose import fit_batch
-from polars_roc.stats.intervals.choice import BRIEF
+from polars_roc.stats.fits.choose import adjusted_screen_interval, fit_screen, screen_is_quick
 from polars_roc.stats.notes import join_each
 from polars_roc.stats.samples.batch import Batch
 from polars_roc.verbs import arguments
@@ -36,16 +34,16 @@ class Screen(Verb):
         check.one_of("correction", correction, (*MULTIPLETESTS, "permutation", None))
         check.whole("permutations", permutations, 19, check.MAX_REPLICATES)
         adjusted, offer = request.plan.model is not None, arguments.offer(request, " in screen")
-        if adjusted and request.intervals == ["auto"]:
-            request = replace(request, intervals=[BRIEF.bootstrap])
         self._interval = arguments.one_interval(request, EMPIRICAL, offer, is_auc=True)
+        if adjusted and self._interval.default:
+            self._interval = adjusted_screen_interval(request.plan)
         self._resampled = adjusted or request.cluster is not None
         self._correction, self._permutations = correction, permutations
         self._check_permutation(request, len(request.markers.names))
         self._rows = IndexRows(request, EMPIRICAL, AUC.items, offer)
         self._further = further
         self._names = [f"{index.name}_{index.at:.12g}" for index in further]
-        self.cut = Cut(quick=self._rows.quick)
+        self.cut = Cut(quick=screen_is_quick(request.plan, self._interval))
 
     def _check_permutation(self, request: Request, markers: int) -> None:
         if self._correction == "permutation" and (self._resampled or _is_long(request, markers)):
@@ -59,7 +57,7 @@ class Screen(Verb):
         return {"rank": COUNT, "direction": TEXT, **dict.fromkeys(numbers, REAL), **COUNTS}
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
-        fits = fit_batch(batch, EMPIRICAL)
+        fits = fit_screen(batch, self._interval)
         [limits] = fits.limits(AUC, self._interval)
         found = self._rows.of(fits, [[limits]])
         columns = {name: found[name][:, 0] for name in ("se", "lower", "upper", "note")}

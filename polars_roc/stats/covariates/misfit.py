@@ -34,6 +34,8 @@ def marked_skew(residuals: Array, limit: SkewLimit) -> Array:
     known = np.isfinite(residuals)
     size, rank = known.sum(axis=1, keepdims=True), np.arange(residuals.shape[1])
     ordered = np.where(rank < size, np.sort(np.where(known, residuals, np.inf), axis=1), 0.0)
+    if (size == size[:1]).all():  # rows of one size share their weights
+        size = size[:1]
     first = rank / np.maximum(size - 1, 1)
     second = first * (rank - 1) / np.maximum(size - 2, 1)
     spread = (ordered * (2 * first - 1)).sum(axis=1)
@@ -53,9 +55,16 @@ def harmful_ties(values: Array, smaller: Array | int) -> Array:
     as a detection limit leaves, matters once it is large beside the AUC's standard error. Blocks
     in between come from rounding, whose errors mostly cancel, and matter only if they are large.
     """
-    ordered, position = np.sort(values, axis=1), np.arange(values.shape[1])
-    size = np.maximum((~np.isnan(values)).sum(axis=1), 1)
-    starts = np.ones(values.shape, bool)
+    ordered, share = np.sort(values, axis=1), np.zeros(len(values))
+    # It takes three equal values to make a block, and most markers of a screen have none.
+    some = (ordered[:, 2:] == ordered[:, :-2]).any(axis=1)
+    share[some] = _harmful_share(ordered[some], np.broadcast_to(smaller, len(values))[some])
+    return share
+
+
+def _harmful_share(ordered: Array, smaller: Array) -> Array:
+    position, size = np.arange(ordered.shape[1]), (~np.isnan(ordered)).sum(axis=1)
+    starts = np.ones(ordered.shape, bool)
     starts[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
     run = position + 1 - np.maximum.accumulate(np.where(starts, position, 0), axis=1)
     at_end = np.maximum((ordered == ordered[:, :1]).sum(axis=1), run[np.arange(len(run)), size - 1])

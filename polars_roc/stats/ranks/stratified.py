@@ -1,0 +1,104 @@
+"""The AUC within strata for a whole block of markers: each stratum is a row of a sorted block."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.ranks import areas
+from polars_roc.stats.ranks.block import SortedBlock
+from polars_roc.stats.significance.mann_whitney import tie_factor
+
+
+class StratifiedAuc(NamedTuple):
+    """An entry for each series, with higher values pointing to a case."""
+
+    auc: Array
+    placed: Array  # the cases that have a control in their stratum
+    effective_controls: Array  # how many controls would be as precise if every case shared them
+    from_controls: Array  # this and the next add up to the AUC's variance
+    from_cases: Array
+    null_variance: Array  # over the permutations of the status within strata
+    coarseness: Array  # the mean step between the false positive rates that a case can have
+
+
+def _blocks(values: Array, status: Array, covariates: Array) -> Iterator[tuple[Array, SortedBlock]]:
+    """Sorted blocks with a row for each stratum of each series, and the series of those rows.
+
+    Strata of about the same size go together, so that padding at most doubles the work.
+    """
+    layouts, width = max(len(status), len(covariates)), values.shape[1]
+    status = np.broadcast_to(status, (layouts, width)).ravel()
+    covariates = np.broadcast_to(covariates, (layouts, *covariates.shape[1:]))
+    members = np.flatnonzero(status >= 0)
+    keys = np.vstack([*covariates[members // width, members % width].T, members // width])
+    order = np.lexsort(keys)
+    members, keys = members[order], keys[:, order]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1).any(axis=0))
+    sizes = np.diff(starts, append=len(members))
+    # Markers that share their subjects also share their strata, which are then found only once.
+    copies, doublings = values.reshape(-1, layouts * width), np.ceil(np.log2(sizes))
+    for doubling in np.unique(doublings):
+        start, size = starts[doublings == doubling, None], sizes[doublings == doubling, None]
+        offset = np.arange(size.max())
+        index = members[start + np.minimum(offset, size - 1)]
+        own = np.tile(np.where(offset < size, status[index], np.int8(-1)), (len(copies), 1))
+        series = np.arange(len(copies))[:, None] + index[:, 0] // width
+        gathered = copies.take(index, axis=1).reshape(own.shape)
+        yield series.ravel(), SortedBlock(gathered, own, np.ones(1, int))
+
+
+def _sums(series: Array, block: SortedBlock, count: int) -> Array:
+    """For each of `count` series, sums over those of its strata that hold both classes."""
+    (m, n), won, ties = block.sizes, areas.wins(block), block.ties
+    controls, cases = areas.variances(block, won)
+    tie_term = np.bincount(ties.row, ties.length**3.0 - ties.length, block.rows)
+    both = m * n > 0
+    if not both.all():
+        series, m, n, won, controls, cases, tie_term = (
+            own[both] for own in (series, m, n, won, controls, cases, tie_term)
+        )
+    untied, credit, pairs_of_cases = tie_factor(m + n, tie_term), won / m, n * (n - 1) / m**2
+    terms = (
+        n,
+        credit,
+        (n - 1) * cases + credit**2 / n,
+        pairs_of_cases * ((m - 1) * controls + (1 - untied) * (credit / n - 0.5) ** 2),
+        pairs_of_cases * untied,
+        n * n / m,
+        untied * n * (m + n + 1) / (12 * m),
+        n / (m + 1),
+    )
+    return np.array([np.bincount(series, term, count) for term in terms])
+
+
+def stratified_auc(values: Array, status: Array, covariates: Array) -> StratifiedAuc:
+    """The mean, over the cases, of the share of their own stratum's controls that they beat.
+
+    The spread of those shares gives the whole variance if no two cases share a control, as in
+    matched sets. Each pair of cases in one stratum adds a covariance, which is the variance of
+    the controls' components there over their number. One or two controls cannot show that
+    variance, so each stratum gets one more degree of freedom, worth A (1 - A) / 3 without ties.
+    At an AUC of a half this is the 1 / 12 of a useless marker.
+
+    Where nearly all values tie, one unusual control can move its whole stratum's AUC. So, in the
+    share by which ties shrink it, that degree of freedom is worth the stratum's own squared
+    distance from a half.
+    """
+    sums = np.zeros((8, len(values)))
+    for series, block in _blocks(values, status, covariates):
+        sums += _sums(series, block, len(values))
+    n, credit, squares, seen, assumed, sharing, null, steps = sums
+    auc = np.minimum(credit / n, 1.0)
+    spread = squares / n - auc**2
+    return StratifiedAuc(
+        auc=auc,
+        placed=n,
+        effective_controls=n**2 / sharing,
+        from_controls=(seen + assumed * auc * (1 - auc) / 3) / n**2,
+        # The spread is a difference of sums, so less than this is only rounding.
+        from_cases=np.where(spread > 1e-13, spread, 0.0) / np.maximum(n - 1, 1),
+        null_variance=null / n**2,
+        coarseness=steps / n,
+    )
