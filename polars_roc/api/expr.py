@@ -6,7 +6,6 @@ import polars as pl
 
 from polars_roc import _checks as check
 from polars_roc.api.ranked import Ranked
-from polars_roc.api.sorted_classes import SortedClasses
 from polars_roc.engine.columns import IntoColumn
 from polars_roc.stats.arrays import critical_z
 from polars_roc.stats.intervals.score import AucMoments, score_variance, wilson
@@ -15,6 +14,8 @@ Direction = Literal["higher", "lower"]
 
 
 def _area(ranked: Ranked) -> pl.Expr:
+    if ranked.weighted is not None:
+        return ranked.checked(ranked.weighted.auc())
     mean_rank = ranked.rank("average").filter(ranked.is_case).mean()
     return ranked.checked((mean_rank - (ranked.n + 1) / 2) / ranked.divisor)
 
@@ -38,8 +39,9 @@ class RocExpr:
     """Statistics of the marker that the expression gives, named after it.
 
     They equal the frame verbs' empirical numbers and work wherever an expression does. Each
-    takes `case`, `control` and `direction` as the verbs do. A group that lacks a class gives
-    null, and a status value that is not allowed fails the query.
+    takes `case`, `control`, `direction` and `weights` as the verbs do. A null, NaN or zero weight
+    drops the row. A group that lacks a class gives null, and a status value that is not allowed
+    fails the query, as does a negative or infinite weight.
     """
 
     def __init__(self, marker: pl.Expr) -> None:
@@ -52,13 +54,14 @@ class RocExpr:
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
     ) -> pl.Expr:
         """The area under the curve.
 
         >>> round(roc.datasets.pancreas().select(pl.col("ca199").roc.auc("status")).item(), 4)
         0.8614
         """
-        ranked = Ranked(self._marker, status, case, control, direction)
+        ranked = Ranked(self._marker, status, case, control, direction, weights)
         return _area(ranked)
 
     def auc_ci(
@@ -69,6 +72,7 @@ class RocExpr:
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
     ) -> pl.Expr:
         """A struct of `auc`, `se`, `lower` and `upper`: DeLong's interval where that holds its
         level, and otherwise the score interval.
@@ -78,9 +82,9 @@ class RocExpr:
         (0.801, 0.921)
         """
         z = critical_z(check.proportion("level", level, zero=False, one=False))
-        ranked = Ranked(self._marker, status, case, control, direction)
+        ranked = Ranked(self._marker, status, case, control, direction, weights)
         # pl.struct would put all of a selector's columns into one struct.
-        parts = ranked.checked(ranked.from_sorted(SortedClasses.moments))
+        parts = ranked.checked(ranked.from_sorted(lambda classes: classes.moments()))
         return _interval(parts.list.to_struct(AucMoments._fields), z)
 
     def pauc(
@@ -92,6 +96,7 @@ class RocExpr:
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
     ) -> pl.Expr:
         """The area up to the false positive rate `fpr`, on McClish's scale if `standardize`.
 
@@ -100,7 +105,7 @@ class RocExpr:
         """
         fpr = check.proportion("fpr", fpr, zero=False)
         check.flag("standardize", standardize)
-        ranked = Ranked(self._marker, status, case, control, direction)
+        ranked = Ranked(self._marker, status, case, control, direction, weights)
         area = ranked.checked(ranked.from_sorted(lambda classes: classes.pauc(fpr)))
         chance = fpr**2 / 2
         return ((area - chance) / (fpr - chance) + 1) / 2 if standardize else area
@@ -113,6 +118,7 @@ class RocExpr:
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
     ) -> pl.Expr:
         """The best sensitivity of any threshold whose false positive rate is at most `fpr`.
 
@@ -121,7 +127,7 @@ class RocExpr:
         0.7778
         """
         fpr = check.proportion("fpr", fpr)
-        ranked = Ranked(self._marker, status, case, control, direction)
+        ranked = Ranked(self._marker, status, case, control, direction, weights)
         return ranked.checked(ranked.from_sorted(lambda classes: classes.tpr_at(fpr)))
 
     def fpr_at(
@@ -132,6 +138,7 @@ class RocExpr:
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
     ) -> pl.Expr:
         """The least false positive rate of any threshold whose sensitivity is at least `tpr`.
 
@@ -140,7 +147,7 @@ class RocExpr:
         0.549
         """
         tpr = check.proportion("tpr", tpr)
-        ranked = Ranked(self._marker, status, case, control, direction)
+        ranked = Ranked(self._marker, status, case, control, direction, weights)
         return ranked.checked(ranked.from_sorted(lambda classes: classes.fpr_at(tpr)))
 
     def percentile(
@@ -150,6 +157,7 @@ class RocExpr:
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
     ) -> pl.Expr:
         """For each row, the share of controls below it, ties counting half.
 
@@ -157,7 +165,9 @@ class RocExpr:
         >>> df.select(pl.col("x").roc.percentile("ill").round(2))["x"].to_list()
         [0.17, 0.5, 0.67, 0.83]
         """
-        return self._share(Ranked(self._marker, status, case, control, direction), below=True)
+        return self._share(
+            Ranked(self._marker, status, case, control, direction, weights), below=True
+        )
 
     def placement(
         self,
@@ -166,6 +176,7 @@ class RocExpr:
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
     ) -> pl.Expr:
         """For each row, the share of controls above it, ties counting half.
 
@@ -173,10 +184,14 @@ class RocExpr:
         >>> df.select(pl.col("x").roc.placement("ill").round(2))["x"].to_list()
         [0.83, 0.5, 0.33, 0.17]
         """
-        return self._share(Ranked(self._marker, status, case, control, direction), below=False)
+        return self._share(
+            Ranked(self._marker, status, case, control, direction, weights), below=False
+        )
 
     @staticmethod
     def _share(ranked: Ranked, *, below: bool) -> pl.Expr:
+        if ranked.weighted is not None:
+            return ranked.checked(ranked.weighted.share(below=below))
         of_cases = ranked.rank("average") - ranked.rank("average", ranked.is_case)
         count = of_cases.fill_null(ranked.rank("average", ~ranked.is_case) - 0.5)
         return ranked.checked((count if below else count * -1 + ranked.m) / ranked.divisor)

@@ -12,6 +12,7 @@ import polars.selectors as cs
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.api.sorted_classes import SortedClasses
+from polars_roc.api.weighted_classes import WeightedClasses
 from polars_roc.engine.columns import literal
 from polars_roc.engine.status import check_labels
 from polars_roc.engine.text import folded
@@ -80,21 +81,43 @@ def _is_text(marker: pl.Expr) -> pl.Expr:
     return pl.any_horizontal(False, (marker.meta.as_selector() & _UNORDERED).len() > 0)
 
 
-def _column(status: str | pl.Expr) -> pl.Expr:
-    if isinstance(status, pl.Expr):
-        return status
-    is_pattern = status == "*" or (status.startswith("^") and status.endswith("$"))
-    return literal(status) if is_pattern else pl.col(status)
+def _column(role: str, given: object, hint: str = "") -> pl.Expr:
+    if isinstance(given, pl.Expr):
+        if given.meta.has_multiple_outputs():
+            raise RocError(f"{role} must be one column, but is a selector. Name one.")
+        return given
+    if not isinstance(given, str):
+        raise RocError(f"{role} must be a column name or an expression, not {given!r}.{hint}")
+    is_pattern = given == "*" or (given.startswith("^") and given.endswith("$"))
+    return literal(given) if is_pattern else pl.col(given)
+
+
+def _weights(column: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """The weights, null where they drop the row; and a check of them."""
+    numeric = pl.dtype_of(column).matches(cs.numeric() | cs.boolean() | cs.by_dtype(pl.Null))
+    weight = column.cast(pl.Float64, strict=False).fill_nan(None)
+    found = pl.when((weight < 0) | weight.is_infinite()).then(weight).first(ignore_nulls=True)
+    fix = pl.lit("roc: weights must be finite and not negative; found ")
+    mistyped = pl.when(~numeric).then(pl.lit("roc: weights must be numbers, so cast them"))
+    checks = _fails_with(fix + found.cast(pl.String)) + _fails_with(mistyped)
+    return pl.when(weight > 0).then(weight), checks
 
 
 class Ranked:
     """A result takes the name of its leftmost term, so that term must come from the marker.
 
     Counts are Float64, because a Boolean sum is a UInt32, whose products would wrap around.
+    Counts and ranks ignore weights. If there are any, `weighted` gives the statistics.
     """
 
     def __init__(
-        self, marker: pl.Expr, status: object, case: object, control: object, direction: str
+        self,
+        marker: pl.Expr,
+        status: object,
+        case: object,
+        control: object,
+        direction: str,
+        weights: object,
     ) -> None:
         if isinstance(direction, str) and direction == "auto":
             raise RocError(
@@ -103,15 +126,13 @@ class Ranked:
             )
         check.one_of("direction", direction, ("higher", "lower"))
         check_labels(case, control)
-        if not isinstance(status, (str, pl.Expr)):
-            raise RocError(f"status must be a column name or an expression, not {status!r}.")
-        if isinstance(status, pl.Expr) and status.meta.has_multiple_outputs():
-            raise RocError("status must be one column, but is a selector. Name one.")
+        hint = " For OneVsRest, OneVsOne or Censored, use the frame verbs, such as df.roc.auc."
+        labels = _column("status", status, hint)
         marker = marker.as_expr() if isinstance(marker, cs.Selector) else marker
         self._lower, self._values = direction == "lower", marker.to_physical()
         if marker.meta.has_multiple_outputs() and not marker.meta.is_column_selection():
             self._values += pl.lit(False)  # changes no number, and fails on text
-        self.is_case, labels_checked = _classes(_column(status), case, control)
+        self.is_case, labels_checked = _classes(labels, case, control)
         self._measured = self._values.cast(pl.Float64).is_not_nan()
         self.n = (self.is_case & self._measured).sum().cast(pl.Float64)
         self.m = (~self.is_case & self._measured).sum().cast(pl.Float64)
@@ -120,9 +141,17 @@ class Ranked:
         fix = pl.lit("roc: the marker is text, so cast it to a number or an Enum")
         unordered = pl.when(_is_text(marker)).then(fix)
         self._checks = labels_checked + _fails_with(unordered)
+        self.weighted: WeightedClasses | None = None
+        if weights is not None:
+            weight, weights_checked = _weights(_column("weights", weights))
+            self._checks += weights_checked
+            signed = weight * (self.is_case.cast(pl.Float64) * 2 - 1)
+            self.weighted = WeightedClasses(
+                self.rank("dense", signed.is_not_null()), pl.when(self._measured).then(signed)
+            )
 
     def checked(self, result: pl.Expr) -> pl.Expr:
-        """The result, in a query that fails on a wrong status or marker."""
+        """The result, in a query that fails on a wrong status, marker or weight."""
         return result + self._checks
 
     def rank(self, method: str, among: pl.Expr | None = None) -> pl.Expr:
@@ -131,12 +160,16 @@ class Ranked:
         ranks = pl.when(usable).then(self._values).rank(method, descending=self._lower)  # type: ignore[arg-type]
         return ranks.cast(pl.Float64)
 
-    def from_sorted(self, statistic: Callable[[SortedClasses], pl.Expr]) -> pl.Expr:
+    def from_sorted(
+        self, statistic: Callable[[SortedClasses | WeightedClasses], pl.Expr]
+    ) -> pl.Expr:
         """One value, read off the two classes after each is sorted once.
 
         Polars may compute a term again wherever it appears. So the sorted values are put in a
         list, which can be read many times. A struct would merge the columns of a selector.
         """
+        if self.weighted is not None:
+            return statistic(self.weighted)
         # No null is left to fill, but a column of the Null type gains a type that can be searched.
         controls, cases = (
             self._values.filter(own & self._measured).fill_null(False).sort(descending=self._lower)

@@ -8,6 +8,17 @@ import polars as pl
 from polars_roc.stats.arrays import SLACK
 
 
+def partial_area(low: pl.Expr, high: pl.Expr, fpr: float) -> pl.Expr:
+    """A case that ties with controls is spread evenly over their false positive rates."""
+    return (
+        pl.when(high <= fpr)
+        .then(fpr - (low + high) / 2)
+        .when(low < fpr)
+        .then((fpr - low) ** 2 / (2 * (high - low)))
+        .otherwise(low * 0)
+    )
+
+
 class SortedClasses:
     """The list holds the controls, a null and the cases, each rising towards the cases' end.
 
@@ -50,20 +61,12 @@ class SortedClasses:
         )
 
     def pauc(self, fpr: float) -> pl.Expr:
-        """A case that ties with controls is spread evenly over their false positive rates."""
         placed = pl.struct(
             low=self._controls_above(self._cases, tied=False) / self._divisor,
             high=self._controls_above(self._cases, tied=True) / self._divisor,
         )
         low, high = pl.element().struct.field("low"), pl.element().struct.field("high")
-        area = (
-            pl.when(high <= fpr)
-            .then(fpr - (low + high) / 2)
-            .when(low < fpr)
-            .then((fpr - low) ** 2 / (2 * (high - low)))
-            .otherwise(low * 0)
-        )
-        return placed.implode().list.eval(area).list.mean()
+        return placed.implode().list.eval(partial_area(low, high, fpr)).list.mean()
 
     def tpr_at(self, fpr: float) -> pl.Expr:
         return (self._controls_above(self._cases, tied=True) / self._divisor <= fpr + SLACK).mean()

@@ -1,0 +1,114 @@
+"""Statistics of two weighted classes, as expressions over one list that holds their rows."""
+
+import polars as pl
+
+from polars_roc.api.sorted_classes import partial_area
+from polars_roc.stats.arrays import SLACK
+
+
+def _field(name: str) -> pl.Expr:
+    return pl.element().struct.field(name)
+
+
+def _share(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
+    """Null if the whole is zero. Polars may multiply by a reciprocal, which can miss 1."""
+    return pl.when(whole > 0).then(pl.when(part == whole).then(1.0).otherwise(part / whole))
+
+
+def _sorted_rows() -> pl.Expr:
+    """From the ranks followed by the signed weights. A row weighs zero in the other class."""
+    size = pl.element().len() // 2
+    rank, signed = pl.element().head(size), pl.element().tail(size).fill_null(0)
+    control, case = (-signed).clip(0), signed.clip(0)
+    rank = rank.fill_null(float("inf"))
+    # With a largest weight of 1 in each class, sums of squares neither overflow nor vanish.
+    return pl.struct(
+        rank=rank,
+        row=rank.cum_count(),
+        control=_share(control, control.max()),
+        case=_share(case, case.max()),
+    ).sort_by(rank)
+
+
+def _above(own: str, *, tied: bool) -> pl.Expr:
+    """The share of a class above each sorted row, with or without the rows that tie with it."""
+    rank, running = _field("rank"), _field(own).cum_sum(reverse=True)
+    shares = _share(running, running.max())
+    if tied:
+        return shares.gather(rank.search_sorted(rank, "left"))
+    return shares.shift(-1, fill_value=0).gather(rank.search_sorted(rank, "right") - 1)
+
+
+def _placement(among: str) -> pl.Expr:
+    return (_above(among, tied=False) + _above(among, tied=True)) / 2
+
+
+def _mean_of_cases(values: pl.Expr) -> pl.Expr:
+    """Of values from 0 to 1. It is exact if all are 0 or all are 1, and null if all are null."""
+    inside, outside = (_field("case") * values).sum(), (_field("case") * (1 - values)).sum()
+    return _share(inside, inside + outside)
+
+
+def _size(own: str) -> pl.Expr:
+    """Kish's effective size, or null for an empty class."""
+    return _field(own).sum() ** 2 / (_field(own) ** 2).sum().replace(0, None)
+
+
+def _variance(own: str, deviations: pl.Expr) -> pl.Expr:
+    """The class's part of the AUC's variance, times its size."""
+    weight, size = _field(own), _size(own)
+    variance = ((weight * deviations) ** 2).sum() / (weight**2).sum() * size / (size - 1)
+    return pl.when((size > 1 + 1e-9) & (variance >= 1e-22)).then(variance).otherwise(0.0)
+
+
+class WeightedClasses:
+    """Ranks rise towards the cases' end. Weights are negative for controls and positive for cases.
+
+    Both are null in a dropped row. A statistic is null if a class is empty.
+    """
+
+    def __init__(self, ranks: pl.Expr, signed_weights: pl.Expr) -> None:
+        # A struct would merge the columns of a selector, so the two meet in a list first.
+        self._rows = ranks.append(signed_weights).implode().list.eval(_sorted_rows())
+
+    def _with(self, **fields: pl.Expr) -> pl.Expr:
+        """Polars may compute a term again wherever it appears, but a field only once."""
+        named = [value.alias(name) for name, value in fields.items()]
+        return self._rows.list.eval(pl.struct(_field("control"), _field("case"), *named))
+
+    def auc(self) -> pl.Expr:
+        placed = self._with(wins=1 - _placement("control"))
+        return placed.list.agg(_mean_of_cases(_field("wins")))
+
+    def moments(self) -> pl.Expr:
+        """A list of the fields of `AucMoments`."""
+        placed = self._with(wins=1 - _placement("control"), losses=_placement("case"))
+        auc = _mean_of_cases(_field("wins"))
+        return placed.list.agg(
+            pl.concat_list(
+                auc,
+                _variance("control", _field("losses") - auc),
+                _variance("case", _field("wins") - auc),
+                _size("control"),
+                _size("case"),
+            )
+        )
+
+    def pauc(self, fpr: float) -> pl.Expr:
+        placed = self._with(low=_above("control", tied=False), high=_above("control", tied=True))
+        return placed.list.agg(_mean_of_cases(partial_area(_field("low"), _field("high"), fpr)))
+
+    def tpr_at(self, fpr: float) -> pl.Expr:
+        placed = self._with(found=(_above("control", tied=True) <= fpr + SLACK).cast(pl.Float64))
+        return placed.list.agg(_mean_of_cases(_field("found")))
+
+    def fpr_at(self, tpr: float) -> pl.Expr:
+        points = self._with(fpr=_above("control", tied=True), tpr=_above("case", tied=True))
+        enough = (_field("case") > 0) & (_field("tpr") >= tpr - SLACK)
+        return points.list.agg(_field("fpr").filter(enough).min()) * float(tpr > 0)
+
+    def share(self, *, below: bool) -> pl.Expr:
+        """For each row, in the frame's order, the share of controls below it or above it."""
+        above = pl.when(_field("rank").is_finite()).then(_placement("control"))
+        shares = (1 - above if below else above).sort_by(_field("row"))
+        return self._rows.list.eval(shares).explode(empty_as_null=False)
