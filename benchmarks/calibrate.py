@@ -22,6 +22,7 @@ SECTIONS = (
     "covariates",
     "screens",
     "adjusted_screens",
+    "statuses",
 )
 
 if __name__ == "__main__":

@@ -130,6 +130,15 @@ def screening() -> Iterator[Row]:
     yield "200 of the markers, adjusted by `Smooth`", clock("screen_smooth", 1000, 200), "", "", ""
 
 
+def cells() -> Iterator[Row]:
+    yield RACE
+    size = 100_000, 1000
+    for kind, sparse in ("dense", False), ("sparse", "csr"):
+        theirs = f"illico, {kind}", ("cells.illico", *size, 10, sparse)
+        yield race("100,000 cells, 1,000 genes, 10 types", ("cells.ours", *size, 10), *theirs)
+    yield "the same with 100 types", clock("cells.ours", *size, 100), "", "", ""
+
+
 def files() -> Iterator[Row]:
     yield "`screen` of 200,000 rows and 2,000 markers, 3 GB of Parquet", "time", "peak memory"
     with tempfile.TemporaryDirectory() as folder:
@@ -167,7 +176,7 @@ def methods() -> Iterator[Row]:
 
 SECTIONS: dict[str, Callable[[], Iterator[Row]]] = {
     section.__name__: section
-    for section in (core, verbs, screening, resampling, models, files, scaling, methods)
+    for section in (core, verbs, screening, cells, resampling, models, files, scaling, methods)
 }
 
 if __name__ == "__main__":

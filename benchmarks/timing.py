@@ -62,5 +62,6 @@ def measure(name: str, *arguments: object, trace: bool = False) -> Measured | No
 
 if __name__ == "__main__":
     name, arguments, trace = json.loads(sys.argv[1])
-    prepare = getattr(importlib.import_module("workloads"), name)
+    module, _, name = name.rpartition(".")
+    prepare = getattr(importlib.import_module(module or "workloads"), name)
     print(json.dumps(_measure(prepare(*arguments), trace)))

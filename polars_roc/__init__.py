@@ -22,6 +22,7 @@ from polars_roc.options.methods import (
     Kernel,
     RocGlm,
 )
+from polars_roc.options.outcomes import Censored, OneVsOne, OneVsRest
 
 __version__ = "0.1.0"
 
@@ -30,11 +31,14 @@ __all__ = [
     "BayesianBootstrap",
     "Binormal",
     "Bootstrap",
+    "Censored",
     "Config",
     "DirichletMixture",
     "Empirical",
     "Kernel",
     "Linear",
+    "OneVsOne",
+    "OneVsRest",
     "RocError",
     "RocGlm",
     "Smooth",

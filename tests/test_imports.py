@@ -7,7 +7,7 @@ from helpers import ROOT
 
 BASICS = {"_checks", "_errors", "options"}
 MAY_IMPORT = {
-    "options": {"options"},
+    "options": {"polars"},
     "stats": {"stats", "numpy", "scipy", "polars"},
     "engine": {"engine", "stats", "numpy", "polars", "tqdm"},
     "verbs": {"verbs", "engine", "stats", "numpy", "scipy", "polars", "statsmodels"},

@@ -124,6 +124,34 @@ def test_verbs_work_lazily_and_by_group(name, verb):
     assert alone["sensitivity_lower" if verb == "cutpoints" else "lower"].null_count() == 0
 
 
+STATUSES = {
+    "counts": ("y", {"counts": pl.col("g") + 1}),
+    "weights": ("y", {"weights": pl.col("w")}),
+    "classes": (roc.OneVsRest(pl.col("y") + (pl.col("w") > 6)), {}),
+    "censored": (roc.Censored(pl.col("w") + 2 - 2 * pl.col("y"), pl.col("x") > 3, at=6), {}),
+}
+
+
+@pytest.mark.parametrize("name", [name for name in ALL if name != "dpm"])
+@pytest.mark.parametrize("kind", STATUSES)
+def test_every_verb_takes_every_status_or_refuses_by_name(name, kind):
+    status, options = STATUSES[kind]
+    for verb, column in (
+        ("summary", "lower"),
+        ("compare", "lower"),
+        ("curve", "tpr"),
+        ("cutpoints", "youden"),
+    ):
+        own = {"method": ALL[name]} if verb == "curve" else quick(name)
+        if kind in ("weights", "censored") and name in ("lehmann", "bayes_biweibull"):
+            with pytest.raises(roc.RocError, match=f"{name}.*cannot take"):
+                getattr(DF.roc, verb)(status, ["x", "w"], **options, **own)
+        else:
+            found = getattr(DF.roc, verb)(status, ["x", "w"], **options, **own)
+            assert not found.filter(pl.col(column).is_null())["note"].has_nulls()
+            assert found[column].is_not_null().any() or verb == "compare"
+
+
 HARD = {
     "constant": (frame([2.0] * 9, [2.0] * 9), 0.5, 0.5),
     "separated": (frame(np.arange(1, 10), np.arange(101, 110)), 0.95, 1),

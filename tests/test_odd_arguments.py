@@ -26,10 +26,11 @@ ODD = [
     *(pl.Series([0.5]), pl.Series(["x"]), pl.Series([None], dtype=pl.String), DF, DF.lazy()),
     *(pl.col("x"), pl.col("nope"), pl.lit(None), pl.lit([1]), pl.struct("x"), cs.all()),
     *(roc.Bootstrap(5), roc.Kernel(), roc.Linear("z"), roc.Strata("s"), roc.Kernel, pl.Float64),
+    *(roc.OneVsRest("s"), roc.OneVsOne("z", "macro"), roc.Censored("z", "y", at=2)),
     *(object(), len, np.int8(1)),
 ]
 GOOD = {"status": "y", "markers": ["x", "w"], "between": "s", "covariate": "z", "at": 2}
-GOOD |= {"fpr": 0.2, "tpr": 0.8, "bandwidth": 2}
+GOOD |= {"fpr": 0.2, "tpr": 0.8, "bandwidth": 2, "column": "s", "time": "z", "event": "y"}
 QUICK = {"ci": roc.Bootstrap(5), "at": 2, "draws": 19}
 
 

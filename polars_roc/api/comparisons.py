@@ -1,6 +1,6 @@
 """The verbs that compare markers or groups."""
 
-from polars_roc.api.namespace import Direction, Namespace
+from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
 from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates
@@ -9,8 +9,8 @@ from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates
 class ComparisonVerbs(Namespace[FrameT]):
     def compare(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         baseline: str | None = None,
         auc: bool = True,
@@ -22,6 +22,8 @@ class ComparisonVerbs(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         method: IntoMethod = "empirical",
         ci: IntoInterval = "auto",
         level: float = 0.95,
@@ -42,8 +44,8 @@ class ComparisonVerbs(Namespace[FrameT]):
 
     def compare_groups(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         between: IntoColumn,
         *,
         baseline: object = None,
@@ -56,6 +58,8 @@ class ComparisonVerbs(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         method: IntoMethod = "empirical",
         ci: IntoInterval = "auto",
         level: float = 0.95,
@@ -77,14 +81,16 @@ class ComparisonVerbs(Namespace[FrameT]):
 
     def test_equal(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         between: IntoColumn | None = None,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
     ) -> FrameT:
         """A chi-square test that the markers' empirical AUCs are all equal.
 

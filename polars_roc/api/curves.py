@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, cast
 
-from polars_roc.api.namespace import Direction, Namespace
+from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
 from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates
@@ -12,8 +12,8 @@ from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates
 class CurveVerbs(Namespace[FrameT]):
     def placements(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         kind: Literal["placement", "percentile"] = "placement",
         reference: Literal["empirical", "normal"] = "empirical",
@@ -22,6 +22,8 @@ class CurveVerbs(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         adjust: IntoModel | None = None,
     ) -> FrameT:
         """Add each row's placement: the share of controls above it. A percentile is the rest.
@@ -39,13 +41,15 @@ class CurveVerbs(Namespace[FrameT]):
 
     def auc(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         method: IntoMethod = "empirical",
         ci: IntoInterval = "auto",
         level: float = 0.95,
@@ -64,8 +68,8 @@ class CurveVerbs(Namespace[FrameT]):
 
     def curve(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         fpr: int | Sequence[float] | None = None,
         band: Literal["pointwise", "simultaneous"] | None = None,
@@ -73,6 +77,8 @@ class CurveVerbs(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         method: IntoMethod = "empirical",
         ci: IntoInterval = "auto",
         level: float = 0.95,
@@ -94,8 +100,8 @@ class CurveVerbs(Namespace[FrameT]):
 
     def summary(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         auc: bool = True,
         pauc: Rates = None,
@@ -106,6 +112,8 @@ class CurveVerbs(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         method: IntoMethod = "empirical",
         ci: IntoInterval = "auto",
         level: float = 0.95,
@@ -127,8 +135,8 @@ class CurveVerbs(Namespace[FrameT]):
 
     def replicates(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         auc: bool = True,
         pauc: Rates = None,
@@ -139,6 +147,8 @@ class CurveVerbs(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         method: IntoMethod = "empirical",
         ci: IntoInterval = "auto",
         seed: int | None = 0,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from polars_roc._errors import RocError
-from polars_roc.api.namespace import Direction, Namespace
+from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine import covariates
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns, Resolver
 from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, Thresholds
@@ -29,13 +29,15 @@ class Given(Namespace[FrameT]):
 
     def auc(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         method: IntoMethod = "empirical",
         ci: IntoInterval = "auto",
         level: float = 0.95,
@@ -53,8 +55,8 @@ class Given(Namespace[FrameT]):
 
     def curve(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         fpr: int | Sequence[float] | None = None,
         band: Literal["pointwise", "simultaneous"] | None = None,
@@ -62,6 +64,8 @@ class Given(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         method: IntoMethod = "empirical",
         ci: IntoInterval = "auto",
         level: float = 0.95,
@@ -80,8 +84,8 @@ class Given(Namespace[FrameT]):
 
     def summary(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         auc: bool = True,
         pauc: Rates = None,
@@ -92,6 +96,8 @@ class Given(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         method: IntoMethod = "empirical",
         ci: IntoInterval = "auto",
         level: float = 0.95,
@@ -110,8 +116,8 @@ class Given(Namespace[FrameT]):
 
     def cutpoints(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         criterion: Literal["youden", "closest"] = "youden",
         min_sensitivity: Rates = None,
@@ -122,6 +128,8 @@ class Given(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         method: IntoMethod = "empirical",
         ci: IntoInterval = None,
         level: float = 0.95,
@@ -141,13 +149,15 @@ class Given(Namespace[FrameT]):
 
     def working_samples(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
     ) -> FrameT:
         """Every subject's marker value, moved to each covariate value.
 
@@ -165,13 +175,15 @@ class Given(Namespace[FrameT]):
 
     def moments(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
     ) -> FrameT:
         """Each class's fitted mean and standard deviation, and the bandwidths behind them.
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from polars_roc.api.namespace import Direction, Namespace
+from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
 from polars_roc.verbs.arguments import IntoInterval, IntoMethod
@@ -11,14 +11,16 @@ from polars_roc.verbs.arguments import IntoInterval, IntoMethod
 class ModelVerbs(Namespace[FrameT]):
     def fit(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         method: IntoMethod = "empirical",
         *,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         ci: IntoInterval = "auto",
         level: float = 0.95,
         seed: int | None = 0,
@@ -36,8 +38,8 @@ class ModelVerbs(Namespace[FrameT]):
 
     def test_binormal(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         calibration: Literal["simulated", "centred", "uncentred"] = "simulated",
         draws: int = 1000,
@@ -45,6 +47,8 @@ class ModelVerbs(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         level: float = 0.95,
         seed: int | None = 0,
     ) -> FrameT:

@@ -1,16 +1,21 @@
 """What the frame namespace and its covariate-specific twin have in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from inspect import signature
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast
 
-from polars_roc.engine.columns import FrameT
+import polars as pl
+
+from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.request import Request, make_request
+from polars_roc.options.outcomes import Censored, Classes
 
 if TYPE_CHECKING:
     from polars_roc.engine.verb import Verb
 
 V = TypeVar("V")
+IntoStatus = IntoColumn | Classes | Censored
+IntoMarkers = IntoColumns | pl.Series | Mapping[Any, IntoColumn]
 Direction = Literal["higher", "lower", "auto"]
 
 

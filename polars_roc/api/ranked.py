@@ -14,7 +14,7 @@ from polars_roc._errors import RocError
 from polars_roc.api.sorted_classes import SortedClasses
 from polars_roc.api.weighted_classes import WeightedClasses
 from polars_roc.engine.columns import literal
-from polars_roc.engine.status import check_labels
+from polars_roc.engine.outcomes.two_labels import check_labels
 from polars_roc.engine.text import folded
 
 _UNORDERED = cs.string() | cs.categorical()

@@ -1,6 +1,6 @@
 """The verb for many markers."""
 
-from polars_roc.api.namespace import Direction, Namespace
+from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
 from polars_roc.engine.request import ALL_NUMERIC
@@ -10,8 +10,8 @@ from polars_roc.verbs.arguments import IntoInterval, Rates
 class ScreeningVerbs(Namespace[FrameT]):
     def screen(
         self,
-        status: IntoColumn,
-        markers: IntoColumns | None = None,
+        status: IntoStatus,
+        markers: IntoMarkers | None = None,
         *,
         correction: str | None = "fdr_bh",
         permutations: int = 2000,
@@ -23,6 +23,8 @@ class ScreeningVerbs(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "auto",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         ci: IntoInterval = "auto",
         level: float = 0.95,
         seed: int | None = 0,

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from polars_roc.api.namespace import Direction, Namespace
+from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
 from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, Thresholds
@@ -11,8 +11,8 @@ from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, Threshol
 class ThresholdVerbs(Namespace[FrameT]):
     def cutpoints(
         self,
-        status: IntoColumn,
-        markers: IntoColumns,
+        status: IntoStatus,
+        markers: IntoMarkers,
         *,
         criterion: Literal["youden", "closest"] = "youden",
         min_sensitivity: Rates = None,
@@ -23,6 +23,8 @@ class ThresholdVerbs(Namespace[FrameT]):
         case: object = None,
         control: object = None,
         direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
         method: IntoMethod = "empirical",
         ci: IntoInterval = None,
         level: float = 0.95,

@@ -4,6 +4,7 @@ import polars as pl
 
 from polars_roc.api.sorted_classes import partial_area
 from polars_roc.stats.arrays import SLACK
+from polars_roc.stats.intervals.score import effective_size
 
 
 def _field(name: str) -> pl.Expr:
@@ -50,15 +51,21 @@ def _mean_of_cases(values: pl.Expr) -> pl.Expr:
 
 
 def _size(own: str) -> pl.Expr:
-    """Kish's effective size, or null for an empty class."""
-    return _field(own).sum() ** 2 / (_field(own) ** 2).sum().replace(0, None)
+    """The effective size, or null for an empty class."""
+    weight = _field(own).abs()
+    size: pl.Expr = effective_size(
+        weight.sum(), (weight**2).sum(), (weight**3).sum().replace(0, None)
+    )
+    return size
 
 
 def _variance(own: str, deviations: pl.Expr) -> pl.Expr:
     """The class's part of the AUC's variance, times its size."""
-    weight, size = _field(own), _size(own)
-    variance = ((weight * deviations) ** 2).sum() / (weight**2).sum() * size / (size - 1)
-    return pl.when((size > 1 + 1e-9) & (variance >= 1e-22)).then(variance).otherwise(0.0)
+    weight = _field(own)
+    # This is the squared total, less what makes it one subject short for equal weights.
+    total, divisor = weight.sum() ** 2, weight.sum() ** 2 - (weight**2).sum()
+    variance = ((weight * deviations) ** 2).sum() / divisor * _size(own)
+    return pl.when((divisor > 1e-9 * total) & (variance >= 1e-22)).then(variance).otherwise(0.0)
 
 
 class WeightedClasses:

@@ -1,10 +1,10 @@
-"""Three public data sets, bundled with the package. Each function credits its source."""
+"""Four public data sets, bundled with the package. Each function credits its source."""
 
 from pathlib import Path
 
 import polars as pl
 
-__all__ = ["breast_cancer", "onions", "pancreas"]
+__all__ = ["breast_cancer", "onions", "pancreas", "pbc"]
 
 
 def _read(name: str) -> pl.DataFrame:
@@ -49,3 +49,16 @@ def breast_cancer() -> pl.DataFrame:
     (569, 31)
     """
     return _read("breast_cancer")
+
+
+def pbc() -> pl.DataFrame:
+    """The Mayo Clinic's 418 patients with primary biliary cirrhosis, with their follow-up.
+
+    `days` is the time to the `outcome`: "death", "transplant" or "censored". The other columns
+    were recorded at the start. From Fleming and Harrington (1991), as distributed in the R package
+    survival.
+
+    >>> roc.datasets.pbc().shape
+    (418, 10)
+    """
+    return _read("pbc")

@@ -22,7 +22,7 @@ def _given(request: Request) -> dict[str, pl.DataType]:
 
 
 def result_schema(request: Request, verb: Verb) -> dict[str, pl.DataType]:
-    own = {"marker": TEXT} if _names_marker(request, verb) else {}
+    own = {**request.outcome.keys, **({"marker": TEXT} if _names_marker(request, verb) else {})}
     after = {
         name: request.dtypes[str(request.between)] if isinstance(dtype, Level) else dtype
         for name, dtype in verb.schema().items()
@@ -142,10 +142,15 @@ def assemble(done: list[Done[list[ResultRows]]], table: Table, verb: Verb) -> pl
     def coded(values: Sequence[object], levels: pl.Series) -> pl.Series:
         return levels.gather(placed.by_entry(values, pl.UInt32()))
 
-    for label, key in zip(request.by.labels, table.groups.keys, strict=True):
-        by_row[label] = placed.spread(key.gather(placed.groups))
+    for label, key in table.keys(placed.groups).items():
+        by_row[label] = placed.spread(key)
     if _names_marker(request, verb):
-        by_entry["marker"] = pl.Series(request.markers.labels, dtype=TEXT).gather(placed.markers)
+        labels = (
+            [f"{request.plan.average} average"]
+            if request.classifier and request.plan.average
+            else request.markers.labels
+        )
+        by_entry["marker"] = pl.Series(labels, dtype=TEXT).gather(placed.markers)
     for k, (name, dtype) in enumerate(_given(request).items()):
         points = [np.asarray(part.points)[:, k] for part in placed.parts]
         levels = table.levels.get(name)

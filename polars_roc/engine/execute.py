@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from polars_roc._errors import RocError
 from polars_roc.engine.assemble import assemble, result_schema
 from polars_roc.engine.columns import Frame, literal, with_computed
 from polars_roc.engine.config import in_force
@@ -28,19 +29,29 @@ def _points(request: Request) -> int:
 
 def execute(request: Request, verb: Verb) -> Frame:
     request = replace(request, baseline=verb.cut.baseline)
+    if request.plan.average and not (verb.averages and request.plan.model is None):
+        raise RocError(
+            "An average over classes serves auc, summary and curve, without covariates. Leave "
+            "average= out for a row for each class."
+        )
+    if request.classifier and not verb.names_marker:
+        raise RocError(
+            "A classifier's scores are each for another class, so they cannot be compared. Give "
+            "markers as a list, and choose a class with case=."
+        )
     schema, config = result_schema(request, verb), in_force()
     frame, curves = request.frame, len(request.markers.names) * _points(request)
     verb.check_size(curves, curves * frame.height if isinstance(frame, pl.DataFrame) else 0)
 
     def compute(reader: Reader) -> pl.DataFrame:
         table = Table(request, reader, in_force(config))
-        verb.check_size(curves * len(table.groups.size), curves * table.height)
+        verb.check_size(curves * table.group_count, curves * table.height * table.per_group)
         verb.check_table(table)
         return assemble(table.run(verb.filled, verb.cut), table, verb)
 
     if isinstance(frame, pl.DataFrame):
         return compute(InMemory(with_computed(frame, request.computed)))
-    if len(request.markers.names) > WIDE and not verb.cut.all_markers:
+    if len(request.markers.names) > WIDE and not (verb.cut.all_markers or request.classifier):
         start = pl.LazyFrame({"start": [0]})
         return start.map_batches(lambda _: read_wide(request, compute), schema=schema)
     query = with_computed(frame, request.computed).select(literal(request.needed))

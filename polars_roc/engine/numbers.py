@@ -58,9 +58,17 @@ def _kept_apart(values: Array, exact: pl.Series) -> Array:
 
 
 def as_matrices(
-    frame: pl.DataFrame, names: list[str], step: int, types: Set[type], read_text: ReadText
+    frame: pl.DataFrame,
+    names: list[str],
+    step: int,
+    types: Set[type],
+    read_text: ReadText,
+    narrow: bool,
 ) -> Iterator[Array]:
-    """The named columns as rows, `step` at a time. Their data types are among `types`."""
+    """The named columns as rows, `step` at a time. Their data types are among `types`.
+
+    If `narrow` allows it, Float32 columns stay as they are.
+    """
     # Picking columns costs in proportion to the frame's width, so it is narrowed in two stages.
     stride = step * max(_STRIDE // step, 1)
     for first in range(0, len(names), stride):
@@ -68,7 +76,7 @@ def as_matrices(
         part = frame[list(dict.fromkeys(near))] if len(names) > stride else frame
         for start in range(0, len(near), step):
             own = near[start : start + step]
-            matrix = _at_once(part, own, types)
+            matrix = _at_once(part, own, types, narrow)
             if matrix is None:
                 rows = [
                     read_text(column, k) if column.dtype == pl.String else as_numbers(column)
@@ -78,7 +86,7 @@ def as_matrices(
             yield matrix
 
 
-def _at_once(frame: pl.DataFrame, names: list[str], types: Set[type]) -> Array | None:
+def _at_once(frame: pl.DataFrame, names: list[str], types: Set[type], narrow: bool) -> Array | None:
     """One conversion for all: a call for each column would keep taking the GIL from the workers."""
     if len(names) == 1 or len({*names}) < len(names):
         return None
@@ -88,7 +96,9 @@ def _at_once(frame: pl.DataFrame, names: list[str], types: Set[type]) -> Array |
     # No integer type of NumPy's holds both UInt64 and signed values.
     if not types <= _NATIVE or (pl.UInt64 in types and len(types) > 1):
         return None
-    matrix = np.ascontiguousarray(frame.to_numpy().T, np.float64)
+    matrix = np.ascontiguousarray(
+        frame.to_numpy().T, np.float32 if narrow and types == {pl.Float32} else np.float64
+    )
     return None if types & {pl.Int64, pl.UInt64} and _may_be_rounded(matrix) else matrix
 
 

@@ -1,6 +1,7 @@
 """The arguments that every verb shares, checked and resolved against the schema."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -12,8 +13,13 @@ from polars_roc.engine import covariates as covariate_arguments
 from polars_roc.engine.columns import Columns, Frame, Resolver
 from polars_roc.engine.covariates import Covariates
 from polars_roc.engine.numbers import is_ordered, marker_error
-from polars_roc.engine.status import Coding
+from polars_roc.engine.outcomes.base import Outcome
+from polars_roc.engine.outcomes.censored import TimeToEvent
+from polars_roc.engine.outcomes.classes import SeveralClasses
+from polars_roc.engine.outcomes.two_labels import TwoLabels
+from polars_roc.engine.weights import RowWeights
 from polars_roc.options.bootstrap import Bootstrap
+from polars_roc.options.outcomes import Censored, Classes, OneVsOne
 from polars_roc.stats.intervals import choice
 from polars_roc.stats.samples.plan import Plan
 
@@ -27,8 +33,8 @@ class Request:
     frame: Frame
     computed: list[pl.Expr]
     dtypes: dict[str, pl.DataType]
-    status: str
-    coding: Coding
+    outcome: Outcome
+    weights: RowWeights | None
     markers: Columns
     by: Columns
     covariates: Covariates | None
@@ -38,6 +44,7 @@ class Request:
     intervals: list[choice.Asked]
     screening: bool = False  # whether a marker that cannot be read gets a note, and is no error
     all_numeric: bool = False  # whether the markers were left to us to find
+    classifier: bool = False  # whether each marker is the score of one class
     baseline: int | None = None  # the position of a marker that every other is paired with
 
     @property
@@ -45,8 +52,22 @@ class Request:
         """The columns that every marker needs."""
         covariates = self.covariates.dtypes if self.covariates else ()
         baseline = None if self.baseline is None else self.markers.names[self.baseline]
-        names = self.status, *self.by.names, *covariates, self.cluster, self.between, baseline
+        weights = self.weights.name if self.weights else None
+        names = (
+            *self.outcome.columns,
+            *self.by.names,
+            *covariates,
+            weights,
+            self.cluster,
+            self.between,
+            baseline,
+        )
         return list(dict.fromkeys(name for name in names if name is not None))
+
+    def refuse_weights(self, what: str, way_out: str) -> None:
+        if self.plan.weighted:
+            given = "roc.Censored" if isinstance(self.outcome, TimeToEvent) else "weights="
+            raise RocError(f"{what} has no sound meaning with {given}. {way_out}")
 
     @property
     def needed(self) -> list[str]:
@@ -71,6 +92,8 @@ def make_request(
     level: float = 0.95,
     seed: int | None = 0,
     adjust: object = None,
+    weights: object = None,
+    counts: object = None,
     given: Covariates | None = None,
     between: object = None,
     screening: bool = False,
@@ -83,9 +106,11 @@ def make_request(
     intervals = choice.parse(ci)
 
     resolver = Resolver(frame)
-    status_label, status_name = resolver.one("status", status)
-    coding = Coding(status_label, case, control)
-    coding.check(resolver.dtypes[status_name], lambda: resolver.known(status_name))
+    scored = None
+    if isinstance(markers, Mapping) and isinstance(status, Classes):
+        scored, markers = list(markers), list(markers.values())
+    outcome = _outcome(resolver, status, case, control, scored)
+    row_weights = RowWeights.resolve(resolver, weights, counts)
     keys = resolver.several("by", by)
     cluster = _cluster(resolver, intervals)
     split = None if between is None else resolver.one("between", between)
@@ -93,20 +118,54 @@ def make_request(
     if adjust is not None:
         covariates = covariate_arguments.resolve(resolver, adjust, given=False)
 
-    reserved = {status_label, *keys.labels, *(covariates.dtypes if covariates else ())}
+    reserved = {
+        outcome.label,
+        *outcome.columns,
+        *keys.labels,
+        *(covariates.dtypes if covariates else ()),
+    }
     reserved |= {name for name in (cluster, split and split[0]) if name}
-    if isinstance(status, pl.Expr):  # pl.col("stage") > 2 makes "stage" a status column too
-        reserved.update(status.meta.root_names())
+    parts = vars(status).values() if isinstance(status, (Classes, Censored)) else [status]
+    for part in *parts, weights, counts:
+        if isinstance(part, pl.Expr):  # pl.col("stage") > 2 makes "stage" a status column too
+            reserved.update(part.meta.root_names())
+    reserved |= {row_weights.label} if row_weights else set()
     chosen = _markers(resolver, markers, reserved, text="marker" not in keys.labels)
-    plan = Plan(direction, level, int(seed))
+    if scored is not None and len(scored) != len(chosen.names):
+        raise RocError("markers must map each class to one score column.")
+
+    if isinstance(status, Classes) and status.average and direction == "auto":
+        raise RocError("direction='auto' would flatter each class of an average. Give a direction.")
+    counted = row_weights is not None and row_weights.counted
+    plan = Plan(
+        direction,
+        level,
+        int(seed),
+        counted=counted,
+        weighted=isinstance(status, Censored) or (row_weights is not None and not counted),
+        repeats=covariates is not None or any(map(choice.needs_rows, intervals)),
+        average=status.average if isinstance(status, Classes) else None,
+        pairwise=isinstance(status, OneVsOne),
+    )
     if covariates is not None:
-        plan = Plan(
-            direction, level, int(seed), covariates.model, covariates.factors, covariates.given
+        plan = replace(
+            plan, model=covariates.model, factors=covariates.factors, given=covariates.given
         )
     return Request(
-        frame, resolver.computed, resolver.dtypes, status_name, coding, chosen, keys, covariates,
+        frame, resolver.computed, resolver.dtypes, outcome, row_weights, chosen, keys, covariates,
         cluster, split[1] if split else None, plan, intervals, screening, markers is ALL_NUMERIC,
+        scored is not None,
     )  # fmt: skip
+
+
+def _outcome(
+    resolver: Resolver, status: object, case: object, control: object, scored: list[object] | None
+) -> Outcome:
+    if isinstance(status, Classes):
+        return SeveralClasses(resolver, status, case, control, scored)
+    if isinstance(status, Censored):
+        return TimeToEvent(resolver, status, case, control)
+    return TwoLabels(resolver, status, case, control)
 
 
 def _cluster(resolver: Resolver, intervals: list[choice.Asked]) -> str | None:

@@ -20,11 +20,18 @@ from polars_roc.engine.runner import Done, run_tasks, sharing_threads, thread_co
 from polars_roc.engine.tasks import Cut, Task
 from polars_roc.engine.text_markers import TextMarkers
 from polars_roc.stats.arrays import Array
-from polars_roc.stats.samples.batch import LEFT_OUT, MISSING, Batch
+from polars_roc.stats.fits.choose import takes_all_classes
+from polars_roc.stats.samples.batch import Batch
+from polars_roc.stats.samples.contrast import LEFT_OUT, MISSING, Contrast
 
 T = TypeVar("T")
 BETWEEN = "\0between"  # the key of its levels, which no covariate's name can be mistaken for
 _SLAB_CELLS = 1 << 21
+
+
+def _under(gather: Callable[[], Batch], series: Array, contrast: Contrast) -> Batch:
+    batch = gather()
+    return (batch if len(series) == len(batch) else batch.take(series)).under(contrast)
 
 
 class Table:
@@ -32,9 +39,13 @@ class Table:
         self.request, self._reader, self._config = request, reader, config
         frame = reader.shared
         self.height, self.plan = frame.height, request.plan
-        self.status, self.note = request.coding.encode(nameless(frame, request.status))
+        self.status, self.note, self._contrasts, self._added, extras = request.outcome.encode(frame)
         self.text = TextMarkers(request)
-        self.extras: dict[str, Array] = {}
+        self.extras: dict[str, Array] = dict(extras)
+        if request.weights is not None:
+            weights, self.status = request.weights.encode(frame, self.status)
+            self.extras |= {} if weights is None else {"weights": weights}
+            self.plan = replace(self.plan, weighted=self.plan.weighted and bool(self.extras))
         self.levels: dict[str, pl.Series] = {}
         if request.covariates is not None:
             self.extras["covariates"], at, self.levels = request.covariates.encode(frame)
@@ -61,6 +72,25 @@ class Table:
             self.groups = Groups.of(keys, self.height)
 
     @property
+    def per_group(self) -> int:
+        """A status may add keys, such as a class or a time, which split each group in turn."""
+        return len(self._added[0]) if self._added else 1
+
+    @property
+    def group_count(self) -> int:
+        return len(self.groups.size) * self.per_group
+
+    def keys(self, groups: Array) -> dict[str, pl.Series]:
+        """The values of the `by` columns and of the added keys, for each of these groups."""
+        by, added = np.divmod(groups, max(self.per_group, 1)) if self._added else (groups, groups)
+        columns = [key.gather(by) for key in self.groups.keys] + [
+            key.gather(added) for key in self._added
+        ]
+        return dict(
+            zip([*self.request.by.labels, *self.request.outcome.keys], columns, strict=True)
+        )
+
+    @property
     def marker_count(self) -> int:
         """Known once the markers have been read, as some may have been mere text."""
         return len(self.request.markers.names) - len(self.text.skipped)
@@ -80,7 +110,38 @@ class Table:
 
     def run(self, work: Callable[[Batch], T], cut: Cut) -> list[Done[T]]:
         series = len(self.groups.size) * len(self.request.markers.names)
-        return run_tasks(self._tasks(cut, series), work, series, self._config)
+        if self.plan.average and self.request.classifier:
+            cut = cut._replace(all_markers=True)
+        at_once = cut.areas_only and takes_all_classes(self.plan, self._contrasts)
+        cut = cut._replace(areas_only=at_once)
+        if at_once:  # large batches, unless short rows and many classes make the result the larger
+            cut = cut._replace(
+                cells=min(_SLAB_CELLS, cut.cells * max(self.height // self.group_count, 1))
+            )
+        tasks = (
+            own for task in self._tasks(cut, series) for own in self._by_contrast(task, at_once)
+        )
+        return run_tasks(
+            tasks, work, series * (1 if self.request.classifier else self.per_group), self._config
+        )
+
+    def _by_contrast(self, task: Task, at_once: bool) -> Iterator[Task]:
+        groups, markers, batch = task
+        count, contrasts = self.per_group, self._contrasts
+        if not self._added:
+            yield task
+        elif at_once or (self.plan.average and count):
+            every = (groups[:, None] * count + np.arange(count)).ravel()
+            yield Task(
+                every, np.repeat(markers, count), lambda: replace(batch(), contrasts=contrasts)
+            )
+        else:
+            for k, contrast in enumerate(contrasts):
+                own = np.flatnonzero((markers == contrast.marker) | (contrast.marker is None))
+                if len(own):
+                    yield Task(
+                        groups[own] * count + k, markers[own], partial(_under, batch, own, contrast)
+                    )
 
     def _tasks(self, cut: Cut, series: int) -> Iterator[Task]:
         # Where each series is real work, small batches keep the threads evenly busy.
@@ -109,8 +170,12 @@ class Table:
         cells = max(cut.cells, _SLAB_CELLS) if self.groups.keys else cut.cells
         step = len(names) if cut.all_markers else max(cells // max(self.height, 1), 1)
         types = {type(self.request.dtypes[name]) for name in names}
+        # Only the kernel for all classes at once can work on the narrower type.
+        narrow = cut.areas_only
         for frame, own in self._reader.blocks(names):
-            for slab in as_matrices(frame, own, step, types, partial(self._read_text, first)):
+            for slab in as_matrices(
+                frame, own, step, types, partial(self._read_text, first), narrow
+            ):
                 yield first, slab
                 first += len(slab)
 

@@ -24,3 +24,4 @@ class Cut(NamedTuple):
     all_markers: bool = False
     baseline: int | None = None  # a marker that comes with every batch, as extras["baseline"]
     numbered: bool = False  # whether groups come with the frame's row numbers, as extras["row"]
+    areas_only: bool = False  # whether nothing but the empirical AUC is asked for

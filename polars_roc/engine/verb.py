@@ -41,6 +41,7 @@ class Verb(ABC):
 
     cut = Cut()
     names_marker = True  # whether the result has a `marker` column
+    averages = False  # whether it can give an average over classes
 
     @abstractmethod
     def schema(self) -> Mapping[str, pl.DataType | Level]:

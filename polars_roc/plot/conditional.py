@@ -25,6 +25,7 @@ def conditional_chart(
     frame = in_words(collected(source, "conditional", maker, *(["method", v] for v in values)))
     keys = keys_of(frame, ["method"])
     covariates = keys[keys.index("marker") + 1 :] if "marker" in keys else []
+    covariates = covariates or [key for key in keys if key == "time"]
     if x is None and not covariates:
         raise RocError(
             f"plot.conditional found no covariate column. Call {maker} first, or give x=."

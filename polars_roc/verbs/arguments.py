@@ -10,6 +10,7 @@ from polars_roc.engine.request import Request
 from polars_roc.options.methods import Method
 from polars_roc.stats.curves.readouts import Index
 from polars_roc.stats.estimators.base import Bayesian, Estimator
+from polars_roc.stats.intervals.auc import FROM_MOMENTS
 from polars_roc.stats.intervals.choice import CLOSED_FORMS, Asked, Interval, Offer, is_interval
 from polars_roc.stats.samples.plan import Plan
 
@@ -23,9 +24,23 @@ MAX_ROWS = 200_000_000
 MAX_DRAWN = 500_000_000
 
 
+def _objection(estimator: Estimator, plan: Plan, with_terms: bool) -> str | None:
+    if plan.weighted and not estimator.takes_weights:
+        return "cannot take weights= or roc.Censored"
+    if plan.average and (
+        isinstance(estimator, Bayesian) or (plan.counted and not estimator.takes_counts)
+    ):
+        return "cannot be averaged over classes" + " with counts=" * (
+            not isinstance(estimator, Bayesian)
+        )
+    if plan.model is not None and not _suits(estimator, plan):
+        verb = "given(...)" if plan.given else "adjust="
+        return f"has no meaning under {verb} with {plan.model.name}"
+    return "has no parameters to fit" if with_terms and not estimator.terms else None
+
+
 def _suits(estimator: Estimator, plan: Plan) -> bool:
-    if plan.model is None:
-        return True
+    assert plan.model is not None
     if not plan.model.adjusts:  # its weights are not counts, so only a pair count makes sense
         return estimator.is_mann_whitney
     needed = (
@@ -38,9 +53,7 @@ def methods(method: object, plan: Plan, *, with_terms: bool = False) -> list[Est
     from polars_roc.stats.estimators import table  # loads every estimator
 
     possible = {
-        name: each
-        for name, each in table.METHODS.items()
-        if _suits(each, plan) and (each.terms or not with_terms)
+        name: each for name, each in table.METHODS.items() if not _objection(each, plan, with_terms)
     }
     found: list[Estimator] = []
     for item in check.as_list(method) or [method]:
@@ -50,14 +63,8 @@ def methods(method: object, plan: Plan, *, with_terms: bool = False) -> list[Est
             possible.values() if isinstance(item, str) and item == "all" else [table.find(item)]
         )
     for each in found:
-        if not _suits(each, plan):
-            verb = "given(...)" if plan.given else "adjust="
-            problem = f"has no meaning under {verb} with {plan.model and plan.model.name}"
-        elif with_terms and not each.terms:
-            problem = "has no parameters to fit"
-        else:
-            continue
-        raise RocError(f"Method {each.label!r} {problem}. Use {check.listing(possible, 30)}.")
+        if problem := _objection(each, plan, with_terms):
+            raise RocError(f"Method {each.label!r} {problem}. Use {check.listing(possible, 30)}.")
     return list(dict.fromkeys(found))
 
 
@@ -96,6 +103,14 @@ def offer(
     """No closed form allows for a fitted covariate model, so with one only resampling is left."""
     if request.plan.model is not None:
         return Offer(" with covariates", (), parametric=False)
+    if request.plan.average:
+        allowed = [name for name in closed_forms if name in ("delong", "score")]
+        return Offer(" in an average over classes", allowed, parametric=False, weighted=True)
+    if request.plan.weighted:
+        allowed = [name for name in closed_forms if name in FROM_MOMENTS]
+        return Offer(
+            f"{purpose} with weights or censoring", allowed, parametric=False, weighted=True
+        )
     return Offer(purpose, closed_forms, parametric)
 
 

@@ -18,6 +18,9 @@ from polars_roc.verbs.index_rows import described
 
 class Binormality(Verb):
     def __init__(self, request: Request, calibration: str, draws: int) -> None:
+        request.refuse_weights(
+            "test_binormal", "Its null distribution is for independent, equal rows."
+        )
         check.one_of("calibration", calibration, CALIBRATIONS)
         check.whole("draws", draws, 19, check.MAX_REPLICATES)
         self._calibration, self._draws = calibration, draws

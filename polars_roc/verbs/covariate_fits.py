@@ -23,8 +23,8 @@ class _PerClass(Verb):
     columns: Mapping[str, pl.DataType]
 
     def __init__(self, request: Request) -> None:
-        self._status = request.coding.name
-        if self._status in ("marker", *self.columns):
+        self._status = request.outcome.label
+        if self._status in ("marker", *request.outcome.keys, *self.columns):
             raise RocError(
                 f"Status column {self._status!r} clashes with a column of the result. Give it "
                 f"another name: pl.col({self._status!r}).alias('status')."
@@ -36,6 +36,10 @@ class _PerClass(Verb):
 
 class WorkingSamples(_PerClass):
     columns = {"value": REAL}  # noqa: RUF012
+
+    def __init__(self, request: Request) -> None:
+        request.refuse_weights("working_samples", "Call auc or curve on given(...) directly.")
+        super().__init__(request)
 
     def check_size(self, curves: int, cells: int) -> None:
         way_out = "Ask for fewer covariate values, or call auc or curve on given(...) directly."

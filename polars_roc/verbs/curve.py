@@ -51,12 +51,18 @@ def _grid(fpr: object) -> _Grid | None:
 
 
 class Curve(Verb):
+    averages = True
+
     def __init__(self, request: Request, method: object, fpr: object, band: str | None) -> None:
         check.one_of("band", band, (None, "pointwise", "simultaneous"))
         if band is None and request.intervals not in (["auto"], [None]):
             raise RocError("ci says how a band is made. Ask for one with band='pointwise' too.")
         if band is not None and request.intervals == [None]:
             raise RocError(f"band={band!r} needs an interval, but ci is None. Leave ci out.")
+        if band == "simultaneous" and request.plan.average:
+            raise RocError(
+                "An average over classes has no simultaneous band. Use band='pointwise'."
+            )
         self._grid, self._band = _grid(fpr), band
         self._methods: list[tuple[Estimator, Interval]] = []
         for estimator in arguments.methods(method, request.plan):

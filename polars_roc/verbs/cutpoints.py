@@ -88,6 +88,10 @@ class Cutpoints(Verb):
                 "An adjusted curve has no single threshold. Use given(...).cutpoints for a "
                 "threshold at each covariate value."
             )
+        if request.plan.given and prevalence is None:
+            request.refuse_weights(
+                "The prevalence at a covariate value", "Give one, such as prevalence=0.1."
+            )
         if prevalence is not None:
             check.proportion("prevalence", prevalence, zero=False, one=False)
         offer = arguments.offer(request, " in cutpoints", ())

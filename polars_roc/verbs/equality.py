@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -14,7 +15,8 @@ from polars_roc.engine.verb import COUNT, COUNTS, REAL, ResultRows, Verb
 from polars_roc.stats.arrays import any_nan
 from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.fits.choose import fit_batch
-from polars_roc.stats.fits.pairs import Levels, covariance_by_class
+from polars_roc.stats.fits.pairs import Levels
+from polars_roc.stats.fits.ranked import RankedFits
 from polars_roc.stats.intervals.score import AucMoments
 from polars_roc.stats.notes import as_texts, join_each, join_notes, texts
 from polars_roc.stats.samples.batch import Batch
@@ -47,19 +49,23 @@ class EqualMarkers(_Equality):
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         batch = batch.without(any_nan(batch.values, axis=0))
-        fits = fit_batch(replace(batch, extras={"partner": batch.values[:1]}), EMPIRICAL)
+        fits = fit_batch(
+            replace(batch, extras=batch.extras | {"partner": batch.values[:1]}), EMPIRICAL
+        )
         m, n = (size[0] for size in fits.sizes)
         columns = {"n_controls": m, "n_cases": n, "n_dropped": fits.dropped[0]}
         columns["note"] = missing_class(m, n) or "the test needs two subjects in each class"
         if min(m, n) > 1:
-            test = equal_markers(fits.moments, covariance_by_class(fits))
+            test = equal_markers(fits.moments, cast(RankedFits, fits).covariance_by_class())
             flat = (
                 "no test: the AUCs differ, but without variance"
                 if np.isnan(test.statistic)
                 else None
             )
             flips = marker_flips(fits.sign, self._labels) if batch.sign is None else ()
-            columns |= test._asdict() | {"note": join_notes(flat, *flips)}
+            columns |= test._asdict() | {
+                "note": join_notes(flat, *flips, fits.notes(fits.sizes[0] < 0)[0])
+            }
         yield ResultRows(np.zeros(1, np.intp), columns)
 
 
@@ -83,7 +89,12 @@ class EqualGroups(_Equality):
             small = levels.level[start:stop][~usable[start:stop]]
             names = listing(batch.levels[k] for k in small)
             left_out[own] = f"left out, with fewer than two in a class: {names}"
-        m, n = (np.bincount(series, size, count) for size in (moments.m, moments.n))
+        sizes = (
+            levels.curves.each(lambda fits: np.column_stack(fits.sizes))[usable].T
+            if len(series)
+            else np.empty((2, 0))
+        )
+        m, n = (np.bincount(series, size, count) for size in sizes)
         too_few = texts(count, (np.isnan(df), "fewer than two groups to compare"))
         columns = {
             "statistic": statistic,
@@ -94,6 +105,6 @@ class EqualGroups(_Equality):
         }
         columns |= {
             "n_dropped": batch.size - m - n,
-            "note": join_each(too_few, left_out, whole.flips()),
+            "note": join_each(too_few, left_out, batch.follow_up_notes(), whole.flips()),
         }
         yield ResultRows(np.arange(count), columns)

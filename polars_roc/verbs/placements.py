@@ -28,6 +28,11 @@ class _Placed(NamedTuple):
 
 class Placements:
     def __init__(self, request: Request, kind: str, reference: Any, ties: Any) -> None:
+        if request.outcome.keys:
+            raise RocError(
+                "placements adds one column for each marker, so it needs one set of controls. "
+                "Give a status of two classes, such as an expression or case= and control=."
+            )
         check.one_of("kind", kind, ("placement", "percentile"))
         self._kind, self._estimator = kind, EmpiricalEstimator(**vars(Empirical(reference, ties)))
         self._auto = request.plan.direction == "auto"

@@ -40,10 +40,18 @@ class Screen(Verb):
         self._resampled = adjusted or request.cluster is not None
         self._correction, self._permutations = correction, permutations
         self._check_permutation(request, len(request.markers.names))
+        if correction == "permutation" and (
+            request.plan.weighted or request.plan.counted or request.classifier
+        ):
+            raise RocError(
+                "correction='permutation' shuffles the status among equal rows, so it does not go "
+                "with weights, counts, roc.Censored or a classifier. Use correction='holm'."
+            )
         self._rows = IndexRows(request, EMPIRICAL, AUC.items, offer)
         self._further = further
         self._names = [f"{index.name}_{index.at:.12g}" for index in further]
-        self.cut = Cut(quick=screen_is_quick(request.plan, self._interval))
+        quick = screen_is_quick(request.plan, self._interval)
+        self.cut = Cut(quick=quick, areas_only=quick and not further)
 
     def _check_permutation(self, request: Request, markers: int) -> None:
         if self._correction == "permutation" and (self._resampled or _is_long(request, markers)):
@@ -74,11 +82,13 @@ class Screen(Verb):
         """Each group is a family, except in long data, where the groups are the markers."""
         if not _is_long(table.request, table.marker_count):
             return groups
-        keys = zip(table.request.by.labels, table.groups.keys, strict=True)
-        others = [key.alias(str(k)) for k, (label, key) in enumerate(keys) if label != "marker"]
-        if not (table.request.markers_are_groups and others):
+        request = table.request
+        kept = [*request.outcome.keys, *(request.by.labels if request.markers_are_groups else ())]
+        keys = table.keys(groups)
+        others = [keys[label].alias(str(k)) for k, label in enumerate(kept) if label != "marker"]
+        if not others:
             return np.zeros(len(groups), np.intp)
-        return pl.DataFrame(others).to_struct().rank("dense").to_numpy()[groups]
+        return pl.DataFrame(others).to_struct().rank("dense").to_numpy()
 
     def finish(
         self, result: pl.DataFrame, groups: Array, markers: Array, table: Table
@@ -91,7 +101,7 @@ class Screen(Verb):
             adjusted = p_value
         elif self._correction == "permutation":
             self._check_permutation(table.request, table.marker_count)
-            by_group = np.full((len(table.groups.size), len(table.request.markers.names)), np.nan)
+            by_group = np.full((table.group_count, len(table.request.markers.names)), np.nan)
             by_group[groups, markers] = p_value
             adjusted = by_permutation(by_group, table, self._permutations)[groups, markers]
         else:

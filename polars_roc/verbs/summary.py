@@ -7,6 +7,7 @@ import polars as pl
 from polars_roc.engine.request import Request
 from polars_roc.engine.tasks import Cut
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, ResultRows, Verb
+from polars_roc.stats.curves.readouts import AUC
 from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.samples.batch import Batch
 from polars_roc.verbs import arguments
@@ -14,13 +15,16 @@ from polars_roc.verbs.index_rows import IndexRows, described
 
 
 class Summary(Verb):
+    averages = True
+
     def __init__(self, request: Request, method: object, **indices: object) -> None:
         wanted, offer = arguments.indices(**indices), arguments.offer(request)
         self._methods = [
             IndexRows(request, estimator, wanted, offer)
             for estimator in arguments.methods(method, request.plan)
         ]
-        self.cut = Cut(quick=all(rows.quick for rows in self._methods))
+        quick = all(rows.quick for rows in self._methods)
+        self.cut = Cut(quick=quick, areas_only=quick and wanted == AUC.items)
 
     def schema(self) -> Mapping[str, pl.DataType]:
         return {

@@ -42,6 +42,8 @@ class Estimator(ABC):
     log_interval: ClassVar[bool] = False
     # Whether the terms are settled by `tuned`, and so have no interval.
     fixed_terms: ClassVar[bool] = False
+    # Whether it can be fitted under any weights, and not just under a resample's counts.
+    takes_weights: ClassVar[bool] = True
     # How many replicates may be fitted at once, if each needs a large table.
     batch: ClassVar[int | None] = None
 
@@ -60,6 +62,11 @@ class Estimator(ABC):
     def terms(self) -> tuple[str, ...]:
         """The parameters that `fit` reports."""
         return ()
+
+    @property
+    def takes_counts(self) -> bool:
+        """Whether a row's count can stand in for that many rows, which tuning does not allow."""
+        return self.takes_weights and not self.fixed_terms
 
     @property
     def simulates(self) -> bool:
@@ -113,6 +120,8 @@ class Bayesian(Estimator):
 @dataclass(frozen=True)
 class Sampler(Bayesian):
     """A Bayesian estimator that makes its own draws instead of reweighting the data."""
+
+    takes_weights = False
 
     @abstractmethod
     def sample(self, data: Weighted, rng: np.random.Generator) -> "Posterior": ...

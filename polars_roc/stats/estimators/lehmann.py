@@ -62,6 +62,7 @@ class Lehmann(Estimator):
     intervals = ("partial_likelihood", "bootstrap")
     failure = "the classes are separated, so the partial likelihood has no maximum"
     simulates = True
+    takes_weights = False  # Efron's rule counts whole subjects
 
     def fit(self, data: Weighted) -> Curves:
         return _curves(_cox(data)[0], data)

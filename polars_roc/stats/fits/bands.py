@@ -34,7 +34,7 @@ def _from_draws(
     estimate: Array,
     draws: Array,
     level: float,
-    sizes: tuple[int, int] | None,
+    sizes: tuple[float, float] | None,
     stretch: float,
 ) -> tuple[Array, Array]:
     """Lower and upper limits at `fpr`. Give `sizes` if the curve follows the data's own steps.
@@ -94,7 +94,7 @@ def band_of(fit: CurveFit, read: Heights, interval: Interval, band: str) -> list
             guarded_limits(fit, read, interval, draws, "percentile", "", level),
         )
         for point, part in enumerate(parts):
-            sizes = fit.sizes(point) if fit.estimator.nonparametric else None
+            sizes = fit.effective_sizes(point) if fit.estimator.nonparametric else None
             whole = _from_draws(
                 fpr, draws.estimate[part], draws.values[:, part], level, sizes, stretch
             )

@@ -1,17 +1,21 @@
 """The one place that decides how a batch is fitted."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from polars_roc.stats.covariates.linear import LinearModel
 from polars_roc.stats.covariates.strata import StrataModel
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.fits.adjusted import AdjustedFits, LinearFits, StrataFits
+from polars_roc.stats.fits.average import AverageFits
+from polars_roc.stats.fits.classes import ClassFits
 from polars_roc.stats.fits.ranked import RankedFits
 from polars_roc.stats.fits.separate import Fits
+from polars_roc.stats.fits.weighted import WeightedFits
 from polars_roc.stats.intervals.auc import FROM_MOMENTS
 from polars_roc.stats.intervals.choice import BRIEF, Interval
 from polars_roc.stats.samples.batch import Batch
+from polars_roc.stats.samples.contrast import Contrast
 from polars_roc.stats.samples.plan import Plan
 
 
@@ -21,18 +25,34 @@ def _by_ranks(plan: Plan, estimator: Estimator) -> bool:
 
 def fit_batch(batch: Batch, estimator: Estimator) -> Fits:
     """Nothing is computed until it is asked for."""
-    return (RankedFits if _by_ranks(batch.plan, estimator) else Fits)(batch, estimator)
+    if batch.contrasts:
+        return (
+            AverageFits(batch, estimator, fit_batch)
+            if batch.plan.average
+            else ClassFits(batch, estimator)
+        )
+    if not _by_ranks(batch.plan, estimator):
+        return Fits(batch, estimator)
+    return (WeightedFits if batch.plan.weighted or batch.plan.counted else RankedFits)(
+        batch, estimator
+    )
+
+
+def takes_all_classes(plan: Plan, contrasts: Sequence[Contrast]) -> bool:
+    """Whether one sort gives the empirical AUCs of all the contrasts."""
+    plain = not (plan.model or plan.weighted or plan.counted or plan.average)
+    return plain and len(contrasts) > 1 and all(own == Contrast(own.case) for own in contrasts)
 
 
 def is_quick(plan: Plan, estimator: Estimator, intervals: Iterable[Interval] = ()) -> bool:
     """Whether a large batch costs little more than a single series."""
     closed = all(interval.name in (None, *FROM_MOMENTS) for interval in intervals)
-    return closed and _by_ranks(plan, estimator)
+    return closed and not plan.average and _by_ranks(plan, estimator)
 
 
 def _adjusted_block(plan: Plan, interval: Interval) -> type[AdjustedFits] | None:
     """A bootstrap, and a model that tunes itself to each marker, take one series at a time."""
-    if plan.given or interval.bootstrap is not None:
+    if plan.given or plan.weighted or plan.counted or interval.bootstrap is not None:
         return None
     if isinstance(plan.model, LinearModel) and plan.model.transform != "box_cox":
         return LinearFits

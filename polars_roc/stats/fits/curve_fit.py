@@ -19,7 +19,13 @@ from polars_roc.stats.notes import join_notes
 from polars_roc.stats.resampling.design import Design, Stream, chunks
 from polars_roc.stats.samples.classes import CasesAndControls, missing_class
 from polars_roc.stats.samples.plan import Plan
-from polars_roc.stats.samples.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import (
+    Weighted,
+    Weights,
+    class_weights,
+    design_effects,
+    subject_weights,
+)
 from polars_roc.stats.work import checkpoint, spread
 
 _POSTERIOR_SLICE = 500
@@ -33,7 +39,7 @@ class CurveFit:
 
     def __init__(self, sample: CasesAndControls, estimator: Estimator, plan: Plan) -> None:
         self.sample, self.estimator, self.plan = sample, estimator, plan
-        self.ones = Weights.ones(sample.sizes[0]), Weights.ones(sample.sizes[1])
+        self.original = class_weights(sample)
         width = len(plan.factors) if plan.given else 0
         self.points = np.full((1, width), np.nan) if plan.at is None else plan.at
         self.covariates: CovariateFit = NoCovariates(sample)
@@ -88,19 +94,25 @@ class CurveFit:
 
     def views(self) -> Iterator[tuple[int, Weighted]]:
         """Each live point, with its view of the original data."""
-        return zip(self.live, self.covariates.views(*self.ones), strict=False)
+        return zip(self.live, self.covariates.views(*self.original), strict=False)
 
     def sizes(self, point: int = 0) -> tuple[int, int]:
-        if point not in self.live:
-            return self.sample.sizes
+        if point not in self.live or self.sample.counted:
+            return self.sample.subjects
         return self.covariates.sizes(self.sample, self.live.index(point))
 
+    def effective_sizes(self, point: int = 0) -> tuple[float, float]:
+        """The numbers of equally weighted subjects that would say as much."""
+        (m, n), effects = self.sizes(point), design_effects(self.sample)
+        return m / effects[0], n / effects[1]
+
     def prevalence(self, point: int = 0) -> float:
-        return (
-            self.covariates.prevalence(self.sample, self.live.index(point))
-            if point in self.live
-            else np.nan
-        )
+        if point not in self.live:
+            return np.nan
+        if self.sample.weighted or self.sample.counted:
+            controls, cases = map(np.sum, subject_weights(self.sample))
+            return float(cases / (controls + cases))
+        return self.covariates.prevalence(self.sample, self.live.index(point))
 
     @property
     def unplaced(self) -> int:
@@ -129,8 +141,10 @@ class CurveFit:
         for point, data in self.views() if allowed else ():
             auc = data.area("empirical", "half")
             gap = self.estimate(AUC)[point] - auc[0]
-            variance = score_variance(auc, newcombe_factor(auc, *self.sizes(point)))
-            if allowed and abs(gap) > allowed * np.sqrt(variance[0]):
+            variance = score_variance(auc, newcombe_factor(auc, *self.effective_sizes(point)))
+            # A model may describe the values before they were tied, whose AUC ties leave open.
+            leeway = (auc - data.area("empirical", "strict"))[0]
+            if allowed and abs(gap) > allowed * np.sqrt(variance[0]) + leeway:
                 notes[point] = (
                     f"the model fits poorly: its AUC is {gap:+.2g} from the empirical one"
                 )
@@ -162,13 +176,13 @@ class CurveFit:
             try:
                 values[:, point] = self.fit(read, data)
             except UnestimableError as error:
-                if controls is self.ones[0]:
+                if controls is self.original[0]:
                     self._reasons[point] = str(error)
         return values.reshape(rows, -1)
 
     def estimate(self, read: Readout) -> Array:
         if read not in self._estimates:
-            found = self.statistic(read, *self.ones)[0] if self._posterior is None else None
+            found = self.statistic(read, *self.original)[0] if self._posterior is None else None
             if isinstance(self.estimator, Bayesian) and self.live:
                 found = read.from_posterior(self.posterior, found)
             assert found is not None

@@ -138,7 +138,7 @@ class Independent:
 
 def alignment(source: CasesAndControls, target: CasesAndControls) -> list[Array]:
     """For each class, where each of the target's subjects stands in the source's order."""
-    position = np.empty(sum(source.sizes), np.intp)
+    position = np.empty(sum(len(own.values) for own in source.classes), np.intp)
     for members in source.controls, source.cases:
         position[members.index] = np.arange(len(members.values))
     return [position[members.index] for members in (target.controls, target.cases)]

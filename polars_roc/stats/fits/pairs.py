@@ -18,7 +18,6 @@ from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.difference import Difference, auc_difference
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.score import AucMoments
-from polars_roc.stats.ranks.areas import paired_moments
 from polars_roc.stats.samples.batch import Batch
 from polars_roc.stats.work import checkpoint
 
@@ -135,7 +134,7 @@ class MarkerPairs(Pairs):
     def _paired_moments(self) -> AucMoments:
         [a], [b] = self.a.fits, self.b.fits
         assert isinstance(a, RankedFits) and isinstance(b, RankedFits)
-        return paired_moments(a.components, b.components, b.batch.status > 0, b.moments)
+        return b.paired_moments(a)
 
 
 @dataclass(frozen=True)
@@ -166,17 +165,3 @@ class Levels:
             a = every[self.level == baseline][self.series[b]]
         fits, index = self.curves.fits, self.curves.index
         return a, b, Pairs(Selection(fits, index[a]), Selection(fits, index[b]))
-
-
-def covariance_by_class(fits: Fits) -> tuple[Array, Array]:
-    """Each class's part of DeLong's covariance matrix, for a batch of markers on the same rows."""
-    assert isinstance(fits, RankedFits)
-
-    def of_class(which: int) -> Array:
-        own = fits.components[:, fits.batch.status[0] == which]
-        size, other, sums = own.shape[1], fits.sizes[1 - which][0], own.sum(axis=1)
-        products: Array = size * (own @ own.T) - np.outer(sums, sums)
-        result: Array = products / (size * size * (size - 1.0) * other * other)
-        return result
-
-    return of_class(0), of_class(1)

@@ -12,7 +12,7 @@ from polars_roc.stats.ranks.block import SortedBlock
 from polars_roc.stats.samples.batch import Batch
 from polars_roc.stats.samples.classes import CasesAndControls, MarkerRows
 from polars_roc.stats.samples.plan import Plan
-from polars_roc.stats.samples.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import Weighted, class_weights
 from polars_roc.stats.work import checkpoint
 
 
@@ -25,14 +25,17 @@ def _of_one(rows: MarkerRows, sign: int, plan: Plan, estimator: Estimator) -> Ar
     size, controls = len(rows.values), np.flatnonzero(~rows.is_case)
     both = rows.take(np.concatenate([np.arange(size), controls]))
     both = replace(both, is_case=np.arange(len(both.values)) < size)
-    sample, placement = CasesAndControls.of(both, sign, indexed=True), np.full(size, np.nan)
+    sample, placement = (
+        CasesAndControls.of(both, sign, indexed=True, counted=plan.counted and not plan.repeats),
+        np.full(size, np.nan),
+    )
     assert sample.cases.index is not None
     try:
         sample.require_both_classes()
         data, order = Weighted.of(sample), np.arange(size)[None]
         if plan.model is not None:
             adjusted = plan.model.adjusted(sample, plan.factors, estimator.placing[0])
-            data, order = adjusted.view(*map(Weights.ones, sample.sizes))
+            data, order = adjusted.view(*class_weights(sample))
         found = data.placements(*estimator.placing)
         middle = np.where(data.cases.each > 0, (found.low + found.high) / 2, np.nan)
         placement[sample.cases.index[order[0]]] = middle[0]
@@ -46,14 +49,22 @@ def placements(batch: Batch, estimator: Estimator) -> tuple[Array, Array]:
     sign = fit_batch(batch, estimator).sign if batch.sign is None else batch.sign
     if by_ranks(batch.plan, estimator):
         # Sorted from the most positive down, the controls beyond a value are those below it.
-        block = SortedBlock(batch.values, batch.status, -sign, indexed=True)
-        beyond = block.weight_below(~block.is_case, 0.5 if estimator.placing[1] == "half" else 1.0)
-        m = block.sizes[0]
+        block = SortedBlock(
+            batch.values, batch.status, -sign, indexed=True, weights=batch.extras.get("weights")
+        )
+        beyond = block.weight_below(
+            block.weights_of(0), 0.5 if estimator.placing[1] == "half" else 1.0
+        )
+        m = block.totals[0]
         beyond.reshape(batch.values.shape)[...] /= np.where(m > 0, m, np.nan)[:, None]
         return block.unsorted(beyond, np.nan), sign
     found = np.full(batch.values.shape, np.nan)
     for series, own in enumerate(found):
         checkpoint()
         rows, kept = batch.rows(series)
-        own[kept] = _of_one(rows, int(sign[series]), batch.plan, estimator)
+        first: Array | slice = slice(None)
+        if batch.plan.counted and batch.plan.repeats:
+            counts = np.asarray(rows.weights, np.intp)
+            rows, first = rows.repeated(), np.cumsum(counts) - counts
+        own[kept] = _of_one(rows, int(sign[series]), batch.plan, estimator)[first]
     return found, sign

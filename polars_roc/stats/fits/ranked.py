@@ -1,5 +1,7 @@
 """The empirical curves of a batch, all from one sorted block."""
 
+from typing import Self
+
 import numpy as np
 
 from polars_roc.stats.arrays import Array, cached
@@ -22,6 +24,10 @@ class RankedFits(Fits):
     """Resampling still takes one series at a time, as it inherits."""
 
     @cached
+    def weights(self) -> Array | None:
+        return None
+
+    @cached
     def block(self) -> SortedBlock:
         """The components of paired markers must be matched row by row, which needs the index."""
         batch = self.batch
@@ -41,7 +47,9 @@ class RankedFits(Fits):
 
     @cached
     def _curves(self) -> BlockCurves:
-        return BlockCurves(self.block, self.batch.values, self.batch.status, self.sign, self._auc)
+        return BlockCurves(
+            self.block, self.batch.values, self.batch.status, self.sign, self._auc, self.weights
+        )
 
     @cached
     def series(self) -> Array:
@@ -49,8 +57,9 @@ class RankedFits(Fits):
 
     @cached
     def sign(self) -> Array:
-        if (known := self.batch.sign) is not None:
-            return known
+        return self._better_sign() if self.batch.sign is None else self.batch.sign
+
+    def _better_sign(self) -> Array:
         return np.where(2 * self._wins < self.sizes[0] * self.sizes[1], -1, 1)
 
     @cached
@@ -64,7 +73,7 @@ class RankedFits(Fits):
 
     @cached
     def dropped(self) -> Array:
-        dropped: Array = self.batch.size - self.block.size
+        dropped: Array = self.batch.size - self.sizes[0] - self.sizes[1]
         return dropped
 
     @cached
@@ -77,11 +86,32 @@ class RankedFits(Fits):
         found = areas.components(self.block)
         return found if (self.sign > 0).all() else found * self.sign[:, None]
 
+    def paired_moments(self, other: Self) -> AucMoments:
+        """With the variances of the difference from a marker on the same rows."""
+        return areas.paired_moments(
+            other.components, self.components, self.batch.status > 0, self.moments
+        )
+
+    def covariance_by_class(self) -> tuple[Array, Array]:
+        """Each class's part of DeLong's covariance matrix, if all series are on the same rows."""
+
+        def of_class(which: int) -> Array:
+            own = self.components[:, self.batch.status[0] == which]
+            size, other, sums = own.shape[1], self.sizes[1 - which][0], own.sum(axis=1)
+            result: Array = (size * (own @ own.T) - np.outer(sums, sums)) / (
+                size * size * (size - 1.0) * other * other
+            )
+            return result
+
+        return of_class(0), of_class(1)
+
     def prevalence(self) -> Array:
         share: Array = self.sizes[1] / self.block.size
         return share
 
     def estimate(self, read: Readout) -> Array:
+        if read.is_auc:
+            return self._auc[:, None]
         return np.where(self.has_both[:, None], read(self._curves), np.nan)
 
     def limits(self, read: Readout, interval: Interval) -> list[Limits]:
@@ -89,7 +119,7 @@ class RankedFits(Fits):
             return [auc_limits(interval, self.moments, self.plan.level)]
         return super().limits(read, interval)
 
-    def notes(self, failed: Array) -> Array:
+    def _reasons(self, failed: Array) -> Array:
         return missing_classes(*self.sizes) if failed.any() else np.empty(len(failed), object)
 
     @property
@@ -97,7 +127,7 @@ class RankedFits(Fits):
         return 0.0
 
     def vertices(self) -> Vertices:
-        return vertices(self.batch.values, self.batch.status, self.sign)
+        return vertices(self.batch.values, self.batch.status, self.sign, self.weights)
 
     def p_values(self, interval: Interval, limits: Limits) -> Array:
         if interval.clustered:

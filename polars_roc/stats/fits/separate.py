@@ -15,11 +15,15 @@ from polars_roc.stats.fits.uncertainty import draws_of, limits_of
 from polars_roc.stats.intervals.choice import BRIEF, Interval
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.score import AucMoments
-from polars_roc.stats.notes import as_texts
+from polars_roc.stats.notes import as_texts, join_each, texts
 from polars_roc.stats.resampling.clusters import cluster_count
 from polars_roc.stats.samples.batch import Batch
 from polars_roc.stats.significance.mann_whitney import resampled_p_values, tie_factor
 from polars_roc.stats.work import checkpoint
+
+# In so small a class the heaviest subjects are often missed altogether, and no interval can tell.
+_FEW_EFFECTIVE = 17
+_UNEQUAL = f"the weights leave a class the worth of fewer than {_FEW_EFFECTIVE} subjects"
 
 
 class Fits:
@@ -35,7 +39,11 @@ class Fits:
 
     def single(self, series: int) -> CurveFit:
         if series not in self._singles:
-            self._singles[series] = CurveFit(self.batch.sample(series), self.estimator, self.plan)
+            self._singles[series] = CurveFit(
+                self.batch.sample(series, takes_counts=self.estimator.takes_counts),
+                self.estimator,
+                self.plan,
+            )
         return self._singles[series]
 
     def _each(self) -> Iterator[tuple[int, CurveFit]]:
@@ -75,8 +83,16 @@ class Fits:
         return m, n
 
     @cached
+    def effective_sizes(self) -> tuple[Array, Array]:
+        """The numbers of equally weighted subjects that would say as much."""
+        if not self.plan.weighted:
+            return self.sizes
+        m, n = self._of_curves(CurveFit.effective_sizes).T
+        return m, n
+
+    @cached
     def dropped(self) -> Array:
-        used = self._of_curves(lambda fit, _: sum(fit.sample.sizes) - fit.unplaced)
+        used = self._of_curves(lambda fit, _: sum(fit.sample.subjects) - fit.unplaced)
         dropped: Array = self.batch.size[self.series] - used
         return dropped
 
@@ -119,6 +135,15 @@ class Fits:
 
     def notes(self, failed: Array) -> Array:
         """`failed` says which curves lack an estimate, and so need a reason."""
+        notes, follow_up = self._reasons(failed), self.batch.follow_up_notes()
+        notes = notes if follow_up is None else join_each(follow_up[self.series], notes)
+        if self.plan.weighted and "weights" in self.batch.extras and not self.plan.counted:
+            effective = np.array(self.effective_sizes)
+            few = (effective < _FEW_EFFECTIVE) & (effective < 0.85 * np.array(self.sizes))
+            notes = join_each(notes, texts(len(notes), (few[0] | few[1], _UNEQUAL)))
+        return notes
+
+    def _reasons(self, failed: Array) -> Array:
         verdicts = iter(failed)
         return self._of_curves(lambda fit, point: fit.note(point, failed=next(verdicts)), object)
 
@@ -126,7 +151,7 @@ class Fits:
         """A note where the index is read at a rate that the data are too coarse to show."""
         if index.name == "auc" or not self.estimator.nonparametric:
             return None
-        return index.unresolved(*self.sizes, self._coarseness)
+        return index.unresolved(*self.effective_sizes, self._coarseness)
 
     @property
     def _coarseness(self) -> Array | float:
@@ -155,7 +180,7 @@ class Fits:
         if interval.bootstrap is None:
             interval, [limits] = BRIEF, self.limits(AUC, BRIEF)
         assert interval.bootstrap is not None
-        m, n = self.sizes
+        m, n = self.effective_sizes
         freedom = np.clip(np.minimum(m, n) - 2, 1, interval.bootstrap.n - 1)
         if interval.clustered:
             clusters = self._of_curves(
@@ -170,5 +195,6 @@ class Fits:
 
 def _tie_factor(fit: CurveFit) -> Array:
     values = np.concatenate([fit.sample.controls.values, fit.sample.cases.values])
-    counts = np.unique(values, return_counts=True)[1].astype(np.float64)
+    weights = np.hstack([own.each[0] for own in fit.original])
+    counts = np.bincount(np.unique(values, return_inverse=True)[1], weights)
     return tie_factor(counts.sum(), (counts**3 - counts).sum())

@@ -41,6 +41,7 @@ def _draws_points(fit: CurveFit, read: Readout, options: Bootstrap) -> bool:
         and isinstance(fit.estimator, EmpiricalEstimator)
         and fit.estimator.reference == "empirical"
         and isinstance(fit.covariates, NoCovariates)
+        and not fit.sample.weighted
         and options.stratified
         and options.cluster is None
         and "studentized" not in check.as_list(options.kind)
@@ -55,14 +56,23 @@ def _bootstrap(fit: CurveFit, read: Readout, options: Bootstrap) -> Draws:
         values = fit.simulated(partial(fit.fit, read), read.width, options.n)
     elif _draws_points(fit, read, options):
         x, y, ties = fit.sample.controls.values, fit.sample.cases.values, fit.estimator.placing[1]
-        values = replicate_points(read, x, y, options.n, seed, ties=ties)
+        values = replicate_points(
+            read,
+            x,
+            y,
+            options.n,
+            seed,
+            ties=ties,
+            control_counts=fit.sample.controls.weights,
+            case_counts=fit.sample.cases.weights,
+        )
     else:
         values = design.replicate(statistic, options.n, seed)
     draws = Draws(fit.estimate(read), values)
     plain = isinstance(fit.covariates, NoCovariates) and options.cluster is None
-    has_delong = plain and read.is_auc and fit.estimator.is_mann_whitney
+    has_delong = plain and not fit.sample.weighted and read.is_auc and fit.estimator.is_mann_whitney
     if has_delong and "studentized" in check.as_list(options.kind):
-        own = _delong_variance(fit, *fit.ones)
+        own = _delong_variance(fit, *fit.original)
         each = design.replicate(partial(_delong_variance, fit), options.n, seed)
         draws = replace(draws, errors=np.sqrt(np.vstack([own, each])))
     return completed(draws, design, statistic, options, seed)
@@ -136,7 +146,7 @@ def _at_reported_threshold(fit: CurveFit, read: Cutpoint, draws: Draws, data: We
 
 
 def _basis(fit: CurveFit, data: Weighted, point: int, interval: Interval, level: float) -> Basis:
-    sizes = fit.sizes(point)
+    sizes = fit.effective_sizes(point)
     return Basis(
         data,
         sizes,

@@ -60,6 +60,13 @@ class Interval:
 BRIEF = Interval.of(Bootstrap(200, kind="normal"))
 
 
+def needs_rows(item: Asked) -> bool:
+    """Whether an interval works on each subject, so that a count must be spelled out as rows."""
+    return (
+        item.parametric if isinstance(item, Bootstrap) else item in ("empirical_likelihood", "all")
+    )
+
+
 def is_interval(item: object) -> bool:
     names = {*_NAMES, *KINDS, *_ALIASES} - {"all"}
     return isinstance(item, Bootstrap) or (isinstance(item, str) and item in names)
@@ -94,13 +101,15 @@ class Offer:
     purpose: str = ""  # completes "... has no such interval"
     closed_forms: Collection[str] = CLOSED_FORMS
     parametric: bool = True
+    weighted: bool = False  # whether only the plain AUC has a closed form
 
     def resolve(self, asked: list[Asked], estimator: Estimator, *, is_auc: bool) -> list[Interval]:
+        closed_forms = self.closed_forms if estimator.is_mann_whitney or not self.weighted else ()
         names = [
             name
             for name in estimator.intervals
             if name not in CLOSED_FORMS
-            or (name in self.closed_forms and (is_auc or name not in AUC_ONLY))
+            or (name in closed_forms and (is_auc or name not in AUC_ONLY))
         ]
         resolved: list[Interval] = []
         for item in asked:
@@ -127,5 +136,5 @@ class Offer:
             raise RocError(
                 f"parametric=True has no model to draw from for {where}. Use the ordinary "
                 "bootstrap. The parametric one serves 'binormal', 'biweibull', 'bigamma', "
-                "'lehmann', 'roc_glm' and 'rank_mle', without pairing or covariates."
+                "'lehmann', 'roc_glm' and 'rank_mle', without pairing, covariates or weights."
             )

@@ -58,7 +58,8 @@ class Basis:
 
     @cached
     def moments(self) -> AucMoments:
-        return delong.moments(self.data, delong.components(self.data, "empirical", "half"))
+        found = delong.moments(self.data, delong.components(self.data, "empirical", "half"))
+        return found._replace(m=self.sizes[0], n=self.sizes[1])
 
     @cached
     def tied(self) -> bool:
@@ -70,6 +71,17 @@ class Basis:
     @property
     def stretched(self) -> bool:
         return self.modelled or self.clusters < MANY_CLUSTERS
+
+
+def score_from_error(
+    share: Array, se: Array, m: Array | float, n: Array | float, level: float
+) -> Range:
+    """The score interval of anything like an AUC of m controls and n cases, from its error."""
+    share, smaller = share.clip(0, 1), np.minimum(m, n)
+    high = np.maximum(share, 1 - share)
+    factor = (smaller * se**2 / high + (0.5 + 1 / m) / m + 0.5 / n) / (smaller * (1 - high) + 1)
+    lower, upper = wilson(share, factor, critical_z(level))
+    return np.minimum(lower, share), np.maximum(upper, share)
 
 
 def _area_floor(index: Index, estimate: Array, se: Array, basis: Basis) -> Range | None:
@@ -85,11 +97,8 @@ def _area_floor(index: Index, estimate: Array, se: Array, basis: Basis) -> Range
     # A partial area is the AUC of the cases against the controls in its range, so its mean height
     # gets the score interval, with the variance of the replicates in place of DeLong's.
     least, most = index.span()
-    height, m = ((estimate - least) / (most - least)).clip(0, 1), m * index.at
-    high = np.maximum(height, 1 - height)
-    seen = min(m, n) * (se / (most - least)) ** 2 / high
-    factor = (seen + (0.5 + 1 / m) / m + 0.5 / n) / (min(m, n) * (1 - high) + 1)
-    lower, upper = wilson(height, factor, z)
+    height, error = (estimate - least) / (most - least), se / (most - least)
+    lower, upper = score_from_error(height, error, m * index.at, n, basis.level)
     return least + (most - least) * lower, least + (most - least) * upper
 
 

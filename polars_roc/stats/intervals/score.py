@@ -29,6 +29,15 @@ def score_variance(auc: Any, factor: Any) -> Any:
     return centre * (1 - centre) / (1 / factor + 4)
 
 
+def effective_size(weights: Any, squares: Any, cubes: Any) -> Any:
+    """How many equally weighted subjects say as much, from the sums of powers of the weights.
+
+    This is less than Kish's (1965) size. The heaviest subjects are the rarest in a sample, so an
+    interval must leave room for one of them that was not seen.
+    """
+    return weights * squares / cubes
+
+
 def _larger(a: Any, b: Any) -> Any:
     return (a + b + abs(a - b)) / 2
 

@@ -27,12 +27,39 @@ def wins(block: SortedBlock) -> Array:
     return count
 
 
+def _weights_of_values(block: SortedBlock) -> tuple[Array, Array]:
+    """The first position and the weight of each distinct value."""
+    assert block.weights is not None
+    start = np.flatnonzero(~block.tied[:-1])
+    return start, np.add.reduceat(block.weights, start)
+
+
 def tie_pattern(block: SortedBlock) -> Ties:
-    row, start, length, *_ = block.ties
-    return describe_ties(row, start - block.starts[row], length, block.size)
+    """Any weights are taken to be counts."""
+    if block.weights is None:
+        row, start, length, *_ = block.ties
+        return describe_ties(row, start - block.starts[row], length, block.size)
+    start, length = _weights_of_values(block)
+    start, length = start[length > 1], length[length > 1]
+    return describe_ties(
+        start // block.width,
+        block.weight_below(block.weights, 0.0)[start],
+        length,
+        np.add(*block.totals),
+    )
 
 
-def _variance(squares: Array, total: Array, size: Array, other: Array) -> Array:
+def tied_share(block: SortedBlock) -> Array:
+    """The share of the variance under the null that ties take away, in a block with weights."""
+    start, weight = _weights_of_values(block)
+    result: Array = (
+        np.bincount(start // block.width, weight**3 * block.tied[start + 1], block.rows)
+        / np.add(*block.totals) ** 3
+    )
+    return result
+
+
+def component_variance(squares: Array, total: Array, size: Array, other: Array) -> Array:
     """Of a class's components, from their sum and sum of squares as counts of the other class."""
     variance = (size * squares - total**2) / (size * (size - 1) * other**2)
     return np.where((variance > _ROUNDING) & (size > 1), variance, 0.0)
@@ -52,13 +79,15 @@ def variances(block: SortedBlock, won: Array) -> tuple[Array, Array]:
     turn *= reached
     of_controls = m * n * n - 2 * (row_sums(turn, first) - first[:-1] * full) - full
     of_controls += _over_ties(block, tied_pairs * (cases_below + 0.25 * ties.cases))
-    return _variance(of_controls, m * n - won, m, n), _variance(of_cases, won, n, m)
+    return component_variance(of_controls, m * n - won, m, n), component_variance(
+        of_cases, won, n, m
+    )
 
 
 def components(block: SortedBlock) -> Array:
-    """In the rows' own order: how many of the other class lie below each subject, ties as half."""
-    cases_below = block.weight_below(block.is_case)
-    controls_below = block.weight_below(~block.is_case)
+    """In the rows' own order: how much of the other class lies below each subject, ties as half."""
+    cases_below = block.weight_below(block.weights_of(1))
+    controls_below = block.weight_below(block.weights_of(0))
     cases_below[block.cases] = controls_below[block.cases]
     return block.unsorted(cases_below, 0.0)
 
@@ -69,7 +98,7 @@ def paired_moments(a: Array, b: Array, is_case: Array, like: AucMoments) -> AucM
     of_cases = difference * is_case
     difference -= of_cases
     controls, cases = (
-        _variance(dot_rows(own, own), own.sum(axis=1), *sizes)
+        component_variance(dot_rows(own, own), own.sum(axis=1), *sizes)
         for own, sizes in ((difference, (m, n)), (of_cases, (n, m)))
     )
     return like._replace(controls=controls, cases=cases)

@@ -28,11 +28,19 @@ class SortedBlock:
     """Each row ascends in `sign` times its values. NaN values and negative statuses go last.
 
     `status` and `sign` have an entry for each row, or one for all. An `indexed` block knows where
-    each value came from, at about twice the cost.
+    each value came from, at about twice the cost. So does one with `weights`.
     """
 
-    def __init__(self, values: Array, status: Array, sign: Array, *, indexed: bool = False) -> None:
-        self.rows, self.width = values.shape
+    def __init__(
+        self,
+        values: Array,
+        status: Array,
+        sign: Array,
+        *,
+        indexed: bool = False,
+        weights: Array | None = None,
+    ) -> None:
+        (self.rows, self.width), indexed = values.shape, indexed or weights is not None
         self._values, self._sign = values, np.broadcast_to(sign, self.rows)
         try:
             packed = (indexed_keys if indexed else exact_keys)(values, status, sign)
@@ -45,6 +53,12 @@ class SortedBlock:
         if indexed:
             self.order = np.bitwise_and(self._keys, (1 << packed.index_bits) - 1, out=self._keys)
             self._settle(self.order)
+        self.weights: Array | None = None  # of each position, and zero where it is missing
+        if weights is not None and self.order is not None:
+            self.weights = weights.take(
+                self.order if len(weights) == self.rows else self.order % self.width
+            )
+            self.weights[self.missing] = 0
 
     def _flags(self, packed: Keys) -> tuple[Array, Array]:
         """Which positions hold cases, and which tie with the one before. One more ends `tied`."""
@@ -117,6 +131,24 @@ class SortedBlock:
         n = np.diff(self.first_case).astype(np.float64)
         return self.size - n, n
 
+    def weights_of(self, which: int) -> Array:
+        """The weight of each position that holds a control (0) or a case (1)."""
+        own = self.is_case if which else ~self.is_case
+        return own if self.weights is None else own * self.weights
+
+    @cached
+    def totals(self) -> tuple[Array, Array]:
+        """The weight of the controls and of the cases in each row.
+
+        They are summed in the order of `weight_below`, so that a share of all is exactly 1.
+        """
+        if self.weights is None:
+            return self.sizes
+        controls, cases = (
+            np.cumsum(self.weights_of(k).reshape(self.rows, -1), axis=1)[:, -1] for k in (0, 1)
+        )
+        return controls, cases
+
     @cached
     def ties(self) -> TieBlocks:
         edges = np.flatnonzero(self.tied[1:] != self.tied[:-1])
@@ -131,6 +163,8 @@ class SortedBlock:
     @cached
     def controls_reached(self) -> Array:
         """For each of `cases`, the controls of its row that are below it or tied with it."""
+        if self.weights is not None:
+            return self.weight_below(self.weights_of(0), 1.0)[self.cases]
         reached = np.arange(len(self.cases), dtype=np.float64)
         np.subtract(self.cases, reached, out=reached)
         if self.rows > 1:
@@ -138,6 +172,18 @@ class SortedBlock:
                 1.0 * (self.starts - self.first_case)[:-1], np.diff(self.first_case)
             )
         return reached
+
+    @cached
+    def controls_passed(self) -> Array:
+        """The same without those that tie with it. It is the same array if there are none."""
+        ties = self.ties
+        if not ((tied_controls := ties.length - ties.cases) * ties.cases).any():
+            return self.controls_reached
+        if self.weights is not None:
+            return self.weight_below(self.weights_of(0), 0.0)[self.cases]
+        passed = self.controls_reached.copy()
+        passed[ranges(ties.first_case, ties.cases)] -= np.repeat(tied_controls, ties.cases)
+        return passed
 
     def weight_below(self, weights: Array, credit: float = 0.5) -> Array:
         """For each position, the weight that lies below it in its row.
@@ -152,7 +198,8 @@ class SortedBlock:
 
         in_chunks(task, len(below))
         if len(start := self.ties.start):
-            before, after = running[start] - weights[start], running[start + self.ties.length - 1]
-            shared = before + credit * (after - before)
+            before = np.where(start % self.width, running[start - 1], 0)
+            after = running[start + self.ties.length - 1]
+            shared = after if credit == 1 else before + credit * (after - before)
             below[ranges(start, self.ties.length)] = np.repeat(shared, self.ties.length)
         return below

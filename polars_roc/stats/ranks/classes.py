@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polars_roc.stats.arrays import Array, pick, row_sums, running_sum
-from polars_roc.stats.ranks.areas import _variance
+from polars_roc.stats.ranks.areas import component_variance
 from polars_roc.stats.ranks.levels import find_levels, run_edges
 from polars_roc.stats.ranks.sorting import sort_rows
 from polars_roc.stats.significance.ties import Ties, describe_ties
@@ -196,6 +196,6 @@ def class_ranks(values: Array, labels: Array, classes: int) -> ClassRanks:
     size = n.sum(axis=1)
     m = size[:, None] - n
     row, start, length = (np.concatenate(field) for field in zip(*blocks, strict=True))
-    controls = _variance(m * n * n - shortfall, m * n - wins, m, n)
-    cases = _variance(of_cases, wins, n, m)
+    controls = component_variance(m * n * n - shortfall, m * n - wins, m, n)
+    cases = component_variance(of_cases, wins, n, m)
     return ClassRanks(m, n, wins, controls, cases, describe_ties(row, start, length, size))

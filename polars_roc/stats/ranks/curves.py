@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polars_roc.stats.arrays import Array, cached, pad, ranges, row_sums
+from polars_roc.stats.arrays import Array, cached, dot_rows, pad, row_sums, running_sum
 from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.placed import area_within
 from polars_roc.stats.curves.polyline import Steps
@@ -17,10 +17,16 @@ class BlockCurves(Curves):
     """
 
     def __init__(
-        self, block: SortedBlock, values: Array, status: Array, sign: Array, area: Array
+        self,
+        block: SortedBlock,
+        values: Array,
+        status: Array,
+        sign: Array,
+        area: Array,
+        weights: Array | None = None,
     ) -> None:
         self._block, self._values, self._status = block, values, status
-        self._sign, self._area = sign, area
+        self._sign, self._area, self._weights = sign, area, weights
 
     @cached
     def _turn(self) -> Array:
@@ -39,7 +45,7 @@ class BlockCurves(Curves):
     def _placements(self) -> tuple[Array, Array]:
         """The share of the controls beyond each case, without and with those that tie with it."""
         block, higher = self._block, self._sign[:, None] > 0
-        m, ties = block.sizes[0][:, None], block.ties
+        m = block.totals[0][:, None]
 
         def beyond(below: Array) -> Array:
             share = self._arranged(below) * -self._sign[:, None] + m * higher
@@ -47,20 +53,30 @@ class BlockCurves(Curves):
             result: Array = share
             return result
 
-        reached, tied_controls = beyond(block.controls_reached), ties.length - ties.cases
-        if not (tied_controls * ties.cases).any():
+        reached = beyond(block.controls_reached)
+        if block.controls_passed is block.controls_reached:
             return reached, reached
-        below = block.controls_reached.copy()
-        below[ranges(ties.first_case, ties.cases)] -= np.repeat(tied_controls, ties.cases)
-        passed = beyond(below)
+        passed = beyond(block.controls_passed)
         return np.minimum(reached, passed), np.maximum(reached, passed)
+
+    @cached
+    def _case_weights(self) -> Array | None:
+        """Arranged like the placements, with zero where a case is only repeated."""
+        if self._block.weights is None:
+            return None
+        real = np.arange(self._turn.shape[1]) < self._block.sizes[1][:, None]
+        return self._arranged(self._block.weights[self._block.cases]) * real
 
     @cached
     def _at_cases(self) -> Steps:
         """The thresholds are left out until they are asked for."""
         n, fpr = self._block.sizes[1][:, None], pad(self._placements[1], first=0.0)
-        tpr = np.minimum(np.arange(fpr.shape[1]), n) / n
-        return Steps(Points(fpr[:, :0], fpr, tpr))
+        found = (
+            np.minimum(np.arange(fpr.shape[1]), n)
+            if self._case_weights is None
+            else running_sum(self._case_weights)
+        )
+        return Steps(Points(fpr[:, :0], fpr, found / found[:, -1:]))
 
     @cached
     def _operating_points(self) -> Points:
@@ -73,7 +89,7 @@ class BlockCurves(Curves):
     @cached
     def _everywhere(self) -> Steps:
         """Every vertex, each repeated in place of the points up to the next."""
-        points, is_vertex = padded_vertices(self._values, self._status, self._sign)
+        points, is_vertex = padded_vertices(self._values, self._status, self._sign, self._weights)
         latest = np.maximum.accumulate(is_vertex * np.arange(is_vertex.shape[1]), axis=1)
         threshold, fpr, tpr = (np.take_along_axis(own, latest, axis=1) for own in points)
         return Steps(Points(threshold * self._sign[:, None], fpr, tpr))
@@ -83,6 +99,9 @@ class BlockCurves(Curves):
 
     def pauc(self, fpr: float) -> Array:
         area, n = area_within(fpr, *self._placements), np.diff(self._block.first_case)
+        if self._case_weights is not None:
+            result: Array = dot_rows(area, self._case_weights) / self._case_weights.sum(axis=1)
+            return result
         if n.min() < area.shape[1]:
             area = area[np.arange(area.shape[1]) < n[:, None]]
         mean: Array = row_sums(area.ravel(), self._block.first_case) / n
@@ -104,13 +123,14 @@ class BlockCurves(Curves):
         return self._everywhere.threshold_at(fpr)
 
     def rates(self, threshold: Array) -> tuple[Array, Array]:
-        oriented, sizes = self._values * self._sign[:, None], self._block.sizes
-        positive = [oriented >= own[:, None] for own in threshold.T]
-        fpr, tpr = (
-            np.column_stack(
-                [np.count_nonzero(own & (self._status == k), axis=1) for own in positive]
+        oriented, present = self._values * self._sign[:, None], self._values == self._values
+
+        def rate(which: int) -> Array:
+            own = (present & (self._status == which)) * (
+                True if self._weights is None else self._weights
             )
-            / size[:, None]
-            for k, size in enumerate(sizes)
-        )
-        return fpr, tpr
+            found = [((oriented >= least[:, None]) * own).sum(axis=1) for least in threshold.T]
+            result: Array = np.column_stack(found) / own.sum(axis=1, keepdims=True)
+            return result
+
+        return rate(0), rate(1)

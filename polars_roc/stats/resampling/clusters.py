@@ -20,4 +20,4 @@ def cluster_count(*samples: CasesAndControls) -> float:
 
 def rests_on_one(sample: CasesAndControls, interval: Interval) -> bool:
     """A class of one never varies, so the interval would silently leave out its share."""
-    return (cluster_count(sample) if interval.clustered else min(sample.sizes)) < 2
+    return (cluster_count(sample) if interval.clustered else min(sample.subjects)) < 2

@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from polars_roc.stats.arrays import Array
+from polars_roc.stats.arrays import Array, cached
 from polars_roc.stats.samples.classes import CasesAndControls
-from polars_roc.stats.samples.weighted import Weights
+from polars_roc.stats.samples.weighted import Weights, class_weights
 from polars_roc.stats.work import checkpoint, spread
 
 Statistic = Callable[[Weights, Weights], Array]
@@ -71,6 +71,14 @@ def _draw(
     return drawn
 
 
+def _draw_counts(counts: Array, stream: Stream, rng: np.random.Generator, rows: int) -> Weights:
+    """The same for rows that stand for many subjects, at the cost of the rows alone."""
+    if stream is Stream.DIRICHLET:
+        weights = rng.standard_gamma(counts, (rows, len(counts)))
+        return Weights(weights * (counts.sum() / weights.sum(axis=1, keepdims=True)))
+    return Weights(rng.multinomial(int(counts.sum()), counts / counts.sum(), rows))
+
+
 _draw_shared = lru_cache(_SHARED_CHUNKS)(_draw)
 
 
@@ -89,34 +97,66 @@ class Design:
     def __init__(
         self, *samples: CasesAndControls, stratified: bool = True, clustered: bool = False
     ) -> None:
-        m, n = self.sizes = tuple(sum(sample.sizes[k] for sample in samples) for k in (0, 1))
-        self._unit: Array | None = None  # of each row, controls first; None if it is the row
-        self.strata: tuple[int, ...] = (m, n) if stratified else (m + n,)
+        self._samples = samples
+        classes = [own for sample in samples for own in sample.classes]
+        self._ends = np.cumsum([len(own.values) for own in classes])
+        self._counts = None
+        if any(sample.counted for sample in samples):
+            self._counts = np.concatenate(
+                [
+                    np.ones(len(own.values)) if own.weights is None else own.weights
+                    for own in classes
+                ]
+            )
+        # Under censoring the number of cases is itself a matter of chance.
+        stratified = stratified and samples[0].censored is None
+        self._unit: Array | None = None  # the cluster of each row, if clusters are drawn
+        self.strata: tuple[int, ...] = samples[0].sizes if stratified else (int(self._ends[-1]),)
         if clustered:
-            by_class = [np.split(sample.clusters, sample.sizes[:1]) for sample in samples]
-            codes = np.concatenate([own[k] for k in (0, 1) for own in by_class])
-            labels, unit = np.unique(codes, return_inverse=True)
+            labels, unit = np.unique(
+                np.concatenate([own.clusters for own in samples]), return_inverse=True
+            )
             holds = np.zeros(len(labels), np.intp)
-            if stratified:
-                holds[unit[:m]] |= 1
-                holds[unit[m:]] |= 2
+            for k, own in enumerate(np.split(unit, self._ends[:-1]) if stratified else ()):
+                holds[own] |= 1 << k % 2
             self._unit = np.argsort(np.argsort(holds, kind="stable"))[unit]
             self.strata = tuple(int(size) for size in np.bincount(holds) if size)
-        elif not stratified:
-            self._unit = np.arange(m + n)
 
-    def _by_class(self, per_stratum: Sequence[Weights]) -> tuple[Weights, Weights]:
-        if self._unit is None:
-            return per_stratum[0], per_stratum[1]
-        units, m = Weights(np.hstack([weights.given for weights in per_stratum])), self.sizes[0]
-        return units.take(self._unit[:m]), units.take(self._unit[m:])
+    @cached
+    def _counts_by_stratum(self) -> list[Array] | None:
+        if self._counts is None or self._unit is not None:
+            return None
+        return np.split(self._counts, np.cumsum(self.strata)[:-1])
+
+    def _by_class(self, drawn: Sequence[Weights]) -> tuple[Weights, Weights]:
+        if self._unit is not None or len(drawn) == 1:
+            rows = np.hstack([weights.given for weights in drawn])
+            if self._unit is not None:
+                rows = rows.take(self._unit, axis=1) * (1 if self._counts is None else self._counts)
+            drawn = [Weights(own) for own in np.split(rows, self._ends[:-1], axis=1)]
+        step = len(drawn) // len(self._samples)
+        each = [
+            class_weights(own, drawn[k * step : (k + 1) * step])
+            for k, own in enumerate(self._samples)
+        ]
+        if len(each) == 1:
+            return each[0]
+        controls, cases = (Weights(np.hstack([own[k].given for own in each])) for k in (0, 1))
+        return controls, cases
 
     def _each_chunk(
         self, task: Callable[[int, list[Weights]], Array], count: int, seed: int, stream: Stream
     ) -> Array:
-        rows = chunks(count, sum(self.sizes))
+        rows = chunks(count, int(self._ends[-1]))
         draw = _draw_shared if len(rows) <= _SHARED_CHUNKS // 2 and rows[0] > 1 else _draw
-        parts = spread(lambda i: task(i, draw(seed, stream, self.strata, i, rows[i])), len(rows))
+
+        def drawn(chunk: int) -> list[Weights]:
+            if self._counts_by_stratum is None:
+                return draw(seed, stream, self.strata, chunk, rows[chunk])
+            rng = stream.rng(seed, chunk)
+            return [_draw_counts(own, stream, rng, rows[chunk]) for own in self._counts_by_stratum]
+
+        parts = spread(lambda chunk: task(chunk, drawn(chunk)), len(rows))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def replicate(
@@ -152,20 +192,30 @@ class Design:
         for stratum, size in enumerate(self.strata):
             if size > 1:
                 values = self._left_out(statistic, stratum, seed)
-                found = (~np.isnan(values)).sum(axis=0)
-                influence = (np.nansum(values, axis=0) / found - values) * (found - 1) / found
-                moments += np.nansum([influence**2, influence**3], axis=1)
+                counts = (
+                    1
+                    if self._counts_by_stratum is None
+                    else self._counts_by_stratum[stratum][:, None]
+                )
+                found = (counts * ~np.isnan(values)).sum(axis=0)
+                influence = (
+                    (np.nansum(counts * values, axis=0) / found - values) * (found - 1) / found
+                )
+                moments += np.nansum([counts * influence**2, counts * influence**3], axis=1)
         return moments
 
     def _left_out(self, statistic: Statistic, stratum: int, seed: int) -> Array:
-        size = self.strata[stratum]
-        groups = min(size, _JACKKNIFE_GROUPS)
-        group = Stream.JACKKNIFE.rng(seed, stratum).permutation(size) % groups
-        rows = chunks(groups, sum(self.sizes))
+        size, counts = self.strata[stratum], self._counts_by_stratum
+        if counts is None:
+            groups, counts = min(size, _JACKKNIFE_GROUPS), [np.ones(each) for each in self.strata]
+            group = Stream.JACKKNIFE.rng(seed, stratum).permutation(size) % groups
+        else:  # one subject of each row in turn
+            groups, group = size, np.arange(size)
+        rows = chunks(groups, int(self._ends[-1]))
 
         def task(chunk: int) -> Array:
-            kept = [np.ones((rows[chunk], each)) for each in self.strata]
-            kept[stratum] *= group != chunk * rows[0] + np.arange(rows[chunk])[:, None]
+            kept = [np.tile(each, (rows[chunk], 1)) for each in counts]
+            kept[stratum] -= group == chunk * rows[0] + np.arange(rows[chunk])[:, None]
             return statistic(*self._by_class([Weights(each) for each in kept]))
 
         return np.concatenate(spread(task, len(rows)))

@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polars_roc._errors import UnestimableError
+from polars_roc._errors import RocError, UnestimableError
 from polars_roc.stats.arrays import Array, lexsort
+
+_MOST_REPEATED = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -17,13 +19,31 @@ class MarkerRows:
     cluster: Array | None = None
     covariates: Array | None = None  # one column per covariate
     partner: Array | None = None  # the marker that this one is paired with
+    weights: Array | None = None  # or counts
+    time: Array | None = None  # at which the status was settled, or follow-up ended
+    censored: Array | None = None
 
     def take(self, index: Array) -> "MarkerRows":
         return MarkerRows(*(None if own is None else own[index] for own in vars(self).values()))  # type: ignore[arg-type]
 
+    def repeated(self) -> "MarkerRows":
+        """A row for each subject, where `weights` are counts."""
+        assert self.weights is not None
+        if (total := self.weights.sum()) > _MOST_REPEATED:
+            raise RocError(
+                f"The counts add up to {total:,.0f} subjects, and this method, interval or "
+                f"covariate model needs a row for each, up to {_MOST_REPEATED:,}. Use "
+                "method='empirical' with its default interval or a bootstrap."
+            )
+        return replace(self, weights=None).take(
+            np.repeat(np.arange(len(self.values)), self.weights.astype(np.intp))
+        )
+
     def tie_breakers(self) -> list[Array]:
         """Sort keys that tell apart rows with equal values, least significant first."""
-        keys = [key for key in (self.partner, self.cluster) if key is not None]
+        keys = [
+            key for key in (self.weights, self.time, self.partner, self.cluster) if key is not None
+        ]
         return keys + ([] if self.covariates is None else list(self.covariates.T))
 
 
@@ -35,6 +55,8 @@ class SortedClass:
     index: Array | None = None
     cluster: Array | None = None
     covariates: Array | None = None
+    weights: Array | None = None
+    time: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -47,26 +69,48 @@ class CasesAndControls:
     controls: SortedClass
     cases: SortedClass
     sign: int = 1
+    censored: SortedClass | None = None  # those whose follow-up ended too soon to be either
+    counted: bool = False  # whether the weights are counts of subjects
 
     @classmethod
-    def of(cls, rows: MarkerRows, sign: int, *, indexed: bool = False) -> "CasesAndControls":
+    def of(
+        cls, rows: MarkerRows, sign: int, *, indexed: bool = False, counted: bool = False
+    ) -> "CasesAndControls":
         if sign < 0:
             rows = replace(rows, values=-rows.values)
-        return cls(
-            _sorted_class(rows, ~rows.is_case, indexed),
-            _sorted_class(rows, rows.is_case, indexed),
-            sign,
-        )
+        is_control, censored = ~rows.is_case, None
+        if rows.censored is not None:
+            is_control, censored = (
+                is_control & ~rows.censored,
+                _sorted_class(rows, rows.censored, indexed),
+            )
+        controls, cases = (_sorted_class(rows, own, indexed) for own in (is_control, rows.is_case))
+        return cls(controls, cases, sign, censored, counted)
+
+    @property
+    def classes(self) -> list[SortedClass]:
+        """The controls, the cases, and under censoring the censored."""
+        return [self.controls, self.cases] + ([] if self.censored is None else [self.censored])
 
     @property
     def sizes(self) -> tuple[int, int]:
+        """The rows of each class."""
         return len(self.controls.values), len(self.cases.values)
 
     @property
+    def subjects(self) -> tuple[int, int]:
+        if not self.counted:
+            return self.sizes
+        return int(np.sum(self.controls.weights)), int(np.sum(self.cases.weights))  # type: ignore[arg-type]
+
+    @property
+    def weighted(self) -> bool:
+        """Whether subjects count unequally."""
+        return self.censored is not None or (self.controls.weights is not None and not self.counted)
+
+    @property
     def clusters(self) -> Array:
-        """The cluster of each control, and then of each case."""
-        assert self.controls.cluster is not None and self.cases.cluster is not None
-        return np.concatenate([self.controls.cluster, self.cases.cluster])
+        return np.concatenate([np.asarray(own.cluster) for own in self.classes])
 
     def require_both_classes(self) -> None:
         if note := missing_class(*self.sizes):
@@ -96,4 +140,4 @@ def _sorted_class(rows: MarkerRows, chosen: Array, indexed: bool) -> SortedClass
     index = np.flatnonzero(chosen)
     index = index[lexsort([key[index] for key in (*extras, rows.values)])]
     part = rows.take(index)
-    return SortedClass(part.values, index, part.cluster, part.covariates)
+    return SortedClass(part.values, index, part.cluster, part.covariates, part.weights, part.time)

@@ -8,7 +8,7 @@ from polars_roc._errors import UnestimableError
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.covariates.base import CovariateModel, Factors
 from polars_roc.stats.samples.classes import CasesAndControls, MarkerRows
-from polars_roc.stats.samples.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import Weighted, class_weights
 
 SIGNS = {"higher": 1, "lower": -1}
 
@@ -24,12 +24,18 @@ class Plan:
     factors: Factors = ()
     given: bool = False
     at: Array | None = None  # a row per covariate value; None for each sample's own grid
+    weighted: bool = False  # by sampling weights or for censoring
+    counted: bool = False  # whether a row stands for several subjects
+    repeats: bool = False  # whether such rows must be repeated, as a count will not do
+    average: str | None = None  # over the classes
+    pairwise: bool = False  # whether they are taken two at a time
 
-    def sample(self, rows: MarkerRows) -> CasesAndControls:
-        """Sort and orient. "auto" follows the empirical AUC, adjusted if there is a model."""
-        sample = CasesAndControls.of(rows, SIGNS.get(self.direction, 1))
-        if self.direction == "auto" and all(sample.sizes) and self._area(sample) < 0.5:
-            return CasesAndControls.of(rows, -1)
+    def sample(self, rows: MarkerRows, sign: int | None, *, counted: bool) -> CasesAndControls:
+        """Sort and orient. Without a sign, follow the empirical AUC, adjusted if there is a
+        model."""
+        sample = CasesAndControls.of(rows, sign or 1, counted=counted)
+        if sign is None and all(sample.sizes) and self._area(sample) < 0.5:
+            return CasesAndControls.of(rows, -1, counted=counted)
         return sample
 
     def _area(self, sample: CasesAndControls) -> float:
@@ -37,7 +43,7 @@ class Plan:
         if self.model is not None and self.model.adjusts:
             try:
                 adjusted = self.model.adjusted(sample, self.factors, "empirical")
-                data = adjusted.view(*map(Weights.ones, sample.sizes))[0]
+                data = adjusted.view(*class_weights(sample))[0]
             except UnestimableError:
                 pass  # the fit itself will say why
         return float(np.nan_to_num(data.area("empirical", "half")[0], nan=0.5))

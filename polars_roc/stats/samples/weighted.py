@@ -5,6 +5,7 @@ sample a row with zeros, and a Bayesian bootstrap draw a row of Dirichlet weight
 estimator is written once, vectorised over rows, and no replicate is ever sorted again.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from polars_roc._errors import UnestimableError
 from polars_roc.options.methods import Reference, Ties
 from polars_roc.stats.arrays import Array, cached, dot_rows, pick, running_sum, search
 from polars_roc.stats.curves.parametric import Scale
+from polars_roc.stats.intervals.score import effective_size
+from polars_roc.stats.samples.censoring import Censoring
 from polars_roc.stats.samples.classes import CasesAndControls
 
 
@@ -74,6 +77,57 @@ class Weights:
         return share
 
 
+def subject_weights(
+    sample: CasesAndControls, drawn: Sequence[Weights] | None = None
+) -> list[Array]:
+    """The weights of the controls and of the cases, on a common scale.
+
+    `drawn` says, for each of the sample's classes, how often each row is in each replicate. The
+    censoring is estimated afresh in every one.
+    """
+    each = []
+    for k, own in enumerate(sample.classes):
+        given = np.ones((1, len(own.values))) if own.weights is None else own.weights[None]
+        each.append(given if drawn is None else drawn[k].each * (1 if sample.counted else given))
+    if sample.censored is None:
+        return each
+    time, ends = (
+        np.concatenate([np.asarray(own.time) for own in sample.classes]),
+        np.cumsum(sample.sizes),
+    )
+    censoring = Censoring(time[None], np.arange(len(time))[None] >= ends[1], np.hstack(each))
+    return np.split(censoring.weights, ends, axis=1)[:2]
+
+
+def class_weights(
+    sample: CasesAndControls, drawn: Sequence[Weights] | None = None
+) -> tuple[Weights, Weights]:
+    """The same for estimators, which take a class's weights to add up to its subjects."""
+    if not sample.weighted and (drawn is not None or not sample.counted):
+        return (
+            (drawn[0], drawn[1])
+            if drawn
+            else (Weights.ones(sample.sizes[0]), Weights.ones(sample.sizes[1]))
+        )
+    controls, cases = (
+        Weights(np.nan_to_num(own * (size / own.sum(axis=1, keepdims=True))))
+        for own, size in zip(subject_weights(sample, drawn), sample.subjects, strict=True)
+    )
+    return controls, cases
+
+
+def design_effects(sample: CasesAndControls) -> tuple[float, float]:
+    """By how much unequal weights shrink each class's effective size."""
+    if not (sample.weighted and all(sample.sizes)):
+        return 1.0, 1.0
+    effects = []
+    for weights, own in zip(class_weights(sample), sample.classes, strict=False):
+        each = weights.each / (own.weights if sample.counted else 1)
+        sums = [(weights.each * each**power).sum() for power in range(3)]
+        effects.append(float(sums[0] / effective_size(*sums)))
+    return effects[0], effects[1]
+
+
 @dataclass(frozen=True)
 class Placements:
     """Where each case falls among the controls, as a range of false positive rates.
@@ -108,7 +162,7 @@ class Weighted:
     @classmethod
     def of(cls, sample: CasesAndControls) -> "Weighted":
         x, y = sample.controls.values, sample.cases.values
-        return cls(x[None], y[None], Weights.ones(len(x)), Weights.ones(len(y)), sample.sign)
+        return cls(x[None], y[None], *class_weights(sample), sample.sign)
 
     def reweighted(self, controls: Weights, cases: Weights) -> "Weighted":
         return replace(self, controls=controls, cases=cases)

@@ -13,7 +13,6 @@ DOMINANT = 0.5
 # A further block is described if it holds this share of the values that larger blocks leave.
 _NOTABLE = 0.2
 _BLOCKS = 4
-_SHIFT = 32  # a block's length and start share one integer, so that one maximum finds both
 
 
 class Ties(NamedTuple):
@@ -36,19 +35,21 @@ def describe_ties(row: Array, start: Array, length: Array, size: Array) -> Ties:
     """From every block of two or more equal values, in any order, and the size of each row."""
     size, length = np.asarray(size, np.float64), np.asarray(length, np.float64)
     tie_term = np.bincount(row, (length * length - 1) * length, len(size)).astype(np.float64)
-    largest = np.zeros((_BLOCKS, len(size)), np.int64)
+    starts, lengths = np.zeros((2, _BLOCKS, len(size)))
     dominated = np.zeros(len(size), bool)
     dominated[row[length >= (DOMINANT * size)[row]]] = True
     if dominated.any():
         kept = dominated[row]
-        row, left = row[kept], size.copy()
-        keys = length[kept].astype(np.int64) << _SHIFT | start[kept].astype(np.int64)
-        for found in largest:
-            np.maximum.at(found, row, keys)
-            keys[keys == found[row]] = 0
-            found[found >> _SHIFT < _NOTABLE * left] = 0
-            left -= found >> _SHIFT
-    return Ties(size, tie_term, 1.0 * (largest.T & (1 << _SHIFT) - 1), 1.0 * (largest.T >> _SHIFT))
+        row, start, length, left = row[kept], 1.0 * start[kept], length[kept], size.copy()
+        for its_start, its_length in zip(starts, lengths, strict=True):
+            np.maximum.at(its_length, row, length)
+            longest = np.flatnonzero(length == its_length[row])
+            np.maximum.at(its_start, row[longest], start[longest])
+            length[longest[start[longest] == its_start[row[longest]]]] = 0
+            its_length[its_length < _NOTABLE * left] = 0
+            its_start[its_length == 0] = 0
+            left -= its_length
+    return Ties(size, tie_term, starts.T, lengths.T)
 
 
 class Segments(NamedTuple):

@@ -1,7 +1,6 @@
-"""From a status column and its labels to cases and controls."""
+"""A status of two labels: one for the cases and one for the controls."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 
@@ -10,10 +9,11 @@ import polars as pl
 
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
-from polars_roc.engine.labels import Labels, tidied
+from polars_roc.engine.columns import Resolver, nameless
 from polars_roc.engine.numbers import is_text, without_nan
-from polars_roc.stats.arrays import Array
-from polars_roc.stats.samples.batch import LEFT_OUT, MISSING
+from polars_roc.engine.outcomes.base import Encoded, Outcome
+from polars_roc.engine.outcomes.spelling import Labels, tidied
+from polars_roc.stats.samples.contrast import LEFT_OUT, MISSING
 
 # A numeric status with more values than this is more likely a marker.
 _MOST_LABELS = 10
@@ -36,22 +36,23 @@ def check_labels(case: object, control: object, status: str = "stage") -> None:
         raise RocError(f"case and control are both {case!r}. Give two different labels.")
 
 
-@dataclass(frozen=True)
-class Coding:
-    name: str
-    case: object
-    control: object
+def check_type(label: str, dtype: pl.DataType) -> None:
+    if not (dtype.is_numeric() or dtype in (pl.Boolean, pl.Null) or is_text(dtype)):
+        raise RocError(
+            f"Status column {label!r} has type {dtype}. Use a Boolean, number or text column, or "
+            "an expression that gives one."
+        )
 
-    def check(self, dtype: pl.DataType, known: Callable[[], pl.Series | None]) -> None:
-        """Reject what the schema alone shows to be wrong; `known` values improve the message."""
-        check_labels(self.case, self.control, self.name)
-        if not (dtype.is_numeric() or dtype in (pl.Boolean, pl.Null) or is_text(dtype)):
-            raise RocError(
-                f"Status column {self.name!r} has type {dtype}. Use a Boolean, number or text "
-                "column, or an expression that gives one."
-            )
+
+class TwoLabels(Outcome):
+    def __init__(self, resolver: Resolver, status: object, case: object, control: object) -> None:
+        """Reject what the schema alone shows to be wrong."""
+        self.label, name = resolver.one("status", status)
+        self.columns, self.case, self.control = [name], case, control
+        check_labels(case, control, self.label)
+        check_type(self.label, dtype := resolver.dtypes[name])
         if not is_text(dtype):  # text may yet turn out to be numbers and missing values
-            self._check_types(dtype, known, self.case, self.control)
+            self._check_types(dtype, lambda: resolver.known(name), case, control)
 
     def _check_types(
         self, dtype: pl.DataType, known: Callable[[], pl.Series | None], *labels: object
@@ -59,20 +60,20 @@ class Coding:
         for name, label in zip(("case", "control"), labels, strict=True):
             if label is not None and dtype != pl.Null and isinstance(label, str) != is_text(dtype):
                 column = known()
-                found = "" if column is None else f" with the labels {listing(_labels(column))}"
+                found = "" if column is None else f" with the labels {listing(labels_in(column))}"
                 raise RocError(
-                    f"{name}={label!r} cannot match status column {self.name!r}, which has type "
+                    f"{name}={label!r} cannot match status column {self.label!r}, which has type "
                     f"{dtype}{found}. Give the label as {'text' if is_text(dtype) else 'a number'}."
                 )
 
-    def encode(self, column: pl.Series) -> tuple[Array, str | None]:
-        """1 for a case, 0 for a control, `MISSING`, or `LEFT_OUT`; and a note on the labels."""
+    def encode(self, frame: pl.DataFrame) -> Encoded:
+        column = nameless(frame, self.columns[0])
         labels = Labels(without_nan(column), self.case, self.control)
         if is_text(column.dtype):
             labels = tidied(column.cast(pl.String), self.case, self.control)
         column = labels.column
         if column.null_count() == len(column):
-            return np.full(len(column), MISSING, np.int8), labels.note
+            return Encoded(np.full(len(column), MISSING, np.int8), labels.note)
         self._check_types(column.dtype, lambda: column, labels.case, labels.control)
         if column.dtype == pl.Boolean and self.case is None:
             is_case, is_control = column, None
@@ -85,18 +86,18 @@ class Coding:
             codes = np.where(other, np.int8(LEFT_OUT), codes)
         if missing:
             codes = np.where(column.is_null().to_numpy(), np.int8(MISSING), codes)
-        return codes, labels.note
+        return Encoded(codes, labels.note)
 
     def _match(self, labels: Labels) -> tuple[pl.Series, pl.Series | None]:
         """Which rows are cases; and which are controls, unless all the others are."""
         column, case, control, _ = labels
         if case is None:
             case, control = ("1", "0") if column.dtype == pl.String else (1, 0)
-        is_case = _equal(column, case)
+        is_case = matches(column, case)
         if control is None:
             first = (~is_case).fill_null(False).arg_max()
             control = column[first or 0]
-        is_control = _equal(column, control)
+        is_control = matches(column, control)
         if (is_case | is_control).all():
             return is_case, None
         if self.control is not None and is_case.any() and is_control.any():
@@ -104,13 +105,13 @@ class Coding:
         raise RocError(self._complaint(labels))
 
     def _complaint(self, given: Labels) -> str:
-        labels = _labels(given.column)
+        labels = labels_in(given.column)
         if given.column.dtype.is_numeric() and len(labels) > _MOST_LABELS:
             return (
-                f"Status column {self.name!r} holds {len(labels):,} different numbers, as a marker "
-                "would. Are the two swapped? The status comes first, and the markers second."
+                f"Status column {self.label!r} holds {len(labels):,} different numbers, as a "
+                "marker would. Are the two swapped? The status comes first, and the markers second."
             )
-        found = f"Status column {self.name!r} holds the labels {listing(labels)}"
+        found = f"Status column {self.label!r} holds the labels {listing(labels)}"
         for name, label in ("case", given.case), ("control", given.control):
             if label is not None and label not in labels:
                 return f"{found}, but not {name}={label!r}. Use one of those."
@@ -118,19 +119,23 @@ class Coding:
         if self.case is None and len(labels) <= 2:
             choices = " or ".join(f"case={label!r}" for label in labels)
             return f"{found}, not 0 and 1. Say which one has the condition: {choices}."
+        several = (
+            f" To take each class in turn, use roc.OneVsRest({self.label!r}) or "
+            f"roc.OneVsOne({self.label!r}) as the status; for events in follow-up, roc.Censored."
+        )
         if self.case is None:
             return (
                 f"{found}, not 0 and 1. Name the one that has the condition with case=, and the "
-                "one to compare it with, with control=."
+                f"one to compare it with, with control=.{several}"
             )
         others = [label for label in labels if label != given.case][:_MOST_LABELS]
         return (
             f"{found}, but there can be only two. To leave the other rows out, add "
-            f"{' or '.join(f'control={label!r}' for label in others)}."
+            f"{' or '.join(f'control={label!r}' for label in others)}.{several}"
         )
 
 
-def _equal(column: pl.Series, label: object) -> pl.Series:
+def matches(column: pl.Series, label: object) -> pl.Series:
     if column.dtype == pl.Boolean:
         column = column.cast(pl.Int8)
     if isinstance(label, np.generic):
@@ -141,5 +146,5 @@ def _equal(column: pl.Series, label: object) -> pl.Series:
         return column != column
 
 
-def _labels(column: pl.Series) -> list[object]:
+def labels_in(column: pl.Series) -> list[object]:
     return column.drop_nulls().unique().sort().to_list()

@@ -1,0 +1,1 @@
+"""From the `status` argument to who is a case, one module for each kind of answer."""

@@ -1,0 +1,112 @@
+"""A status of several classes: each against the rest, or each pair."""
+
+from itertools import permutations
+
+import numpy as np
+import polars as pl
+
+from polars_roc import _checks as check
+from polars_roc._checks import listing
+from polars_roc._errors import RocError
+from polars_roc.engine.columns import Resolver, nameless
+from polars_roc.engine.numbers import as_codes, is_text
+from polars_roc.engine.outcomes.base import Encoded, Outcome
+from polars_roc.engine.outcomes.spelling import tidied_classes
+from polars_roc.engine.outcomes.two_labels import check_labels, check_type
+from polars_roc.options.outcomes import Classes, OneVsOne
+from polars_roc.stats.samples.contrast import MISSING, Contrast
+
+_MOST_CLASSES = 5000
+_MOST_CONTRASTS = 50_000
+
+
+class SeveralClasses(Outcome):
+    """`scored` lists the label that each marker scores, if the markers are a classifier's."""
+
+    def __init__(
+        self,
+        resolver: Resolver,
+        options: Classes,
+        case: object,
+        control: object,
+        scored: list[object] | None,
+    ) -> None:
+        self.label, name = resolver.one("status", options.column)
+        self.columns, self._dtype = [name], resolver.dtypes[name]
+        self._pairs, self._average, self._scored = (
+            isinstance(options, OneVsOne),
+            options.average,
+            scored,
+        )
+        self._cases, self._control = None if case is None else check.as_list(case), control
+        check_type(self.label, self._dtype)
+        for label in *(self._cases or ()), *(scored or ()):
+            check_labels(label, None, self.label)
+        check_labels(control, None, self.label)
+        if self._pairs and (case is not None or control is not None):
+            raise RocError(
+                "OneVsOne takes every pair of classes, so case= and control= have no meaning. To "
+                f"compare each class with one, use roc.OneVsRest({self.label!r}) and control=."
+            )
+        self.keys = dict.fromkeys(("case", "control")[: 1 + self._pairs], self._dtype)
+
+    def _position(self, role: str, label: object, classes: list[object]) -> int:
+        if label not in classes:
+            raise RocError(
+                f"Status column {self.label!r} holds the labels {listing(classes)}, but not "
+                f"{label!r}, which is in {role}. Use those."
+            )
+        return classes.index(label)
+
+    def _wanted(self, classes: list[object]) -> list[tuple[int, int | None]]:
+        """Each contrast's case and control, where None is all the other classes."""
+        every = range(len(classes))
+        if self._pairs:
+            return [(b, a) for b, a in permutations(every, 2) if self._scored is not None or a < b]
+        control = (
+            None if self._control is None else self._position("control=", self._control, classes)
+        )
+        cases = (
+            every
+            if self._cases is None
+            else [self._position("case=", k, classes) for k in self._cases]
+        )
+        return [(case, control) for case in sorted({*cases}) if case != control]
+
+    def encode(self, frame: pl.DataFrame) -> Encoded:
+        column, note = nameless(frame, self.columns[0]), None
+        if is_text(column.dtype):
+            named = [*(self._cases or ()), self._control, *(self._scored or ())]
+            column, note = tidied_classes(column, named)
+        codes, levels = as_codes(column)
+        classes, count = levels.to_list(), len(levels)
+        if count > _MOST_CLASSES or (self._pairs and count * (count - 1) > _MOST_CONTRASTS):
+            raise RocError(
+                f"Status column {self.label!r} holds {count:,} different values, too many to be "
+                "classes. The status comes first, and the markers second."
+            )
+        wanted = self._wanted(classes) if count else []
+        markers = {
+            self._position("markers", label, classes): k
+            for k, label in enumerate(self._scored or ())
+            if count
+        }
+        contrasts = []
+        for case, control in wanted:
+            if self._scored is not None and case not in markers:
+                raise RocError(
+                    f"markers gives no score for the class {classes[case]!r}. Add one"
+                    + (
+                        "."
+                        if self._pairs
+                        else f", or list the classes wanted: case={self._scored!r}."
+                    )
+                )
+            contrasts.append(Contrast(case, control, markers.get(case)))
+        keys = [
+            levels.gather(pl.Series([pair[k] for pair in wanted], dtype=pl.UInt32))
+            for k in range(len(self.keys))
+        ]
+        if self._average:
+            keys = [key.clear(min(len(key), 1)) for key in keys]
+        return Encoded(np.nan_to_num(codes, nan=MISSING).astype(np.int16), note, contrasts, keys)

@@ -1,0 +1,179 @@
+"""`weights=` and `counts=`."""
+
+import numpy as np
+import polars as pl
+import pytest
+from helpers import MARKERS, PANCREAS, binormal, frame, messy_frames, row
+from hypothesis import given, settings
+from polars.testing import assert_frame_equal
+from pytest import approx
+from sklearn.metrics import roc_auc_score, roc_curve
+
+import polars_roc as roc
+from polars_roc.stats.estimators.table import METHODS
+
+DF = PANCREAS.with_columns(k=1 + pl.int_range(141) % 4, site=pl.int_range(141) % 3 == 0)
+CALLS = {
+    "auc": ("auc", {"ci": ["auto", "logit", "newcombe"]}),
+    "summary": ("summary", {"pauc": 0.3, "tpr_at": 0.2, "fpr_at": 0.8, "ci": None}),
+    "curve": ("curve", {}),
+    "grid": ("curve", {"fpr": 7}),
+    "cutpoints": ("cutpoints", {}),
+    "threshold": ("cutpoints", {"threshold": 1}),
+    "compare": ("compare", {}),
+    "groups": ("compare_groups", {"between": "g"}),
+    "equal": ("test_equal", {}),
+    "equal groups": ("test_equal", {"between": "g"}),
+    "screen": ("screen", {}),
+}
+
+
+def repeated(df):
+    return df[np.repeat(np.arange(df.height), df["k"])]
+
+
+def test_value_from_r():
+    """R's error is the infinitesimal jackknife's, which divides by n where DeLong's has n - 1."""
+    found = row(DF.roc.auc("status", "ca199", weights="k"))
+    assert found["auc"] == approx(0.88507936508, abs=1e-10) and found["n_cases"] == 90
+    assert 1 < found["se"] / 0.02919668058 < np.sqrt(42 / 41)
+
+
+@pytest.mark.parametrize("marker", MARKERS)
+def test_against_scikit_learn(marker):
+    weights = np.random.default_rng(0).lognormal(size=141)
+    df, data = DF.with_columns(w=weights), (DF["status"], DF[marker])
+    found = df.roc.summary("status", marker, weights="w", pauc=0.2, standardize=True, ci=None)
+    wanted = [roc_auc_score(*data, sample_weight=weights, max_fpr=most) for most in (None, 0.2)]
+    assert found["estimate"].to_list() == approx(wanted)
+    curve = df.lazy().roc.curve("status", marker, weights=pl.col("w") * 1e-9).collect()
+    wanted = roc_curve(*data, sample_weight=weights, drop_intermediate=False)
+    assert approx(np.array(wanted)) == curve["fpr", "tpr", "threshold"].to_numpy().T
+
+
+@pytest.mark.parametrize(("verb", "options"), CALLS.values(), ids=CALLS)
+@settings(max_examples=20)
+@given(messy_frames())
+def test_counts_equal_the_repeated_rows(verb, options, df):
+    df = df.with_columns(k=pl.Series(np.arange(df.height) * 7 % 4 + 1))
+    found = getattr(df.roc, verb)("y", ["x", "w"], counts="k", direction="auto", **options)
+    wanted = getattr(repeated(df).roc, verb)("y", ["x", "w"], direction="auto", **options)
+    assert_frame_equal(found, wanted, abs_tol=1e-7)
+
+
+@pytest.mark.parametrize(("verb", "options"), CALLS.values(), ids=CALLS)
+def test_weights_equal_within_each_class_give_the_unweighted_numbers(verb, options):
+    df = DF.with_columns(g="site", same=2.5, by_class=1 + pl.col("status"))
+    plain, same, by_class = (
+        getattr(df.roc, verb)("status", MARKERS, weights=w, **options)
+        for w in (None, "same", "by_class")
+    )
+    assert_frame_equal(same, plain)
+    differ = {"cutpoints": ["ppv", "npv"], "screen": ["p_value", "p_adjusted"]}.get(verb, [])
+    assert_frame_equal(by_class.drop(differ), plain.drop(differ))
+
+
+@pytest.mark.parametrize("name", [name for name in METHODS if name != "dpm"])
+def test_every_method_takes_counts_and_takes_or_refuses_weights(name):
+    df, options = DF.with_columns(pl.col("ca125").log1p()), {"method": name}
+    wanted = repeated(df).roc.auc("status", "ca125", **options)
+    assert_frame_equal(df.roc.auc("status", "ca125", counts="k", **options), wanted)
+    if not METHODS[name].takes_weights:
+        with pytest.raises(roc.RocError, match=f"'{name}' cannot take weights"):
+            df.roc.auc("status", "ca125", weights="k", **options)
+        return
+    found = row(df.roc.auc("status", "ca125", weights="k", **options))
+    assert found["auc"] == approx(wanted["auc"][0], abs=0.015)
+    assert found["se"] > 1.4 * wanted["se"][0]  # the rows are no more for being heavy
+
+
+@pytest.mark.parametrize(
+    "options", [{"adjust": roc.Strata("site")}, {"adjust": roc.Linear("ca199")}, {}]
+)
+def test_weights_with_covariates_and_placements(options):
+    for role in "weights", "counts":
+        found = DF.roc.auc("status", "ca125", ci=None, **{role: "k"}, **options)
+        assert found["auc"][0] == approx(
+            repeated(DF).roc.auc("status", "ca125", ci=None, **options)["auc"][0]
+        )
+        placed = DF.roc.placements("status", "ca125", **{role: "k"}, **options)
+        assert_frame_equal(
+            repeated(placed), repeated(DF).roc.placements("status", "ca125", **options)
+        )
+
+
+@pytest.mark.parametrize("ci", ["bootstrap", "bca", roc.Bootstrap(stratified=False)])
+@pytest.mark.parametrize("method", ["empirical", "rank_mle"])
+def test_a_table_of_billions(method, ci):
+    table = frame(range(5), range(5), k=np.array([33, 6, 6, 11, 2, 3, 2, 2, 11, 33]) * 10**8)
+    closed = row(table.roc.auc("y", "x", counts="k"))
+    found = row(table.roc.auc("y", "x", counts="k", method=method, ci=ci))
+    assert closed["auc"] == approx(0.893, abs=5e-4) and found["n_cases"] == 51 * 10**8
+    assert found["se"] == approx(closed["se"], rel=0.15) and found["note"] is None
+    with pytest.raises(roc.RocError, match="10,900,000,000 subjects"):
+        table.roc.auc("y", "x", counts="k", method="lehmann")
+
+
+def test_a_large_table_resamples_as_its_rows_would():
+    table = frame(
+        range(5), range(5), k=[9000, 8000, 5000, 900, 100, 2, 5, 9, 14, 20], w=[1, 3, 2, 5, 4] * 2
+    )
+    for verb, options in (
+        ("summary", {"tpr_at": 0.3}),
+        ("compare", {}),
+        ("auc", {"method": "BB", "ci": "auto"}),
+    ):
+        options = {"ci": roc.Bootstrap(1000)} | options
+        found = getattr(table.roc, verb)("y", ["x", "w"], counts="k", **options)
+        wanted = getattr(repeated(table).roc, verb)("y", ["x", "w"], **options)
+        assert found["se"].to_list() == approx(wanted["se"].to_list(), rel=0.12)
+
+
+def test_the_closed_form_error_is_the_bootstraps():
+    df = binormal(0, 400, 400).with_columns(
+        k=(pl.col("x") / 2).exp(), w=pl.col("x") + np.random.default_rng(1).normal(size=800)
+    )
+    for verb in df.roc.auc, df.roc.compare:
+        closed, resampled = verb("y", ["x", "w"], weights="k", ci=["auto", "bootstrap"])["se"][:2]
+        assert closed == approx(resampled, rel=0.07)
+
+
+@pytest.mark.parametrize("direction", ["higher", "lower"])
+def test_expressions_agree(direction):
+    options = {"weights": pl.col("k") ** 2, "direction": direction}
+    found = DF.group_by("site").agg(pl.col("ca199").roc.auc_ci("status", **options)).unnest("ca199")
+    wanted = DF.roc.auc("status", "ca199", by="site", **options)
+    assert_frame_equal(found.sort("site"), wanted.select(found.columns))
+
+
+def test_weights_that_leave_few_subjects_get_a_note():
+    assert row(DF.roc.auc("status", "ca199", weights="k"))["note"] is None
+    assert "worth of fewer" in row(DF.roc.auc("status", "ca199", weights="ca125"))["note"]
+
+
+def test_null_and_zero_weights_drop_their_rows():
+    df = frame([1, 2, 9, 9], [3, 4], k=[1, 2, 0, None, 1, 2])
+    for role, counts in ("weights", (2, 2)), ("counts", (3, 1)):
+        found = row(df.roc.screen("y", **{role: "k"}))
+        assert (found["auc"], found["n_controls"], found["n_dropped"]) == (1, *counts)
+
+
+@pytest.mark.parametrize(
+    ("message", "call"),
+    [
+        ("not negative", lambda r: r.auc("status", "ca199", weights=-pl.col("k"))),
+        ("finite", lambda r: r.auc("status", "ca199", weights=pl.col("k") / 0)),
+        ("no whole number", lambda r: r.auc("status", "ca199", counts=pl.col("k") / 2)),
+        ("do not go together", lambda r: r.auc("status", "ca199", counts="k", weights="k")),
+        (
+            "with weights",
+            lambda r: r.auc("status", "ca199", weights="k", ci="empirical_likelihood"),
+        ),
+        ("test_binormal", lambda r: r.test_binormal("status", "ca199", weights="k")),
+        ("holm", lambda r: r.screen("status", weights="k", correction="permutation")),
+        ("prevalence=", lambda r: r.given("site").cutpoints("status", "ca199", weights="k")),
+    ],
+)
+def test_refusals(message, call):
+    with pytest.raises(roc.RocError, match=message):
+        call(DF.roc)
