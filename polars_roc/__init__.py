@@ -13,6 +13,7 @@ from polars_roc.api.on import on
 from polars_roc.engine.config import Config
 from polars_roc.options.bootstrap import Bootstrap
 from polars_roc.options.covariates import Linear, Smooth, Strata, Window
+from polars_roc.options.indices import Cost, Range
 from polars_roc.options.methods import (
     BayesBiweibull,
     BayesianBootstrap,
@@ -33,12 +34,14 @@ __all__ = [
     "Bootstrap",
     "Censored",
     "Config",
+    "Cost",
     "DirichletMixture",
     "Empirical",
     "Kernel",
     "Linear",
     "OneVsOne",
     "OneVsRest",
+    "Range",
     "RocError",
     "RocGlm",
     "Smooth",

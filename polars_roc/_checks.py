@@ -100,3 +100,10 @@ def prior(
     for part in pair[located:]:
         positive(name, part, zero=zero)
     return float(pair[0]), float(pair[1])
+
+
+def rising_pair(name: str, value: object) -> tuple[float, float]:
+    ends = [proportion(name, end) for end in as_list(value)]
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise RocError(f"{name}={value!r} must be a rising pair, such as (0, 0.2).")
+    return ends[0], ends[1]

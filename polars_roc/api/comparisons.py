@@ -3,7 +3,7 @@
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
-from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates
+from polars_roc.verbs.arguments import Areas, IntoInterval, IntoMethod, Rates
 
 
 class ComparisonVerbs(Namespace[FrameT]):
@@ -14,10 +14,11 @@ class ComparisonVerbs(Namespace[FrameT]):
         *,
         baseline: str | None = None,
         auc: bool = True,
-        pauc: Rates = None,
+        pauc: Areas = None,
         tpr_at: Rates = None,
         fpr_at: Rates = None,
         standardize: bool = False,
+        average_precision: bool = False,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
@@ -50,10 +51,11 @@ class ComparisonVerbs(Namespace[FrameT]):
         *,
         baseline: object = None,
         auc: bool = True,
-        pauc: Rates = None,
+        pauc: Areas = None,
         tpr_at: Rates = None,
         fpr_at: Rates = None,
         standardize: bool = False,
+        average_precision: bool = False,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,

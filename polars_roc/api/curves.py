@@ -6,7 +6,7 @@ from typing import Literal, cast
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
-from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates
+from polars_roc.verbs.arguments import Areas, IntoInterval, IntoMethod, Rates
 
 
 class CurveVerbs(Namespace[FrameT]):
@@ -104,10 +104,11 @@ class CurveVerbs(Namespace[FrameT]):
         markers: IntoMarkers,
         *,
         auc: bool = True,
-        pauc: Rates = None,
+        pauc: Areas = None,
         tpr_at: Rates = None,
         fpr_at: Rates = None,
         standardize: bool = False,
+        average_precision: bool = False,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
@@ -139,10 +140,11 @@ class CurveVerbs(Namespace[FrameT]):
         markers: IntoMarkers,
         *,
         auc: bool = True,
-        pauc: Rates = None,
+        pauc: Areas = None,
         tpr_at: Rates = None,
         fpr_at: Rates = None,
         standardize: bool = False,
+        average_precision: bool = False,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,

@@ -4,12 +4,16 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from polars_roc.api.accuracy import AccuracyVerbs
 from polars_roc.api.comparisons import ComparisonVerbs
 from polars_roc.api.curves import CurveVerbs
 from polars_roc.api.given import Given
 from polars_roc.api.models import ModelVerbs
 from polars_roc.api.namespace import keep_no_namespace
+from polars_roc.api.pooling import PoolingVerbs
+from polars_roc.api.precision import PrecisionVerbs
 from polars_roc.api.screening import ScreeningVerbs
+from polars_roc.api.shapes import ShapeVerbs
 from polars_roc.api.thresholds import ThresholdVerbs
 from polars_roc.engine.columns import FrameT
 from polars_roc.engine.covariates import IntoModel
@@ -22,6 +26,10 @@ class RocFrame(
     CurveVerbs[FrameT],
     ComparisonVerbs[FrameT],
     ThresholdVerbs[FrameT],
+    AccuracyVerbs[FrameT],
+    PoolingVerbs[FrameT],
+    ShapeVerbs[FrameT],
+    PrecisionVerbs[FrameT],
     ModelVerbs[FrameT],
     ScreeningVerbs[FrameT],
 ):

@@ -7,7 +7,7 @@ from polars_roc._errors import RocError
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine import covariates
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns, Resolver
-from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, Thresholds
+from polars_roc.verbs.arguments import Areas, IntoInterval, IntoMethod, Rates, Thresholds
 
 
 class Given(Namespace[FrameT]):
@@ -88,7 +88,7 @@ class Given(Namespace[FrameT]):
         markers: IntoMarkers,
         *,
         auc: bool = True,
-        pauc: Rates = None,
+        pauc: Areas = None,
         tpr_at: Rates = None,
         fpr_at: Rates = None,
         standardize: bool = False,

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 V = TypeVar("V")
 IntoStatus = IntoColumn | Classes | Censored
-IntoMarkers = IntoColumns | pl.Series | Mapping[Any, IntoColumn]
-Direction = Literal["higher", "lower", "auto"]
+IntoMarkers = IntoColumns | pl.Series | pl.DataFrame | Mapping[Any, IntoColumn]
+Direction = Literal["higher", "lower", "auto"] | Mapping[str, Literal["higher", "lower"]]
 
 
 _SHARED = {*signature(make_request).parameters}

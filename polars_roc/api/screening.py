@@ -4,7 +4,7 @@ from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespa
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
 from polars_roc.engine.request import ALL_NUMERIC
-from polars_roc.verbs.arguments import IntoInterval, Rates
+from polars_roc.verbs.arguments import Areas, IntoInterval, Rates
 
 
 class ScreeningVerbs(Namespace[FrameT]):
@@ -15,10 +15,11 @@ class ScreeningVerbs(Namespace[FrameT]):
         *,
         correction: str | None = "fdr_bh",
         permutations: int = 2000,
-        pauc: Rates = None,
+        pauc: Areas = None,
         tpr_at: Rates = None,
         fpr_at: Rates = None,
         standardize: bool = False,
+        average_precision: bool = False,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,

@@ -12,6 +12,7 @@ from polars_roc._errors import RocError
 from polars_roc.engine import covariates as covariate_arguments
 from polars_roc.engine.columns import Columns, Frame, Resolver
 from polars_roc.engine.covariates import Covariates
+from polars_roc.engine.directions import markers_and_direction, signs_of
 from polars_roc.engine.numbers import is_ordered, marker_error
 from polars_roc.engine.outcomes.base import Outcome
 from polars_roc.engine.outcomes.censored import TimeToEvent
@@ -87,7 +88,7 @@ def make_request(
     by: object,
     case: object,
     control: object,
-    direction: str,
+    direction: object,
     ci: object = None,
     level: float = 0.95,
     seed: int | None = 0,
@@ -98,7 +99,9 @@ def make_request(
     between: object = None,
     screening: bool = False,
 ) -> Request:
-    check.one_of("direction", direction, ("higher", "lower", "auto"))
+    markers, direction = markers_and_direction(markers, direction)
+    if not isinstance(direction, Mapping):
+        check.one_of("direction", direction, ("higher", "lower", "auto"))
     level = check.proportion("level", level, zero=False, one=False)
     if seed is None:
         seed = int(np.random.default_rng().integers(2**63))
@@ -138,9 +141,10 @@ def make_request(
         raise RocError("direction='auto' would flatter each class of an average. Give a direction.")
     counted = row_weights is not None and row_weights.counted
     plan = Plan(
-        direction,
+        "each" if isinstance(direction, Mapping) else str(direction),
         level,
         int(seed),
+        signs=signs_of(direction, chosen.labels) if isinstance(direction, Mapping) else None,
         counted=counted,
         weighted=isinstance(status, Censored) or (row_weights is not None and not counted),
         repeats=covariates is not None or any(map(choice.needs_rows, intervals)),

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from polars_roc import _checks as check
-from polars_roc._errors import RocError
 
 Reference = Literal["empirical", "normal"]
 Ties = Literal["half", "strict"]
@@ -98,10 +97,7 @@ class RocGlm(Method):
         check.one_of("link", self.link, ("probit", "logit"))
         check.one_of("reference", self.reference, ("empirical", "normal"))
         check.whole("points", self.points, 2, 10_000)
-        ends = [check.proportion("interval", end) for end in check.as_list(self.interval)]
-        if len(ends) != 2 or ends[0] >= ends[1]:
-            raise RocError(f"interval={self.interval!r} must be a rising pair, such as (0, 0.2).")
-        object.__setattr__(self, "interval", tuple(ends))
+        object.__setattr__(self, "interval", check.rising_pair("interval", self.interval))
 
 
 @dataclass(frozen=True)

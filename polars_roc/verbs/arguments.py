@@ -7,6 +7,7 @@ from decimal import Decimal
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
+from polars_roc.options.indices import Range
 from polars_roc.options.methods import Method
 from polars_roc.stats.curves.readouts import Index
 from polars_roc.stats.estimators.base import Bayesian, Estimator
@@ -17,6 +18,7 @@ from polars_roc.stats.samples.plan import Plan
 IntoMethod = str | Method | Sequence[str | Method]
 IntoInterval = Asked | Sequence[Asked]
 Rates = float | Sequence[float] | None
+Areas = float | Range | Sequence[float | Range] | None
 Threshold = float | Decimal | str | timedelta
 Thresholds = Threshold | Sequence[Threshold] | None
 
@@ -79,18 +81,38 @@ def indices(
     tpr_at: object = None,
     fpr_at: object = None,
     standardize: object = False,
+    average_precision: object = False,
 ) -> tuple[Index, ...]:
     check.flag("auc", auc)
     check.flag("standardize", standardize)
     found = [Index("auc")] * bool(auc)
-    found += [Index("pauc", at, bool(standardize)) for at in rates("pauc", pauc, zero=False)]
+    for limit in [] if pauc is None else check.as_list(pauc):
+        if isinstance(limit, Range):
+            low, high = limit.fpr or limit.tpr or (0, 1)
+            found.append(Index("pauc" if limit.fpr else "pauc_tpr", high, bool(standardize), low))
+        else:
+            found.append(
+                Index("pauc", check.proportion("pauc", limit, zero=False), bool(standardize))
+            )
     found += [Index("tpr_at", at) for at in rates("tpr_at", tpr_at)]
     found += [Index("fpr_at", at) for at in rates("fpr_at", fpr_at)]
+    check.flag("average_precision", average_precision)
+    found += [Index("average_precision")] * bool(average_precision)
     if not found:
         raise RocError("auc=False leaves nothing to report. Give pauc, tpr_at or fpr_at.")
     if standardize and pauc is None:
         raise RocError("standardize=True applies to a partial AUC. Give one, such as pauc=0.2.")
     return tuple(dict.fromkeys(found))
+
+
+def check_indices(wanted: Sequence[Index], estimator: Estimator, plan: Plan) -> None:
+    if any(index.name == "average_precision" for index in wanted) and (
+        plan.model or not estimator.is_mann_whitney
+    ):
+        raise RocError(
+            "average_precision is read off the observed counts, so it needs method='empirical' "
+            "without covariates."
+        )
 
 
 def offer(

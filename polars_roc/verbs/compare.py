@@ -139,7 +139,7 @@ class Compare(Verb):
         checkpoint()
         labels = [self._labels[0 * batch.markers + first], self._labels[batch.markers]]
         for rows in self._methods:
-            pairs, flips = MarkerPairs(baseline, batch, rows.estimator), []
+            pairs, flips = MarkerPairs(baseline, first, batch, rows.estimator), []
             if batch.sign is None:
                 signs = (side.each(lambda fits: fits.sign) for side in (pairs.a, pairs.b))
                 flips = list(map(marker_flips, signs, labels))

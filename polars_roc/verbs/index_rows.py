@@ -14,7 +14,8 @@ from polars_roc.stats.fits.separate import Fits
 from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, Interval, Offer
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.notes import as_texts, join_each
-from polars_roc.verbs.arguments import check_drawn
+from polars_roc.stats.samples.plan import SIGNS
+from polars_roc.verbs.arguments import check_drawn, check_indices
 
 _DIRECTIONS = as_texts(["lower", None, "higher"])
 _NO_WIDTH = "the interval has no width, as these data show no variation here"
@@ -29,6 +30,7 @@ class IndexRows:
     def __init__(
         self, request: Request, estimator: Estimator, wanted: tuple[Index, ...], offer: Offer
     ) -> None:
+        check_indices(wanted, estimator, request.plan)
         self.estimator, self.read = estimator, Indices(wanted)
         # Indices with the same interval share its replicates. The AUC goes apart where it has
         # a treatment of its own.
@@ -67,8 +69,8 @@ class IndexRows:
 
     def columns(self, found: Sequence[Sequence[Limits]]) -> dict[str, Array]:
         return {
-            "index": as_texts([index.name for index in self.indices])[None],
-            "at": np.array([[index.at for index in self.indices]]),
+            "index": as_texts([index.label for index in self.indices])[None],
+            "at": np.array([[index.rate for index in self.indices]]),
             **{
                 column: self.arranged([[getattr(own, field) for own in step] for step in found])
                 for column, field in _FIELDS.items()
@@ -108,8 +110,8 @@ def directions(sign: Array) -> Array:
 def described(fits: Fits) -> dict[str, Any]:
     """The columns that say what a curve's rows are about, and the counts."""
     direction: Any = fits.plan.direction
-    if direction == "auto":
-        direction = directions(fits.sign * fits.has_both)[fits.series]
+    if direction not in SIGNS:
+        direction = directions(fits.sign * (fits.has_both | (direction != "auto")))[fits.series]
     m, n = fits.sizes
     return {
         "method": fits.estimator.label,

@@ -39,6 +39,9 @@ class Replicates(Verb):
             for estimator in arguments.methods(method, request.plan)
         ]
 
+        for estimator, _ in self._methods:
+            arguments.check_indices(wanted, estimator, request.plan)
+
     def schema(self) -> Mapping[str, pl.DataType]:
         columns = {"method": TEXT, "index": TEXT, "at": REAL, "replicate": COUNT, "estimate": REAL}
         return {**columns, "direction": TEXT} if self._auto else columns
@@ -55,8 +58,8 @@ class Replicates(Verb):
             fits, count = fit_batch(batch, estimator), arguments.draws_of(estimator, interval)
             columns = {
                 "method": estimator.label,
-                "index": as_texts([index.name for index in items] * len(batch)),
-                "at": [index.at for index in items] * len(batch),
+                "index": as_texts([index.label for index in items] * len(batch)),
+                "at": [index.rate for index in items] * len(batch),
                 "direction": np.repeat(directions(fits.sign), len(items)),
             }
             by_row = {

@@ -31,6 +31,7 @@ class Screen(Verb):
         self, request: Request, correction: str | None, permutations: int, **indices: object
     ) -> None:
         further = arguments.indices(**indices)[1:]
+        arguments.check_indices(further, EMPIRICAL, request.plan)
         check.one_of("correction", correction, (*MULTIPLETESTS, "permutation", None))
         check.whole("permutations", permutations, 19, check.MAX_REPLICATES)
         adjusted, offer = request.plan.model is not None, arguments.offer(request, " in screen")
@@ -49,7 +50,9 @@ class Screen(Verb):
             )
         self._rows = IndexRows(request, EMPIRICAL, AUC.items, offer)
         self._further = further
-        self._names = [f"{index.name}_{index.at:.12g}" for index in further]
+        self._names = [
+            index.label + f"_{index.rate:.12g}" * (not np.isnan(index.rate)) for index in further
+        ]
         quick = screen_is_quick(request.plan, self._interval)
         self.cut = Cut(quick=quick, areas_only=quick and not further)
 

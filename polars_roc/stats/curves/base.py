@@ -1,6 +1,7 @@
 """What any fitted curve can answer."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,15 @@ class Vertices(NamedTuple):
 
     counts: Array
     points: Points
+
+
+def _integral(function: Callable[[Array], Array], limit: float) -> Array:
+    """From zero to a rate, by the trapezoid rule on the normal-deviate scale."""
+    deviates = np.linspace(-7, 7, 281)
+    weights = np.exp(-(deviates**2) / 2)
+    values = function(limit * scipy.special.ndtr(deviates)[None])
+    result: Array = limit * (values * weights).sum(axis=1) / weights.sum()
+    return result
 
 
 class Curves(ABC):
@@ -59,12 +69,15 @@ class Curves(ABC):
         return self.pauc(1.0)
 
     def pauc(self, fpr: float) -> Array:
-        """The area up to `fpr`, by the trapezoid rule on the normal-deviate scale."""
-        deviates = np.linspace(-7, 7, 281)
-        weights = np.exp(-(deviates**2) / 2)
-        heights = self.height(fpr * scipy.special.ndtr(deviates)[None])
-        area: Array = fpr * (heights * weights).sum(axis=1) / weights.sum()
-        return area
+        return _integral(self.height, fpr)
+
+    def area_beside(self, tpr: float) -> Array:
+        """The area between the curve and the right edge, up to a sensitivity of `tpr`."""
+        return _integral(lambda rate: 1 - self.fpr_at(rate), tpr)
+
+    def average_precision(self) -> Array:
+        """The mean, over the cases, of the share of cases among those at or beyond each."""
+        raise NotImplementedError
 
     def operating_points(self) -> Points | None:
         """The thresholds to choose from, or None if any number may be one."""

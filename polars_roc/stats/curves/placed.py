@@ -14,7 +14,7 @@ from polars_roc.stats.curves.polyline import Steps, empirical_points
 from polars_roc.stats.samples.weighted import Placements, Weighted
 
 
-def area_within(fpr: float, low: Array, high: Array) -> Array:
+def area_within(fpr: float | Array, low: Array, high: Array) -> Array:
     """What a case adds to the area up to `fpr`, if its placement runs from `low` to `high`."""
     if low is high:
         return np.maximum(fpr - low, 0)
@@ -65,6 +65,30 @@ class PlacedCurves(Curves):
 
     def pauc(self, fpr: float) -> Array:
         return self._data.cases.mean(area_within(fpr, self._placed.low, self._placed.high))
+
+    def area_beside(self, tpr: float) -> Array:
+        """It is the rectangle beyond the point at that sensitivity, and the area up to the
+        point."""
+        low, high, cases = self._placed.low, self._placed.high, self._data.cases
+        fpr = self.fpr_at(np.array([[tpr]]))
+        if low is not high:  # the point may lie part of the way along a block of ties
+            short = 0 * fpr
+            for _ in range(30):
+                middle = (short + fpr) / 2
+                passed = np.where(
+                    middle >= high, 1, np.nan_to_num((middle - low) / (high - low)).clip(0, 1)
+                )
+                reached = cases.mean(passed)[:, None] >= tpr
+                short, fpr = np.where(reached, short, middle), np.where(reached, middle, fpr)
+        result: Array = tpr * (1 - fpr[:, 0]) + cases.mean(area_within(fpr, low, high))
+        return result
+
+    def average_precision(self) -> Array:
+        data = self._data
+        found = data.cases.mass[:, None] * data.cases.share_from(search(data.y, data.y, "left"))
+        return data.cases.mean(
+            np.nan_to_num(found / (found + data.controls.mass[:, None] * self._placed.high))
+        )
 
     def tpr_at(self, fpr: Array) -> Array:
         return pick(self._climbed, self._ladder.reached(fpr + SLACK))

@@ -66,6 +66,10 @@ class Steps(Curves):
         area: Array = np.maximum(fpr - above.sum(axis=1), 0)
         return area
 
+    def area_beside(self, tpr: float) -> Array:
+        threshold, across, up = self.points
+        return tpr - Steps(Points(threshold, up, across)).pauc(tpr)
+
     def operating_points(self) -> Points | None:
         return self.points
 

@@ -47,24 +47,52 @@ def spanning(low: float, high: float, width: int) -> Array:
 
 
 class Index(NamedTuple):
-    """`name` is "auc", "pauc", "tpr_at" or "fpr_at"."""
+    """`name` is "auc", "pauc", "pauc_tpr", "tpr_at", "fpr_at" or "average_precision".
+
+    An area runs up to the rate `at`, from zero or from `start` if it was given as a range.
+    """
 
     name: str
     at: float = np.nan
     standardize: bool = False
+    start: float | None = None
+
+    @property
+    def label(self) -> str:
+        """The text of the `index` column."""
+        if self.start is None:
+            return self.name
+        return f"pauc_{'fpr' if self.name == 'pauc' else 'tpr'}_{self.start:.12g}_to_{self.at:.12g}"
+
+    @property
+    def rate(self) -> float:
+        """The value of the `at` column."""
+        return self.at if self.start is None else np.nan
+
+    @property
+    def reach(self) -> float:
+        """The length of an area's range."""
+        return self.at - (self.start or 0)
 
     def read(self, curves: Curves) -> Array:
         if self.name == "auc":
             return curves.auc()
-        if self.name == "pauc":
-            return self._scaled(curves.pauc(self.at))
+        if self.name == "average_precision":
+            return curves.average_precision()
+        if self.name.startswith("pauc"):
+            up_to = curves.pauc if self.name == "pauc" else curves.area_beside
+            area = up_to(self.at)
+            return self._scaled(
+                (area - up_to(self.start)).clip(0, self.reach) if self.start else area
+            )
         point = curves.tpr_at if self.name == "tpr_at" else curves.fpr_at
         return point(np.array([[self.at]]))[:, 0]
 
     def _scaled(self, area: Array) -> Array:
         """McClish's (1989) scale, on which chance is 0.5 and a perfect marker 1."""
-        chance = self.at**2 / 2
-        return (1 + (area - chance) / (self.at - chance)) / 2 if self.standardize else area
+        middle = self.at - self.reach / 2
+        chance = self.reach * (middle if self.name == "pauc" else 1 - middle)
+        return (1 + (area - chance) / (self.reach - chance)) / 2 if self.standardize else area
 
     def unresolved(self, m: Array, n: Array, coarseness: Array | float) -> Array:
         """A note wherever m controls and n cases are too few to show the curve at this rate.
@@ -72,12 +100,14 @@ class Index(NamedTuple):
         `coarseness` is the mean step between false positive rates, where each case is placed
         among only some of the controls. It biases a point by up to that much, in any sample size.
         """
-        rate, size = (1 - self.at, n) if self.name == "fpr_at" else (self.at, m)
-        few = rate * size < (2 if self.name == "pauc" else 1) - 1e-9
+        on_cases = self.name in ("fpr_at", "pauc_tpr")
+        limit = self.at if self.name != "pauc_tpr" else self.start or 0
+        rate, size = (1 - limit, n) if on_cases else (limit, m)
+        few = rate * size < (2 if self.name.startswith("pauc") else 1) - 1e-9
         coarse = coarseness - 1 / (m + 1) > np.sqrt(rate * (1 - rate) * (1 / m + 1 / n)) / 2
         name, ending = (
-            "cases" if self.name == "fpr_at" else "controls",
-            f"to resolve a rate of {self.at:g}",
+            "cases" if on_cases else "controls",
+            f"to resolve a rate of {limit:g}",
         )
         return texts(
             len(m),
@@ -86,7 +116,11 @@ class Index(NamedTuple):
         )
 
     def span(self) -> Array:
-        return self._scaled(np.array([0, self.at])) if self.name == "pauc" else np.array([0.0, 1])
+        return (
+            self._scaled(np.array([0, self.reach]))
+            if self.name.startswith("pauc")
+            else np.array([0.0, 1])
+        )
 
 
 @dataclass(frozen=True)

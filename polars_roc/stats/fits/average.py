@@ -17,7 +17,7 @@ from polars_roc.stats.fits.weighted import WeightedFits
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.draws import Draws, limits_from
 from polars_roc.stats.intervals.limits import Limits
-from polars_roc.stats.intervals.rates import Range
+from polars_roc.stats.intervals.rates import Bounds
 from polars_roc.stats.intervals.safeguards import score_from_error, widened
 from polars_roc.stats.notes import join_each, join_notes, repeated
 from polars_roc.stats.resampling.design import Design
@@ -104,7 +104,7 @@ class AverageFits(Fits):
     def unresolved(self, index: Index) -> Array | None:
         return (
             join_each(*(part.unresolved(index) for part in self._parts))
-            if index.name != "auc"
+            if not np.isnan(index.at)
             else None
         )
 
@@ -179,7 +179,7 @@ class AverageFits(Fits):
         result: Array = np.sqrt((influence**2).sum(axis=1))
         return result
 
-    def _floor(self, read: Readout, estimate: Array, se: Array) -> Range:
+    def _floor(self, read: Readout, estimate: Array, se: Array) -> Bounds:
         """The score interval, for the sizes that the average is as good as."""
         sizes = np.array([part.effective_sizes for part in self._parts]).swapaxes(0, 1)
         m, n = (1 / _mean(self._shares, self._shares / own)[:, None] for own in sizes)

@@ -105,14 +105,15 @@ def _counts(fits: Fits) -> Array:
 class MarkerPairs(Pairs):
     """Each series of a batch beside a `baseline` marker, on the rows that have both.
 
-    The baseline has a row for each series, or one for all.
+    The baseline is the `marker` at that position, with a row for each series or one for all.
     """
 
-    def __init__(self, baseline: Array, batch: Batch, estimator: Estimator) -> None:
+    def __init__(self, baseline: Array, marker: int, batch: Batch, estimator: Estimator) -> None:
         batch = batch.without(np.isnan(baseline)).without(np.isnan(batch.values))
         first = replace(
             batch,
             values=np.broadcast_to(baseline, batch.values.shape),
+            markers=np.full(len(batch), marker),
             extras=batch.extras | {"partner": batch.values},
         )
         second = fit_batch(replace(batch, extras=batch.extras | {"partner": baseline}), estimator)

@@ -149,7 +149,7 @@ class Fits:
 
     def unresolved(self, index: Index) -> Array | None:
         """A note where the index is read at a rate that the data are too coarse to show."""
-        if index.name == "auc" or not self.estimator.nonparametric:
+        if np.isnan(index.at) or not self.estimator.nonparametric:
             return None
         return index.unresolved(*self.effective_sizes, self._coarseness)
 

@@ -12,10 +12,10 @@ import scipy
 from polars_roc.stats.arrays import Array, critical_z
 from polars_roc.stats.intervals.score import wilson
 
-Range = tuple[Array, Array]
+Bounds = tuple[Array, Array]
 
 
-def exact_limits(share: Array, size: float | Array, level: float) -> Range:
+def exact_limits(share: Array, size: float | Array, level: float) -> Bounds:
     """Clopper and Pearson's (1934) interval."""
     hits, misses, tail = share * size, (1 - share) * size, (1 - level) / 2
     lower = scipy.special.betaincinv(hits, misses + 1, tail)
@@ -23,7 +23,7 @@ def exact_limits(share: Array, size: float | Array, level: float) -> Range:
     return np.where(hits < 1e-9, 0.0, lower), np.where(misses < 1e-9, 1.0, upper)
 
 
-def observed_range(rate: Array, size: float, level: float) -> Range:
+def observed_range(rate: Array, size: float, level: float) -> Bounds:
     """Between which observed rates the threshold lies whose true rate is `rate`.
 
     The count beyond that threshold is binomial, with quantiles from Cornish and Fisher's
@@ -42,7 +42,7 @@ def point_reach(
     sizes: tuple[float, float],
     level: float,
     smooth: bool,
-) -> Range:
+) -> Bounds:
     """Limits for one class's rate where the other's is fixed at `rate`.
 
     `read` gives the empirical value at any such rate. `sizes` are those of the class that sets the

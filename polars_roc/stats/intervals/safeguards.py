@@ -24,7 +24,7 @@ from polars_roc.stats.curves.readouts import Heights, Index, Indices, Readout
 from polars_roc.stats.intervals import delong
 from polars_roc.stats.intervals.auc import newcombe
 from polars_roc.stats.intervals.limits import Limits
-from polars_roc.stats.intervals.rates import Range, point_reach
+from polars_roc.stats.intervals.rates import Bounds, point_reach
 from polars_roc.stats.intervals.score import AucMoments, wilson
 from polars_roc.stats.samples.weighted import Weighted
 
@@ -75,7 +75,7 @@ class Basis:
 
 def score_from_error(
     share: Array, se: Array, m: Array | float, n: Array | float, level: float
-) -> Range:
+) -> Bounds:
     """The score interval of anything like an AUC of m controls and n cases, from its error."""
     share, smaller = share.clip(0, 1), np.minimum(m, n)
     high = np.maximum(share, 1 - share)
@@ -84,10 +84,12 @@ def score_from_error(
     return np.minimum(lower, share), np.maximum(upper, share)
 
 
-def _area_floor(index: Index, estimate: Array, se: Array, basis: Basis) -> Range | None:
+def _area_floor(index: Index, estimate: Array, se: Array, basis: Basis) -> Bounds | None:
     (m, n), z = basis.sizes, critical_z(basis.level)
     if index.name == "auc" and basis.modelled:
         return newcombe(estimate, np.array(m), np.array(n), z)
+    if index.name == "average_precision":  # a mean over the cases (Boyd, Eng and Page 2013)
+        return wilson(estimate, 1 / n, z)
     if not (basis.default or basis.stretched or se[0] == 0):
         return None
     if index.name == "auc":
@@ -98,11 +100,13 @@ def _area_floor(index: Index, estimate: Array, se: Array, basis: Basis) -> Range
     # gets the score interval, with the variance of the replicates in place of DeLong's.
     least, most = index.span()
     height, error = (estimate - least) / (most - least), se / (most - least)
-    lower, upper = score_from_error(height, error, m * index.at, n, basis.level)
+    m, n = (m, n) if index.name == "pauc" else (n, m)
+    deciding = index.at if index.name == "pauc" else 1 - (index.start or 0)
+    lower, upper = score_from_error(height, error, m * deciding, n, basis.level)
     return least + (most - least) * lower, least + (most - least) * upper
 
 
-def _point_floor(name: str, at: Array, estimate: Array, basis: Basis) -> Range:
+def _point_floor(name: str, at: Array, estimate: Array, basis: Basis) -> Bounds:
     (m, n), curve = basis.sizes, basis.empirical
     reach = partial(point_reach, level=basis.level, smooth=name == "height" or not basis.tied)
     if name != "fpr_at":
@@ -145,7 +149,7 @@ def stretched_limits(estimate: Array, draws: Array, bounds: Array, basis: Basis)
     return back
 
 
-def widened(limits: Limits, *others: Array | Range) -> Limits:
+def widened(limits: Limits, *others: Array | Bounds) -> Limits:
     """A missing interval stays missing, as its note says why."""
     lower, upper = limits.lower, limits.upper
     for low, high in others:

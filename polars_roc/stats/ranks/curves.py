@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from polars_roc.stats.arrays import Array, cached, dot_rows, pad, row_sums, running_sum
+from polars_roc.stats.arrays import (
+    SLACK,
+    Array,
+    cached,
+    dot_rows,
+    pad,
+    pick,
+    row_sums,
+    running_sum,
+    search,
+)
 from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.placed import area_within
 from polars_roc.stats.curves.polyline import Steps
@@ -97,15 +107,44 @@ class BlockCurves(Curves):
     def auc(self) -> Array:
         return self._area
 
-    def pauc(self, fpr: float) -> Array:
-        area, n = area_within(fpr, *self._placements), np.diff(self._block.first_case)
+    def _mean(self, of_cases: Array) -> Array:
+        """Over each row's cases, from values that are arranged like the placements."""
         if self._case_weights is not None:
-            result: Array = dot_rows(area, self._case_weights) / self._case_weights.sum(axis=1)
+            result: Array = dot_rows(of_cases, self._case_weights) / self._case_weights.sum(axis=1)
             return result
-        if n.min() < area.shape[1]:
-            area = area[np.arange(area.shape[1]) < n[:, None]]
-        mean: Array = row_sums(area.ravel(), self._block.first_case) / n
-        return mean
+        n = np.diff(self._block.first_case)
+        if n.min() < of_cases.shape[1]:
+            of_cases = of_cases[np.arange(of_cases.shape[1]) < n[:, None]]
+        return row_sums(of_cases.ravel(), self._block.first_case) / n
+
+    def pauc(self, fpr: float) -> Array:
+        return self._mean(area_within(fpr, *self._placements))
+
+    def area_beside(self, tpr: float) -> Array:
+        """It is the rectangle beyond the point at that sensitivity, and the area up to the
+        point."""
+        (low, high), steps = self._placements, self._at_cases
+        case = (search(steps.points.tpr, np.array([[tpr - SLACK]]), "left") - 1).clip(
+            0, low.shape[1] - 1
+        )
+        start, fpr = pick(low, case), pick(high, case)
+        # The point may lie part of the way along a block of ties.
+        bottom, top = steps.tpr_at(start), steps.tpr_at(fpr)
+        fpr = np.where(top > bottom, start + (fpr - start) * (tpr - bottom) / (top - bottom), fpr)
+        result: Array = tpr * (1 - fpr[:, 0]) + self._mean(area_within(fpr, low, high))
+        return result
+
+    def average_precision(self) -> Array:
+        block, (controls, cases) = self._block, self._block.totals
+        if len(block.ties.start):  # tied cases are all found at once
+            passed, reached = (
+                self._arranged(block.weight_below(block.weights_of(1), k)[block.cases])
+                for k in (0, 1)
+            )
+            found = np.where(self._sign[:, None] > 0, cases[:, None] - passed, reached)
+        else:
+            found = self._at_cases.points.tpr[:, 1:] * cases[:, None]
+        return self._mean(found / (found + controls[:, None] * self._placements[1]))
 
     def tpr_at(self, fpr: Array) -> Array:
         return self._at_cases.tpr_at(fpr)

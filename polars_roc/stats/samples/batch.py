@@ -59,6 +59,8 @@ class Batch:
         """1 or -1 for each series' direction, or None if its own data are to choose."""
         if self.chosen is not None or self.plan.direction == "auto":
             return self.chosen
+        if self.plan.signs is not None:
+            return self.plan.signs[self.markers]
         return np.full(len(self), SIGNS[self.plan.direction])
 
     @property

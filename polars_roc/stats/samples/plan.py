@@ -17,13 +17,14 @@ SIGNS = {"higher": 1, "lower": -1}
 class Plan:
     """With a `model`, the curves are covariate-specific if `given`, and otherwise adjusted."""
 
-    direction: str = "higher"
+    direction: str = "higher"  # or "lower", "auto", or "each" for the marker's own of `signs`
     level: float = 0.95
     seed: int = 0
     model: CovariateModel | None = None
     factors: Factors = ()
     given: bool = False
     at: Array | None = None  # a row per covariate value; None for each sample's own grid
+    signs: Array | None = None
     weighted: bool = False  # by sampling weights or for censoring
     counted: bool = False  # whether a row stands for several subjects
     repeats: bool = False  # whether such rows must be repeated, as a count will not do

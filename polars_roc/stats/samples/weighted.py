@@ -23,9 +23,14 @@ from polars_roc.stats.samples.classes import CasesAndControls
 class Weights:
     """One class's weights, a row per replicate, with sums that markers can share."""
 
-    def __init__(self, given: Array) -> None:
+    def __init__(self, given: Array, mass: Array | None = None) -> None:
         """Give counts as integers, whose running sums are several times faster."""
-        self.given = given
+        self.given, self._mass = given, mass
+
+    @property
+    def mass(self) -> Array:
+        """The class's total on a scale that both classes share, which `total` need not be."""
+        return self.total if self._mass is None else self._mass
 
     @classmethod
     def ones(cls, size: int) -> "Weights":
@@ -41,7 +46,7 @@ class Weights:
 
     def take(self, index: Array) -> "Weights":
         """The weights of other positions, such as the same subjects in another order."""
-        return Weights(self.given.take(index, axis=1, mode="clip"))
+        return Weights(self.given.take(index, axis=1, mode="clip"), self._mass)
 
     @cached
     def total(self) -> Array:
@@ -110,7 +115,7 @@ def class_weights(
             else (Weights.ones(sample.sizes[0]), Weights.ones(sample.sizes[1]))
         )
     controls, cases = (
-        Weights(np.nan_to_num(own * (size / own.sum(axis=1, keepdims=True))))
+        Weights(np.nan_to_num(own * (size / own.sum(axis=1, keepdims=True))), own.sum(axis=1))
         for own, size in zip(subject_weights(sample, drawn), sample.subjects, strict=True)
     )
     return controls, cases
