@@ -36,7 +36,8 @@ class Cost:
     by default the sample's.
 
     >>> cost = roc.Cost(false_negative=5, false_positive=1)
-    >>> found = roc.datasets.pancreas().roc.cutpoints("status", "ca199", criterion=cost, prevalence=0.1)
+    >>> df = roc.datasets.pancreas()
+    >>> found = df.roc.cutpoints("status", "ca199", criterion=cost, prevalence=0.1)
     >>> found["threshold"][0] > 39.3
     True
     """
