@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+import polars_roc as roc
+
 from .outcomes import Outcome, each_trial, generator, of_interval, some_settings
 from .populations import CONTINUOUS, Population, sampled
 
@@ -14,6 +16,8 @@ RULES = {
     "sensitivity 0.9": {"min_sensitivity": 0.9},
     "specificity 0.8": {"min_specificity": 0.8},
     "fixed": {"threshold": 1.0},
+    "cost": {"criterion": roc.Cost(false_negative=3), "prevalence": 0.1},
+    "F1": {"criterion": "f1", "prevalence": 0.3},
 }
 
 
@@ -24,6 +28,11 @@ def _best(source: Population, rule: str) -> float | None:
         return None
     if rule.startswith("s"):
         return threshold[np.searchsorted(tpr, 0.9) if "sens" in rule else np.searchsorted(fpr, 0.2)]
+    if rule in ("cost", "F1"):
+        merit = 0.3 * tpr - 0.9 * fpr if rule == "cost" else tpr / (0.3 * (1 + tpr) + 0.7 * fpr)
+        best = np.argmax(merit)
+        # At an end of the curve every threshold beyond the data is as good.
+        return threshold[best] if 0.01 < (fpr[best] + tpr[best]) / 2 < 0.99 else None
     return threshold[np.argmax(-np.hypot(fpr, 1 - tpr) if rule == "closest" else tpr - fpr)]
 
 

@@ -7,6 +7,7 @@ from polars_roc._errors import RocError
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine import covariates
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns, Resolver
+from polars_roc.options.indices import Cost
 from polars_roc.verbs.arguments import Areas, IntoInterval, IntoMethod, Rates, Thresholds
 
 
@@ -119,11 +120,12 @@ class Given(Namespace[FrameT]):
         status: IntoStatus,
         markers: IntoMarkers,
         *,
-        criterion: Literal["youden", "closest"] = "youden",
+        criterion: Literal["youden", "closest", "f1"] | Cost = "youden",
         min_sensitivity: Rates = None,
         min_specificity: Rates = None,
         threshold: Thresholds = None,
         prevalence: float | None = None,
+        validate: bool = False,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
@@ -136,6 +138,10 @@ class Given(Namespace[FrameT]):
         seed: int | None = 0,
     ) -> FrameT:
         """A threshold for each covariate value.
+
+        The arguments and columns are those of the frame's `cutpoints`. A `roc.Cost` or `"f1"`
+        needs `prevalence`, which then holds at every covariate value. `validate=True` is refused,
+        because the subjects left out have other covariate values.
 
         >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
         >>> found = given.cutpoints("locality", "yield", case="Purnong Landing")["threshold"]

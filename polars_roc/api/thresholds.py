@@ -5,6 +5,7 @@ from typing import Literal
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
+from polars_roc.options.indices import Cost
 from polars_roc.verbs.arguments import IntoInterval, IntoMethod, Rates, Thresholds
 
 
@@ -14,11 +15,12 @@ class ThresholdVerbs(Namespace[FrameT]):
         status: IntoStatus,
         markers: IntoMarkers,
         *,
-        criterion: Literal["youden", "closest"] = "youden",
+        criterion: Literal["youden", "closest", "f1"] | Cost = "youden",
         min_sensitivity: Rates = None,
         min_specificity: Rates = None,
         threshold: Thresholds = None,
         prevalence: float | None = None,
+        validate: bool = False,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
@@ -33,13 +35,49 @@ class ThresholdVerbs(Namespace[FrameT]):
     ) -> FrameT:
         """A threshold for each marker, with its sensitivity, specificity and predictive values.
 
-        It maximises Youden's index or lies `"closest"` to the ideal corner; or it is the best with
-        `min_sensitivity` or `min_specificity`; or it is the given `threshold`. Predictive values
-        are at `prevalence`, by default the sample's. `ci="auto"` adds intervals.
+        Parameters
+        ----------
+        criterion
+            What the threshold is best at: Youden's index, lying `"closest"` to the ideal corner,
+            the `"f1"` score, or the least expected `roc.Cost`. Of equal optima the most specific
+            is reported, with a note.
+        min_sensitivity, min_specificity
+            In place of a criterion, the best threshold that reaches this rate. A list gives a row
+            for each.
+        threshold
+            In place of a criterion, a threshold or a list of them to describe.
+        prevalence
+            The share of cases that costs, F1 and predictive values assume. By default it is the
+            sample's, weighted if there are weights.
+        validate
+            Add the rates to expect on new subjects. The threshold, and the direction if it is
+            `"auto"`, are chosen again in 500 bootstrap samples and scored on the subjects left
+            out. Whole clusters are left out if `ci` is a cluster bootstrap.
+        ci
+            `"auto"` or a `roc.Bootstrap` adds intervals.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each marker, method and rule.
+
+            - `threshold`: a test is positive at or beyond it, in the row's `direction`.
+            - `sensitivity`, `specificity`, `youden`: how it does on these subjects.
+            - `sensitivity_validated`, `specificity_validated`: only with `validate=True`.
+            - `ppv`, `npv`: the predictive values at `prevalence`.
+            - `threshold_lower` to `specificity_upper`: the intervals of the best threshold, and
+              of the rates of the reported one.
+            - `n_cases`, `n_controls`, `n_dropped`: the subjects used and not used.
+            - `note`: for example, that the marker clearly runs the other way.
+
+        Examples
+        --------
         >>> result = roc.datasets.pancreas().roc.cutpoints("status", "ca199")
         >>> result.select(pl.col("threshold", "sensitivity", "specificity").round(2)).row(0)
         (39.3, 0.76, 0.9)
+        >>> result = roc.datasets.pancreas().roc.cutpoints("status", "ca199", validate=True)
+        >>> result.select(pl.col("^.*_validated$").round(2)).row(0)
+        (0.7, 0.91)
         """
         from polars_roc.verbs.cutpoints import Cutpoints
 

@@ -11,10 +11,15 @@ from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.engine.tasks import Cut
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, ResultRows, Verb
-from polars_roc.stats.arrays import Array
-from polars_roc.stats.curves.cutpoints import Cutpoint, Rival, Rule
+from polars_roc.options.indices import Cost
+from polars_roc.stats.arrays import SLACK, Array
+from polars_roc.stats.curves.cutpoints import AT_PREVALENCE, OPTIMA, Cutpoint, Rival, Rule
+from polars_roc.stats.estimators.base import Estimator, Sampler
+from polars_roc.stats.fits.backwards import runs_backwards
 from polars_roc.stats.fits.choose import fit_batch, is_quick
+from polars_roc.stats.fits.left_out import validated_rates
 from polars_roc.stats.fits.separate import Fits
+from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.notes import join_each, texts
 from polars_roc.stats.samples.batch import Batch
 from polars_roc.verbs import arguments
@@ -22,19 +27,33 @@ from polars_roc.verbs.index_rows import described
 from polars_roc.verbs.thresholds import MarkerScales
 
 _ESTIMATED = ("threshold", "sensitivity", "specificity")
+_VALIDATED = ("sensitivity_validated", "specificity_validated")
+_CRITERIA = ("youden", "closest", "f1")
+
+
+def _criterion(criterion: object) -> tuple[str, float]:
+    """Its name, and for a cost how many false positives a false negative is worth."""
+    if isinstance(criterion, Cost):
+        return "cost", float(criterion.false_negative) / float(criterion.false_positive)
+    if not (isinstance(criterion, str) and criterion in _CRITERIA):
+        raise RocError(
+            f"criterion={criterion!r} is not known.{check.suggestion(criterion, _CRITERIA)} Use "
+            f"one of {check.listing(_CRITERIA)}, or roc.Cost(false_negative=5, false_positive=1)."
+        )
+    return criterion, 1.0 if criterion == "f1" else np.nan
 
 
 def _rules(
-    criterion: str, min_sensitivity: object, min_specificity: object, threshold: object
+    criterion: object, min_sensitivity: object, min_specificity: object, threshold: object
 ) -> list[tuple[str, object]]:
     """The name of each rule, and its value as given."""
-    check.one_of("criterion", criterion, ("youden", "closest"))
+    optimum = _criterion(criterion)
     found: list[tuple[str, object]] = []
     for name, given in ("min_sensitivity", min_sensitivity), ("min_specificity", min_specificity):
         found += [(name, at) for at in arguments.rates(name, given)]
     found += [("threshold", at) for at in ([] if threshold is None else check.as_list(threshold))]
     if criterion != "youden" or not found:
-        found.append((criterion, np.nan))
+        found.append(optimum)
     if len(kinds := dict.fromkeys(name for name, _ in found)) > 1:
         raise RocError(f"A cutpoint follows one rule, but got {check.listing(kinds)}. Keep one.")
     return found
@@ -69,18 +88,69 @@ def _doubts(fits: Fits, read: Cutpoint, columns: dict[str, Array]) -> Array:
         positive = np.where(batch.complete, batch.values, 0).min(axis=1)[fits.series] >= 0
         impossible = positive & (threshold < 0) & np.isfinite(threshold)
         notes[impossible] = "the model puts the threshold below zero, where the marker never is"
-    elif read.rule.name in ("youden", "closest"):
+    elif read.rule.name in OPTIMA:
         rival = fits.estimate(Rival(read.rule, read.sign))[:, 0]
         tied = ~np.isnan(rival) & ~useless
         notes[tied] = [
             f"the less specific threshold {own:.7g} is as good" for own in rival[tied].tolist()
         ]
+    if read.rule.name in AT_PREVALENCE:
+        sensitivity, specificity = columns["sensitivity"], columns["specificity"]
+        beats = "costs less" if read.rule.name == "cost" else "has a higher F1"
+        lead = f"no threshold {beats} than calling"
+        trivial = texts(
+            len(notes),
+            (sensitivity - specificity < SLACK - 1, f"{lead} nobody positive"),
+            (sensitivity - specificity > 1 - SLACK, f"{lead} everybody positive"),
+        )
+        return join_each(trivial, notes)
     return notes
+
+
+def _backwards(fits: Fits) -> Array:
+    wrong, lead = runs_backwards(fits), "the marker runs the other way"
+    higher = fits.sign[fits.series] > 0
+    return texts(
+        len(wrong),
+        (wrong & higher, f'{lead}: use direction="lower"'),
+        (wrong & ~higher, f'{lead}: use direction="higher"'),
+    )
+
+
+def _validated(
+    fits: Fits, read: Cutpoint, columns: dict[str, Array], interval: Interval
+) -> dict[str, Array]:
+    observed = np.column_stack([columns["sensitivity"], columns["specificity"]])
+    rates = validated_rates(fits, read, observed, interval)
+    units = "clusters" if interval.clustered else "subjects"
+    lost = np.isnan(rates[:, 0]) & ~np.isnan(observed[:, 0])
+    notes = texts(len(lost), (lost, f"too few {units} to validate the cutpoint"))
+    return dict(zip(_VALIDATED, rates.T, strict=True)) | {"note": join_each(columns["note"], notes)}
+
+
+def _check_validation(request: Request, estimators: list[Estimator]) -> None:
+    if request.plan.given:
+        raise RocError(
+            "validate=True scores a threshold on subjects left out, but under given(...) they have "
+            "other covariate values. Leave it out, or validate within strata: "
+            "frame.roc.cutpoints(..., by=..., validate=True)."
+        )
+    for each in estimators:
+        if isinstance(each, Sampler):
+            raise RocError(
+                f"validate=True would run the sampler of method {each.label!r} hundreds of times. "
+                "Use another, such as method='empirical' or method='kernel'."
+            )
 
 
 class Cutpoints(Verb):
     def __init__(
-        self, request: Request, method: object, prevalence: float | None, **rule: Any
+        self,
+        request: Request,
+        method: object,
+        prevalence: float | None,
+        validate: bool,
+        **rule: Any,
     ) -> None:
         self._rules = _rules(**rule)
         if request.plan.model is not None and not request.plan.given:
@@ -89,6 +159,11 @@ class Cutpoints(Verb):
                 "threshold at each covariate value."
             )
         if request.plan.given and prevalence is None:
+            if self._rules[0][0] in AT_PREVALENCE:
+                raise RocError(
+                    "Under given(...), a cutpoint by cost or F1 needs the prevalence that it is "
+                    "meant for. Give one, such as prevalence=0.1."
+                )
             request.refuse_weights(
                 "The prevalence at a covariate value", "Give one, such as prevalence=0.1."
             )
@@ -104,24 +179,34 @@ class Cutpoints(Verb):
             (estimator, arguments.one_interval(request, estimator, offer))
             for estimator in arguments.methods(method, request.plan)
         ]
-        self.cut = Cut(
-            quick=all(is_quick(request.plan, each, [own]) for each, own in self._methods)
-        )
+        check.flag("validate", validate)
+        self._validate = validate
+        if validate:
+            _check_validation(request, [each for each, _ in self._methods])
+        quick = all(is_quick(request.plan, each, [own]) for each, own in self._methods)
+        self.cut = Cut(quick=quick and not validate)
 
     def schema(self) -> Mapping[str, pl.DataType]:
         limits = [f"{name}_{end}" for name in _ESTIMATED for end in ("lower", "upper")]
-        numbers = dict.fromkeys([*_ESTIMATED, "youden", "ppv", "npv", *limits], REAL)
+        validated = _VALIDATED if self._validate else ()
+        numbers = dict.fromkeys([*_ESTIMATED, *validated, "youden", "ppv", "npv", *limits], REAL)
         return {"method": TEXT, "direction": TEXT, **numbers, **COUNTS}
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         for estimator, interval in self._methods:
             fits = fit_batch(batch, estimator)
-            markers = batch.markers[fits.series]
+            markers, backwards = batch.markers[fits.series], _backwards(fits)
+            prevalence = self._prevalence or fits.prevalence()
             for k, (name, value) in enumerate(self._rules):
                 given = self._given[k] if name == "threshold" else None
                 rule = Rule(name, given.compared[batch.markers, None] if given else value)
+                if name in AT_PREVALENCE:
+                    share = np.reshape(prevalence, (-1, 1))
+                    rule = Rule(name, rule.value * share / (1 - share))
                 read = Cutpoint(rule, fits.sign[:, None])
-                columns = _performance(fits.estimate(read), self._prevalence or fits.prevalence())
+                columns = _performance(fits.estimate(read), prevalence)
+                if self._validate:
+                    columns |= _validated(fits, read, columns, interval)
                 failed, [limits] = np.isnan(columns["sensitivity"]), fits.limits(read, interval)
                 for position, estimated in enumerate(_ESTIMATED):
                     if estimated != name:  # a given threshold has no interval
@@ -131,6 +216,7 @@ class Cutpoints(Verb):
                     columns["threshold"] = np.where(failed, np.nan, given.reported[markers])
                 columns["note"] = join_each(
                     fits.notes(failed),
+                    backwards,
                     self._scales.grades(markers, columns["threshold"], fits.sign[fits.series]),
                     None if given else _doubts(fits, read, columns),
                     columns["note"],

@@ -13,19 +13,42 @@ from polars_roc.stats.curves.polyline import Steps
 from polars_roc.stats.curves.readouts import Readout, spanning
 
 _POSTERIOR_CANDIDATES = 512
+# A smooth curve's threshold must gain this much merit over calling everybody the same.
+_LEAST_GAIN = 1e-9
+
+AT_PREVALENCE = ("cost", "f1")
+OPTIMA = ("youden", "closest", *AT_PREVALENCE)
 
 
 class Rule(NamedTuple):
-    """`name` is "youden", "closest", "min_sensitivity", "min_specificity" or "threshold"."""
+    """`name` is one of the `OPTIMA`, "min_sensitivity", "min_specificity" or "threshold".
+
+    The `value` of "f1" is the odds of being a case. That of "cost" is those odds times the cost of
+    a false negative over that of a false positive.
+    """
 
     name: str
     value: Any = np.nan
+
+    def slopes(self, fpr: float, tpr: float) -> tuple[float, float]:
+        """By about how much the merit moves with each of the two rates, near a point."""
+        if self.name == "cost":
+            return self.value**-0.5, self.value**0.5
+        if self.name == "f1":
+            whole = 1 + tpr + fpr / self.value
+            return 2 * tpr / self.value / whole**2, 2 * (whole - tpr) / whole**2
+        return 1.0, 1.0
 
     def merit(self, fpr: Array, tpr: Array) -> Array:
         if self.name == "youden":
             merit = tpr - fpr
         elif self.name == "closest":
             merit = -np.hypot(fpr, 1 - tpr)
+        elif self.name == "cost":
+            # On this scale neither error is lost to rounding, however unequal their costs are.
+            merit = tpr * np.sqrt(self.value) - fpr / np.sqrt(self.value)
+        elif self.name == "f1":
+            merit = 2 * tpr / (1 + tpr + fpr / self.value)
         else:
             merit = np.where(fpr <= 1 - self.value + SLACK, tpr, -np.inf)
         return np.where(np.isnan(merit), -np.inf, merit)
@@ -50,7 +73,14 @@ class Rule(NamedTuple):
             deviates = best + np.linspace(-reach, reach, count)
             fpr = PROBIT.cdf(deviates)
             best = pick(deviates, self.merit(fpr, curves.height(fpr)).argmax(axis=1)[:, None])
-        return curves.threshold_at(PROBIT.cdf(best))
+        fpr = PROBIT.cdf(best)
+        threshold = curves.threshold_at(fpr)
+        if self.name in AT_PREVALENCE:
+            gained = self.merit(fpr, curves.height(fpr)) - _LEAST_GAIN
+            nobody, everybody = (self.merit(end, end) for end in (np.zeros(1), np.ones(1)))
+            trivial = (gained < np.maximum(nobody, everybody)) & ~np.isnan(threshold)
+            return np.where(trivial, np.where(everybody > nobody, -np.inf, np.inf), threshold)
+        return threshold
 
 
 @dataclass(frozen=True)
@@ -67,7 +97,7 @@ class _Rates(Readout):
 
 @dataclass(frozen=True)
 class _OfRule(Readout):
-    """For a whole batch, `sign` and a given threshold are columns with a row for each series."""
+    """For a whole batch, `sign` and the rule's value may be columns with a row per series."""
 
     rule: Rule
     sign: Any
@@ -93,6 +123,12 @@ class Cutpoint(_OfRule):
             return np.where(failed, np.nan, self._row(self.rule.best_of(points)))
         else:
             threshold = self.rule.smooth_threshold(curves)
+            if self.rule.name in AT_PREVALENCE:  # a tabulated curve stops just short of its ends
+                fpr, tpr = (
+                    np.where(np.isinf(threshold) & ~np.isnan(rate), threshold < 0, rate)
+                    for rate in curves.rates(threshold)
+                )
+                return self._row(Points(threshold, fpr, tpr))
         return self._row(Points(threshold, *curves.rates(threshold)))
 
     def _row(self, point: Points) -> Array:
@@ -122,7 +158,7 @@ class Rival(_OfRule):
     """The least specific threshold that is as good as the chosen one, or NaN if there is none."""
 
     def __call__(self, curves: Curves) -> Array:
-        points = curves.operating_points() if self.rule.name in ("youden", "closest") else None
+        points = curves.operating_points() if self.rule.name in OPTIMA else None
         if points is None:
             return np.full((1, 1), np.nan)
         merit = self.rule.merit(points.fpr, points.tpr)

@@ -6,7 +6,7 @@ import numpy as np
 
 from polars_roc.stats.arrays import SLACK, Array, critical_z
 from polars_roc.stats.curves.base import Curves, Points
-from polars_roc.stats.curves.cutpoints import Cutpoint, Rule
+from polars_roc.stats.curves.cutpoints import AT_PREVALENCE, Cutpoint, Rule
 from polars_roc.stats.intervals.draws import Draws, limits_from
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.rates import exact_limits, observed_range
@@ -38,10 +38,14 @@ def _plausible_thresholds(rule: Rule, points: Points, basis: Basis) -> tuple[flo
         return beyond[last], beyond[first] if low >= 0 else np.inf
     merit = rule.merit(fpr, tpr)
     best = int(merit.argmax())
-    if basis.moments.delong_holds()[0] and len(threshold) > min(m, n):
+    # An optimum at a prevalence may lie in a tail, where even a large sample has few subjects.
+    central = rule.name not in AT_PREVALENCE
+    if central and basis.moments.delong_holds()[0] and len(threshold) > min(m, n):
         return threshold[best], threshold[best]
     # Only the subjects between two thresholds tell them apart.
-    variance = (np.abs(fpr - fpr[best]) + 1 / m) / m + (np.abs(tpr - tpr[best]) + 1 / n) / n
+    across, up = rule.slopes(fpr[best], tpr[best])
+    variance = across**2 * (np.abs(fpr - fpr[best]) + 1 / m) / m
+    variance += up**2 * (np.abs(tpr - tpr[best]) + 1 / n) / n
     near = np.flatnonzero(merit[best] - merit <= critical_z(basis.level) * np.sqrt(variance) / 1.5)
     return beyond[min(near[-1] + 1, len(threshold) - 1)], beyond[max(near[0], min(best, 1))]
 
