@@ -114,6 +114,24 @@ def test_validated_rates_are_near_the_true_ones():
     assert found.select(VALIDATED).mean().row(0) == approx(true, abs=0.025)
 
 
+def test_validation_of_a_direction_in_doubt_equals_a_plain_loop():
+    rng = np.random.default_rng(0)
+    x, y = np.linspace(-1, 1, 25), np.linspace(-3, 3, 20) ** 3 / 4
+    scores = []
+    for _ in range(1500):
+        i, j = rng.integers(25, size=25), rng.integers(20, size=20)
+        sign = -1 if (y[j, None] > x[i]).mean() < (y[j, None] < x[i]).mean() else 1
+        t = np.append(np.inf, np.sort(sign * y[j])[::-1])[:, None]
+        best = t[np.argmax(25 * (sign * y[j] >= t).sum(1) - 20 * (sign * x[i] >= t).sum(1))]
+        scores.append(
+            [(sign * np.delete(y, j) >= best).mean(), (sign * np.delete(x, i) < best).mean()]
+        )
+    df = pl.DataFrame({"status": [0] * 25 + [1] * 20, "x": np.append(x, y)})
+    found = df.roc.cutpoints("status", "x", direction="auto", validate=True)
+    error = np.std(scores, axis=0).max() * np.sqrt(1 / 500 + 1 / 1500)
+    assert found.select(VALIDATED).row(0) == approx(np.mean(scores, axis=0), abs=3 * error)
+
+
 def test_whole_clusters_are_left_out():
     df = trials(40, 10, 10).with_row_index("subject")
     copies, ci = pl.concat([df] * 5), roc.Bootstrap(20, cluster="subject")
