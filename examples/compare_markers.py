@@ -6,9 +6,9 @@ df = roc.datasets.pancreas()
 markers = ["ca125", "ca199"]
 
 differences = df.roc.compare("status", markers, pauc=0.2, tpr_at=0.2)
-print(differences.select("index", "at", "difference", "lower", "upper", "p_value", "ci_method"))
+print(differences.roc.report())
 differences.roc.plot.forest().save("differences.html")
 
 # What each marker would do in a population where 5% have the disease.
 cutpoints = df.roc.cutpoints("status", markers, min_specificity=0.9, prevalence=0.05)
-print(cutpoints.select("marker", "threshold", "sensitivity", "specificity", "ppv", "npv"))
+print(cutpoints.roc.report())

@@ -12,8 +12,8 @@ df = roc.datasets.onions().with_columns(pl.col("yield").log().alias("log yield")
 call = {"status": "locality", "markers": ["yield", "log yield"], "case": "Purnong Landing"}
 densities = range(25, 150, 5)  # the data are sparse beyond 150
 
-print(df.roc.auc(**call).select("marker", "auc", "lower", "upper"))
-print(df.roc.auc(**call, adjust="density").select("marker", "auc", "lower", "upper"))
+print(df.roc.auc(**call).roc.report())
+print(df.roc.auc(**call, adjust="density").roc.report())
 
 smooth = df.roc.given("density", at=densities)
 linear = df.roc.given(roc.Linear("density"), at=densities)
@@ -23,9 +23,6 @@ estimators = {
     "Linear, normal errors": linear.auc(**call, method="binormal", ci=None),
 }
 result = pl.concat(part.with_columns(method=pl.lit(name)) for name, part in estimators.items())
-print(
-    result.filter(pl.col("density").is_in([40.0, 120.0])).pivot(
-        "method", index=["marker", "density"], values="auc"
-    )
-)
+for density in (40, 120):
+    print(result.filter(density=density).sort("marker", maintain_order=True).roc.report())
 result.roc.plot.conditional().save("onions.html")

@@ -13,8 +13,8 @@ cohort = pl.scan_parquet("cohort.parquet").filter(pl.col("mean_radius") > 9)
 markers = ["mean_texture", "mean_smoothness"]
 
 by_site = cohort.roc.auc("malignant", markers, by="site")  # nothing is read yet
-print(by_site.select("site", "marker", "auc", "lower", "upper", "n_cases").collect())
+print(by_site.collect().roc.report())
 by_site.roc.plot.forest(color="marker").save("sites.html")
 
 # Does either marker work better at some sites than at others?
-print(cohort.roc.test_equal("malignant", markers, between="site").collect())
+print(cohort.roc.test_equal("malignant", markers, between="site").collect().roc.report())

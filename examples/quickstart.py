@@ -5,7 +5,7 @@ import polars_roc as roc
 df = roc.datasets.pancreas()
 markers = ["ca199", "ca125"]
 
-print(df.roc.auc("status", markers).select("marker", "auc", "lower", "upper", "ci_method"))
+print(df.roc.auc("status", markers).roc.report())
 
 df.roc.curve("status", markers, band="pointwise").roc.plot.curve().save("pancreas.html")
 print("Saved the chart as pancreas.html")

@@ -6,5 +6,5 @@ ranking = roc.datasets.breast_cancer().roc.screen(
     "malignant", correction="permutation", tpr_at=0.05
 )
 
-print(ranking.select("rank", "marker", "direction", "auc", "tpr_at_0.05", "p_adjusted"))
+print(ranking.roc.report())
 ranking.roc.plot.volcano().save("volcano.html")

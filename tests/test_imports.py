@@ -11,6 +11,7 @@ MAY_IMPORT = {
     "stats": {"stats", "numpy", "scipy", "polars"},
     "engine": {"engine", "stats", "numpy", "polars", "tqdm"},
     "verbs": {"verbs", "engine", "stats", "numpy", "scipy", "polars", "statsmodels"},
+    "report": {"report", "polars", "great_tables"},
     "plot": {"plot", "engine", "numpy", "polars", "altair"},
 }
 

@@ -68,6 +68,47 @@ class RocFrame(
         """
         return Given(self._frame, covariate, at)
 
+    def report(self, digits: int = 3) -> pl.DataFrame:
+        """Any result as a narrow frame of text, for reading or pasting.
+
+        The result is known by its columns, so it may have been filtered, sorted, or saved and
+        read back. A LazyFrame is collected, because the data decide which columns are shown.
+
+        The report prints within 80 columns with nothing cut, and its `.style` is a table for a
+        paper. Filter and sort before calling `report`: what Polars makes from a report is a plain
+        DataFrame again.
+
+        Parameters
+        ----------
+        digits
+            The number of decimals, from 1 to 10. Very small numbers get more, and p-values below
+            0.001 get an exponent. A threshold keeps up to `digits + 3` significant figures if it
+            has no more, and is otherwise rounded to `digits + 1`.
+
+        Returns
+        -------
+        DataFrame
+            One row of text for each row of the result. First comes what tells the rows apart:
+            groups, the marker and the index, `method` and `ci_method` if they vary, and
+            `direction` if any is lower. Then come the estimates as `estimate (lower, upper)`,
+            p-values, and the class sizes as `cases/controls`. `n_dropped` and `note` appear only
+            if a row has one. A comparison reads `b vs a`, and its difference is b - a.
+
+        Examples
+        --------
+        >>> roc.datasets.pancreas().roc.auc("status", ["ca199", "ca125"]).roc.report()
+        shape: (2, 3)
+        ┌────────┬──────────────────────┬────────────────┐
+        │ marker ┆ auc                  ┆ cases/controls │
+        ╞════════╪══════════════════════╪════════════════╡
+        │ ca199  ┆ 0.861 (0.801, 0.921) ┆ 90/51          │
+        │ ca125  ┆ 0.706 (0.614, 0.797) ┆ 90/51          │
+        └────────┴──────────────────────┴────────────────┘
+        """
+        from polars_roc.report import report
+
+        return report(self._frame, digits)
+
     @property
     def plot(self) -> "Plot":
         """Altair charts of a result frame.

@@ -1,0 +1,194 @@
+"""Which columns a report has, and what each one says."""
+
+from collections.abc import Iterator
+from functools import partial
+from numbers import Integral
+
+import polars as pl
+
+from polars_roc._errors import RocError
+from polars_roc.report import numbers
+from polars_roc.report.frame import Report
+from polars_roc.report.kinds import FURTHER_INDEX, PLACED, SHARED, Kind, kind_of
+
+_DIGITS = range(1, 11)
+_LABELS = {"marker", "method", "direction", "ci_method", "index", "at", "term", "measure"}
+_LABELS |= {"marker_a", "marker_b", "group_a", "group_b", "rank", "replicate", "pooled"}
+# An estimate and its interval say all that these do.
+_UNSHOWN = {"se", "bias", "z", "covariance"}
+_RATES = {"auc", "versus", "fpr", "tpr", "recall", "precision", "youden", "ppv", "npv", "power"}
+_RATES |= {"sensitivity", "specificity", "weight", "i2", "prediction"}
+_MEASUREMENTS = {"threshold", "value", "mean", "sd", "bandwidth", "variance_bandwidth"}
+_COUNTS = {"n_cases", "n_controls", "n_dropped", "n", "df", "tp", "fp", "fn", "tn"}
+_TABLE = ("tp", "fp", "fn", "tn")
+
+
+def report(result: pl.DataFrame | pl.LazyFrame, digits: int) -> Report:
+    if isinstance(digits, bool) or not isinstance(digits, Integral) or digits not in _DIGITS:
+        raise RocError(
+            f"digits must be a whole number from 1 to {_DIGITS[-1]}, not {digits!r}. Try digits=3."
+        )
+    frame = result.collect() if isinstance(result, pl.LazyFrame) else result
+    return Report(_Writer(frame, kind_of(frame), int(digits)).columns())
+
+
+def _varies(values: pl.Series) -> bool:
+    return values.drop_nulls().n_unique() > 1
+
+
+class _Writer:
+    """Labels say what a row is about, and come first. Findings follow, and then the note."""
+
+    def __init__(self, frame: pl.DataFrame, kind: Kind, digits: int) -> None:
+        self.frame, self.kind, self.digits = frame, kind, digits
+        names = frame.columns
+        own = {*names} & (kind.columns | SHARED)
+        if kind.name == "screen":
+            own |= {*filter(FURTHER_INDEX.fullmatch, names)}
+        if kind.name == "placements":
+            placed = [found for found in map(PLACED.fullmatch, names) if found]
+            own = {name for found in placed for name in (found[0], found[1]) if name in names}
+            own = {name for name in own if frame.schema[name].is_numeric()}
+            # The input's other measurements are no part of the result.
+            names = [name for name in names if name in own or not frame.schema[name].is_float()]
+        self.own = own
+        findings = own - _LABELS - {"note"}
+        if kind.name == "accuracy":
+            findings.discard("threshold")  # here it was given, and tells the rows apart
+        first = min(map(names.index, findings), default=len(names))
+        # A number that the user added after the findings is one more of them.
+        findings |= {name for name in names[first:] if frame.schema[name].is_float()} - own
+        self.labels = [name for name in names if name not in findings and name != "note"]
+        self.findings = [name for name in names if name in findings - (own & _UNSHOWN)]
+        self.numbers = pl.DataFrame(
+            [frame[name].cast(pl.Float64, strict=False).fill_nan(None) for name in self.findings]
+        )
+
+    def columns(self) -> list[pl.Series]:
+        labels = self._labels()
+        findings = dict(self._findings())
+        if "estimates" in findings and self._only_auc() and "index" in labels:
+            del labels["index"]
+            findings = {"auc" if name == "estimates" else name: e for name, e in findings.items()}
+        if "pooled" in self.own:
+            # These belong either to the sites or to the pooled row, and are not missing elsewhere.
+            for name in findings.keys() & {"weight", "i2", "tau2", "prediction"}:
+                findings[name] = findings[name].fill_null("")
+        # Only the lazy engine shares the work that the formats have in common.
+        written = self.numbers.lazy().select(**findings).collect()
+        columns = [values.alias(name) for name, values in labels.items()] + [*written]
+        if "note" in self.frame.columns:
+            notes = self._text("note").replace("", None)
+            columns += [notes.alias("note")] * notes.is_not_null().any()
+        return columns
+
+    def _text(self, name: str) -> pl.Series:
+        return numbers.label(self.frame[name], self.digits)
+
+    def _only_auc(self) -> bool:
+        return "index" in self.own and (self._text("index") == "auc").all()
+
+    def _is_shown(self, name: str) -> bool:
+        values = self.frame[name]
+        if name in ("case", "control", "at"):
+            return values.is_not_null().any()
+        if name not in self.own:
+            return True
+        if name == "direction":
+            return (self._text(name) == "lower").any()
+        if name == "ci_method" and "measure" in self.own:
+            # Each measure has its usual interval, which needs no name unless there is a choice.
+            return any(_varies(part[name]) for part in self.frame.partition_by("measure"))
+        return _varies(values) if name in ("method", "ci_method") else True
+
+    def _labels(self) -> dict[str, pl.Series]:
+        labels = {name: self._text(name) for name in self.labels if self._is_shown(name)}
+        if {"index", "at"} <= self.own & {*labels}:
+            labels["index"] += (" at " + labels.pop("at")).fill_null("")
+        for pair in ("marker", "group"):
+            a, b = f"{pair}_a", f"{pair}_b"
+            if {a, b} <= self.own and pair not in labels:
+                # A difference is b - a, so b is named first.
+                labels[a] = labels.pop(b).fill_null("null") + " vs " + labels[a].fill_null("null")
+                labels = {pair if name == a else name: own for name, own in labels.items()}
+        if "pooled" in self.own:
+            pooled = labels["pooled"] == "true"
+            # The sites' column is the last one that is empty in the pooled rows.
+            empty = [
+                name
+                for name in self.labels[: self.labels.index("pooled")]
+                if name in labels.keys() - self.own and labels[name].filter(pooled).is_null().all()
+            ]
+            if empty or not pooled.any():
+                del labels["pooled"]
+            if empty and pooled.any():
+                labels[empty[-1]] = labels[empty[-1]].set(pooled, "pooled")
+        return labels
+
+    def _findings(self) -> Iterator[tuple[str, pl.Expr]]:
+        left = [name for name in self.findings if name not in self._empty()]
+        merged = {"cases/controls": ("n_cases", "n_controls"), "/".join(_TABLE): _TABLE}
+        if self.kind.name == "power":
+            merged = {}  # here the sizes are the findings
+        # Bare limits belong to the first of these that the result has.
+        main = next((n for n in ("difference", "estimate", "auc", "tpr") if n in self.own), None)
+        limits = {
+            name: ("lower", "upper") if name == main else (f"{name}_lower", f"{name}_upper")
+            for name in left
+        }
+        used = {limit for pair in limits.values() if {*pair} <= self.own for limit in pair}
+        for name in left:
+            if name in used:
+                continue
+            title = next((t for t, own in merged.items() if name in own), None)
+            if title and {*merged[title]} <= self.own & {*left}:
+                used |= {*merged[title]}
+                counts = [self._number(count) for count in merged[title]]
+                yield title, pl.concat_str(counts, separator="/")
+            elif name in ("estimate_a", "estimate_b") and {"estimate_a", "estimate_b"} <= {*left}:
+                used |= {"estimate_a", "estimate_b"}
+                a, b = (self._number(own).fill_null("null") for own in ("estimate_a", "estimate_b"))
+                yield "estimates", b + " vs " + a
+            elif name == "prediction_lower" and "prediction_upper" in left:
+                used.add("prediction_upper")
+                ends = (self._number(own, "prediction") for own in (name, "prediction_upper"))
+                yield "prediction", numbers.interval(*ends)
+            elif {*limits[name]} <= self.own:
+                write = partial(self._number, like=name, beside=(name, *limits[name]))
+                ends_text = numbers.interval(*map(write, limits[name]))
+                yield name, write(name) + (" " + ends_text).fill_null("")
+            else:
+                yield name, self._number(name)
+
+    def _empty(self) -> set[str]:
+        """Columns with nothing to say. The main findings stay, to show that they are missing."""
+        kept = {*self.kind.main.split()} - {"i2", "tau2", "auc_validated"}
+        empty = {own.name for own in self.numbers if own.is_null().all() and own.name not in kept}
+        if "n_dropped" in self.findings and not (self.numbers["n_dropped"] > 0).any():
+            empty.add("n_dropped")
+        if self.kind.name == "cutpoints" and "sensitivity" in self.own:
+            empty.add("youden")
+        return empty
+
+    def _column(self, name: str) -> pl.Expr:
+        # By position, because Polars reads some names as patterns.
+        return pl.nth(self.findings.index(name))
+
+    def _number(self, name: str, like: str | None = None, beside: tuple[str, ...] = ()) -> pl.Expr:
+        """The column as text, in the format of the column `like`."""
+        x, like = self._column(name), (like or name).removesuffix("_validated")
+        if name not in self.own:
+            like = ""
+        if like in _COUNTS:
+            return numbers.significant(x, self.digits + 1)
+        if like in _RATES or PLACED.fullmatch(like):
+            return numbers.fixed(x, self.digits)
+        if like in ("p_value", "p_adjusted"):
+            return numbers.p_value(x, self.digits)
+        if like in _MEASUREMENTS or self.kind.name == "placements":
+            return numbers.measurement(x, self.digits)
+        if like == "difference":
+            beside += tuple(own for own in ("estimate_a", "estimate_b") if own in self.own)
+        sizes = [self._column(own).abs() for own in beside or (name,)]
+        scale = pl.max_horizontal(pl.when(size.is_finite()).then(size) for size in sizes)
+        return numbers.quantity(x, scale, self.digits)

@@ -1,0 +1,55 @@
+"""A report as a table for a paper."""
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from polars_roc.report.printing import footnoted
+
+if TYPE_CHECKING:
+    from great_tables import GT
+
+_HEADINGS = {
+    **{name: name.upper() for name in ("auc", "ppv", "npv", "fpr", "tpr", "sd", "tp/fp/fn/tn")},
+    **{
+        name: name.replace("_", " ").capitalize()
+        for name in (
+            *("marker", "group", "method", "direction", "index", "term", "measure", "rank"),
+            *("estimate", "estimates", "difference", "statistic", "critical_value", "threshold"),
+            *("sensitivity", "specificity", "precision", "recall", "average_precision", "weight"),
+            *("power", "versus", "mean", "cases/controls", "note"),
+        )
+    },
+    "auc_validated": "Validated AUC",
+    "sensitivity_validated": "Validated sensitivity",
+    "specificity_validated": "Validated specificity",
+    "ci_method": "Interval",
+    "p_value": "P value",
+    "p_adjusted": "Adjusted P value",
+    "i2": "I²",
+    "tau2": "τ²",
+    "prediction": "Prediction interval",
+    "n_cases": "Cases",
+    "n_controls": "Controls",
+    "n_dropped": "Dropped",
+}
+
+
+def styled(frame: pl.DataFrame) -> "GT":
+    try:
+        from great_tables import GT
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            '.style needs Great Tables. Install it with: pip install "polars-roc[table]"'
+        ) from error
+
+    frame, notes = footnoted(frame)
+    frame = frame.fill_null("")
+    headings = {}
+    for values in frame:
+        has_limits = values.dtype == pl.String and values.str.contains(r"\d \(\S+, \S+\)$").any()
+        headings[values.name] = _HEADINGS.get(values.name, values.name) + " (CI)" * has_limits
+    table = GT(frame).cols_label(cases={**headings})
+    for note in notes:
+        table = table.tab_source_note(note)
+    return table.tab_options(table_body_hlines_style="none", column_labels_font_weight="bold")
