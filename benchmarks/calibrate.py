@@ -16,6 +16,7 @@ SECTIONS = (
     "areas",
     "comparisons",
     "points",
+    "indices",
     "cutpoints",
     "clusters",
     "models",

@@ -57,6 +57,13 @@ def _two(
     yield of_interval(
         f"`{name}`, interval", setting, smallest, ours, other.auc - sources[0].auc, width(usual)
     )
+    # The true difference is put at the edge of the null hypothesis.
+    gap = other.auc - sources[0].auc
+    edge = call(unequal, alternative="greater" if gap < 0 else "less", margin=abs(gap))
+    yield of_test(f"`{name}`, one-sided", f"{setting}, margin {gap:.2f}", smallest, edge)
+    for alternative in "greater", "less":
+        null = call(make(sources), alternative=alternative)
+        yield of_test(f"`{name}`, one-sided", f"{setting}, {alternative}", smallest, null)
 
 
 def _between_groups(count: int, rng: np.random.Generator) -> Iterator[Outcome]:

@@ -1,5 +1,7 @@
 """The verbs that compare markers or groups."""
 
+from typing import Literal
+
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
@@ -13,6 +15,8 @@ class ComparisonVerbs(Namespace[FrameT]):
         markers: IntoMarkers,
         *,
         baseline: str | None = None,
+        alternative: Literal["two-sided", "greater", "less"] = "two-sided",
+        margin: float = 0,
         auc: bool = True,
         pauc: Areas = None,
         tpr_at: Rates = None,
@@ -50,6 +54,8 @@ class ComparisonVerbs(Namespace[FrameT]):
         between: IntoColumn,
         *,
         baseline: object = None,
+        alternative: Literal["two-sided", "greater", "less"] = "two-sided",
+        margin: float = 0,
         auc: bool = True,
         pauc: Areas = None,
         tpr_at: Rates = None,

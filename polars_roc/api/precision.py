@@ -1,8 +1,45 @@
 """The verb for precision and recall."""
 
-from polars_roc.api.namespace import Namespace
-from polars_roc.engine.columns import FrameT
+from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
+from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 
 
 class PrecisionVerbs(Namespace[FrameT]):
-    pass
+    def precision_recall(
+        self,
+        status: IntoStatus,
+        markers: IntoMarkers,
+        *,
+        prevalence: float | None = None,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
+    ) -> FrameT:
+        """Precision against recall at every threshold.
+
+        Parameters
+        ----------
+        prevalence
+            The share of cases in the population that precision is for. By default the sample's.
+
+        Returns
+        -------
+        threshold
+            Subjects at or beyond it are positive. The first calls nobody positive.
+        recall
+            The share of cases who are positive, which is the sensitivity.
+        precision
+            The share of positives who are cases, or 1 where nobody is positive.
+
+        Examples
+        --------
+        >>> found = roc.datasets.pancreas().roc.precision_recall("status", "ca125")
+        >>> found.select("threshold", pl.col("recall", "precision").round(3)).row(40)
+        (32.4, 0.367, 0.805)
+        """
+        from polars_roc.verbs.precision_recall import PrecisionRecall
+
+        return self._run(PrecisionRecall, locals())

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-import scipy
 
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
@@ -24,6 +23,7 @@ from polars_roc.stats.notes import as_texts, join_each
 from polars_roc.stats.samples.batch import Batch
 from polars_roc.stats.work import checkpoint
 from polars_roc.verbs import arguments
+from polars_roc.verbs.hypothesis import Hypothesis
 from polars_roc.verbs.index_rows import IndexRows
 
 MAX_PAIRS = 5_000_000
@@ -47,6 +47,7 @@ def _check_pairs(count: int, what: str) -> None:
 
 def _differences(
     rows: IndexRows,
+    hypothesis: Hypothesis,
     pairs: Pairs,
     series: Array,
     labels: list[Array],
@@ -56,7 +57,7 @@ def _differences(
     """`labels` name each pair's two sides, and `more` are further notes on it."""
     sides = pairs.a, pairs.b
     a, b = (side.each(rows.estimates) for side in sides)
-    tested = [pairs.differences(*step) for step in rows.steps]
+    tested = [pairs.differences(*step, hypothesis.null) for step in rows.steps]
     by_row = rows.columns([[own.limits for own in step] for step in tested])
     z = rows.arranged([[own.z for own in step] for step in tested])
     notes = [side.each(lambda fits: rows.notes(fits, rows.estimates(fits))) for side in sides]
@@ -69,7 +70,7 @@ def _differences(
         "estimate_b": b,
         "difference": b - a,
         "z": z,
-        "p_value": 2 * scipy.special.ndtr(-np.abs(z)),
+        "p_value": hypothesis.p_value(z),
         "note": join_each(*notes, by_row["note"], pairs.note, *(own[:, None] for own in more)),
     }
     counts = dict(zip(("n_controls", "n_cases", "n_dropped"), pairs.counts().T, strict=True))
@@ -103,8 +104,15 @@ class Compare(Verb):
     names_marker = False
 
     def __init__(
-        self, request: Request, method: object, baseline: str | None, **indices: object
+        self,
+        request: Request,
+        method: object,
+        baseline: str | None,
+        alternative: str,
+        margin: float,
+        **indices: object,
     ) -> None:
+        self._hypothesis = Hypothesis(alternative, margin)
         wanted, labels = arguments.indices(**indices), request.markers.labels
         require_several_markers(request, "compare", "compare_groups")
         if baseline is None:
@@ -144,7 +152,7 @@ class Compare(Verb):
                 signs = (side.each(lambda fits: fits.sign) for side in (pairs.a, pairs.b))
                 flips = list(map(marker_flips, signs, labels))
             names = {"marker_a": self._labels[first], "marker_b": labels[1]}
-            part = _differences(rows, pairs, series, labels, names, *flips)
+            part = _differences(rows, self._hypothesis, pairs, series, labels, names, *flips)
             yield part._replace(turn=first * len(self._labels) + batch.markers)
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
@@ -166,8 +174,15 @@ class Compare(Verb):
 
 class CompareGroups(Verb):
     def __init__(
-        self, request: Request, method: object, baseline: object, **indices: object
+        self,
+        request: Request,
+        method: object,
+        baseline: object,
+        alternative: str,
+        margin: float,
+        **indices: object,
     ) -> None:
+        self._hypothesis = Hypothesis(alternative, margin)
         wanted = arguments.indices(**indices)
         if request.between is None:
             raise RocError("compare_groups needs between=, the column that holds the groups.")
@@ -213,7 +228,9 @@ class CompareGroups(Verb):
             alone[series] = False
             if len(pairs):
                 labels = [names[own] for own in codes.values()]
-                part = _differences(rows, pairs, series, labels, codes, whole.flips()[series])
+                part = _differences(
+                    rows, self._hypothesis, pairs, series, labels, codes, whole.flips()[series]
+                )
                 yield part._replace(turn=np.arange(len(series)))
         if alone.any():
             counts = zip(

@@ -12,7 +12,7 @@ from polars_roc.stats.fits.uncertainty import draws_of, guarded_limits, limits_o
 from polars_roc.stats.intervals import delong
 from polars_roc.stats.intervals.auc import FROM_MOMENTS
 from polars_roc.stats.intervals.choice import CLOSED_FORMS, Interval
-from polars_roc.stats.intervals.difference import Difference, auc_difference, from_sides
+from polars_roc.stats.intervals.difference import Difference, Question, auc_difference, from_sides
 from polars_roc.stats.intervals.draws import Draws, limits_from
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.score import AucMoments
@@ -39,21 +39,21 @@ class Independent:
         difference: Array = self.b.estimate(read) - self.a.estimate(read)
         return difference
 
-    def differences(self, read: Readout, interval: Interval, level: float) -> list[Difference]:
+    def differences(self, read: Readout, interval: Interval, asked: Question) -> list[Difference]:
         """One result for each row that the interval gives."""
         estimate, sides = self.estimate(read), (self.a, self.b)
         if interval.name is None or np.isnan(estimate).all():
             return [Difference.unknown(len(estimate), name) for name in interval.labels]
         if interval.name in FROM_MOMENTS:
             a, b = (side.moments for side in sides)
-            return [auc_difference(interval, a, b, self._paired_moments, level)]
+            return [auc_difference(interval, a, b, self._paired_moments, asked)]
         if interval.name in CLOSED_FORMS:
-            return [self._by_likelihood(read, interval, level)]
+            return [self._by_likelihood(read, interval, asked)]
         if any(side.reweights and rests_on_one(side.sample, interval) for side in sides):
             return [Difference.unknown(len(estimate), n, RESTS_ON_ONE) for n in interval.labels]
         draws = self._draws(read, interval)
         return [
-            self._from_draws(read, interval, draws, str(kind), str(name), level)
+            self._from_draws(read, interval, draws, str(kind), str(name), asked)
             for kind, name in zip(interval.kinds, interval.labels, strict=True)
         ]
 
@@ -61,29 +61,29 @@ class Independent:
     def _paired_moments(self) -> AucMoments | None:
         return None
 
-    def _by_likelihood(self, read: Readout, interval: Interval, level: float) -> Difference:
+    def _by_likelihood(self, read: Readout, interval: Interval, asked: Question) -> Difference:
         def sides(level: float) -> list[Limits]:
             return [limits_of(side, read, interval, level)[0] for side in (self.a, self.b)]
 
-        a, b = sides(level)
+        a, b = sides(asked.level)
         se, span = np.hypot(a.se, b.se), np.ptp(read.bounds, axis=0)
-        reach = critical_z(level) * np.array([[-1], [1]]) * se
+        reach = critical_z(asked.level) * np.array([[-1], [1]]) * se
         lower, upper = (self.estimate(read) + reach).clip(-span, span)
         limits = replace(a, se=se, lower=lower, upper=upper, notes=repeated(None, len(se)))
         if not interval.default:
-            return Difference.by_error(limits, self.estimate(read))
+            return Difference.by_error(limits, self.estimate(read), asked.null)
         return from_sides(
-            limits, (self.a.estimate(read), self.b.estimate(read)), sides, 0 * se, level
+            limits, (self.a.estimate(read), self.b.estimate(read)), sides, 0 * se, asked
         )
 
     def _from_draws(
-        self, read: Readout, interval: Interval, draws: Draws, kind: str, name: str, level: float
+        self, read: Readout, interval: Interval, draws: Draws, kind: str, name: str, asked: Question
     ) -> Difference:
         parts = [draws[k * read.width : (k + 1) * read.width] for k in range(3)]
         span = np.ptp(read.bounds, axis=0)
-        limits = limits_from(parts[2], kind, name, level, np.array([-span, span]))
+        limits = limits_from(parts[2], kind, name, asked.level, np.array([-span, span]))
         if not (interval.default or interval.clustered or (limits.lower == limits.upper).any()):
-            return Difference.by_error(limits, parts[2].estimate)
+            return Difference.by_error(limits, parts[2].estimate, asked.null)
 
         def sides(level: float) -> list[Limits]:
             pairs = zip((self.a, self.b), parts, strict=False)
@@ -96,7 +96,7 @@ class Independent:
             (sd_a**2 + sd_b**2 - sd**2) / (2 * sd_a * sd_b), posinf=0, neginf=0
         )
         estimates = parts[0].estimate, parts[1].estimate
-        return from_sides(limits, estimates, sides, correlation.clip(-1, 1), level)
+        return from_sides(limits, estimates, sides, correlation.clip(-1, 1), asked)
 
     def _together(
         self, read: Readout, interval: Interval, statistic: Statistic, *samples: CasesAndControls

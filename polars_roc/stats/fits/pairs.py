@@ -15,7 +15,7 @@ from polars_roc.stats.fits.ranked import RankedFits
 from polars_roc.stats.fits.separate import Fits
 from polars_roc.stats.intervals.auc import FROM_MOMENTS
 from polars_roc.stats.intervals.choice import Interval
-from polars_roc.stats.intervals.difference import Difference, auc_difference
+from polars_roc.stats.intervals.difference import Difference, Question, auc_difference
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.score import AucMoments
 from polars_roc.stats.samples.batch import Batch
@@ -69,27 +69,27 @@ class Pairs:
     def _single(self, position: int) -> Independent:
         return Independent(self.a.single(position), self.b.single(position))
 
-    def _at_once(self, interval: Interval, level: float) -> Difference | None:
+    def _at_once(self, interval: Interval, asked: Question) -> Difference | None:
         if interval.name not in FROM_MOMENTS or not isinstance(self.b.fits[0], RankedFits):
             return None
         return auc_difference(
-            interval, self.a.moments, self.b.moments, self._paired_moments(), level
+            interval, self.a.moments, self.b.moments, self._paired_moments(), asked
         )
 
     def _paired_moments(self) -> AucMoments | None:
         return None
 
-    def differences(self, read: Readout, interval: Interval) -> list[Difference]:
+    def differences(self, read: Readout, interval: Interval, null: float = 0.0) -> list[Difference]:
         """One result for each of the interval's kinds, with the pairs one after the other."""
-        level = self.b.fits[0].plan.level
+        asked = Question(self.b.fits[0].plan.level, null)
         if interval.name is None:
             return [Difference.unknown(len(self) * read.width, None)]
-        if (closed := self._at_once(interval, level)) is not None:
+        if (closed := self._at_once(interval, asked)) is not None:
             return [closed]
         found = []
         for position in range(len(self)):
             checkpoint()
-            found.append(self._single(position).differences(read, interval, level))
+            found.append(self._single(position).differences(read, interval, asked))
         return [
             Difference(
                 Limits.joined([own.limits for own in kind]), np.hstack([own.z for own in kind])

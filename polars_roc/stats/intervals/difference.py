@@ -25,6 +25,13 @@ _NO_VARIANCE = "no test: the difference has no variance"
 _TEST_LEVEL = 0.95
 
 
+class Question(NamedTuple):
+    """The level of a difference's interval, and the difference that its test rejects."""
+
+    level: float
+    null: float = 0.0
+
+
 class Difference(NamedTuple):
     """`z` is the normal deviate that has the test's p-value."""
 
@@ -36,10 +43,10 @@ class Difference(NamedTuple):
         return cls(Limits.unknown(width, name, note), np.full(width, np.nan))
 
     @classmethod
-    def by_error(cls, limits: Limits, estimate: Array) -> "Difference":
-        flat = texts(len(estimate), ((limits.se == 0) & (estimate != 0), _NO_VARIANCE))
+    def by_error(cls, limits: Limits, estimate: Array, null: float) -> "Difference":
+        flat = texts(len(estimate), ((limits.se == 0) & (estimate != null), _NO_VARIANCE))
         notes = join_each(limits.notes, flat)
-        return cls(replace(limits, notes=notes), wald_z(estimate, limits.se))
+        return cls(replace(limits, notes=notes), wald_z(estimate - null, limits.se))
 
 
 def from_sides(
@@ -47,7 +54,7 @@ def from_sides(
     estimates: tuple[Array, Array],
     sides: Callable[[float], list[Limits]],
     correlation: Array,
-    level: float,
+    asked: Question,
 ) -> Difference:
     """Replace `limits` by those that follow from each side's, which `sides` gives at any level."""
 
@@ -57,11 +64,12 @@ def from_sides(
         )
         return joined_reach(a, b, correlation)
 
-    found, difference = sides(level), estimates[1] - estimates[0]
+    found, difference = sides(asked.level), estimates[1] - estimates[0]
     down, up = tested = reach(found)
-    if level != _TEST_LEVEL:
+    if asked.level != _TEST_LEVEL:
         tested = reach(sides(_TEST_LEVEL))
-    z = wald_z(difference, np.where(difference > 0, tested[0], tested[1]) / critical_z(_TEST_LEVEL))
+    away = difference - asked.null
+    z = wald_z(away, np.where(away > 0, tested[0], tested[1]) / critical_z(_TEST_LEVEL))
     notes = join_each(limits.notes, *(own.notes for own in found))
     return Difference(
         replace(limits, lower=difference - down, upper=difference + up, notes=notes), z
@@ -69,10 +77,11 @@ def from_sides(
 
 
 def auc_difference(
-    interval: Interval, a: AucMoments, b: AucMoments, paired: AucMoments | None, level: float
+    interval: Interval, a: AucMoments, b: AucMoments, paired: AucMoments | None, asked: Question
 ) -> Difference:
     """`paired` holds the variances of the differences of the components, for the same subjects."""
     difference, name, width = b.auc - a.auc, interval.name, len(a.auc)
+    level, null = asked
     plain = "delong" if name == "score" else name
     if paired is None:
         se = np.hypot(standard_error(plain, a), standard_error(plain, b))
@@ -81,11 +90,11 @@ def auc_difference(
         se = standard_error(plain, paired)
         large = paired_delong_holds(a) & paired_delong_holds(b)
     lower, upper = (difference + critical_z(level) * np.array([[-1], [1]]) * se).clip(-1, 1)
-    z, names = wald_z(difference, se), repeated(name, width)
+    z, names = wald_z(difference - null, se), repeated(name, width)
 
     small = np.full(width, name == "score") | (~large & (interval.default and name == "delong"))
     # Paired markers whose components differ by a constant leave nothing to judge the gap by.
-    flat = (se == 0) & (difference != 0) & (~small | (paired is not None))
+    flat = (se == 0) & ((difference != 0) | (null != 0)) & (~small | (paired is not None))
     if (rows := np.flatnonzero(small & ~flat & ~np.isnan(se + difference))).size:
         a, b = (AucMoments(*(column[rows] for column in side)) for side in (a, b))
         correlation, freedom = np.zeros(len(rows)), np.full(len(rows), np.inf)
@@ -95,7 +104,7 @@ def auc_difference(
             correlation = np.where(product > 0, shared / product, 0).clip(-1, 1)
             freedom = satterthwaite(paired.controls[rows] / a.m, paired.cases[rows] / a.n, a.m, a.n)
         score = ScoreDifference(a, b, correlation, freedom)
-        z[rows], (lower[rows], upper[rows]) = score.z(), score.limits(level)
+        z[rows], (lower[rows], upper[rows]) = score.z(null), score.limits(level)
         names[rows] = "score"
     notes = texts(
         width,
