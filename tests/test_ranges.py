@@ -33,7 +33,9 @@ def test_areas_over_a_range_integrate_the_curve(method):
     ranges = [roc.Range(fpr=(0.1, 0.6)), roc.Range(tpr=(0.5, 0.9))]
     found = df.roc.summary("status", "ca125", method=method, auc=False, pauc=ranges, ci=None)
     expected = np.mean(tpr * ((fpr > 0.1) & (fpr < 0.6))), np.mean((tpr - 0.5).clip(0, 0.4))
-    assert found["estimate"].to_list() == pytest.approx(expected, abs=3e-4)
+    # A posterior mean of areas is the mean curve's area only over a range of false positive rates.
+    count = 1 if method.startswith("bayes") else 2
+    assert found["estimate"].to_list()[:count] == pytest.approx(expected[:count], abs=3e-4)
 
 
 @pytest.mark.parametrize("limits", [{}, {"fpr": (0.3, 0.1)}, {"tpr": (0, 2)}, {"fpr": 0.2}])

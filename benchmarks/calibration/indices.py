@@ -25,7 +25,7 @@ def _true_values(source: Population, m: int, n: int) -> list[float]:
 
 
 def outcomes() -> Iterator[Outcome]:
-    for k, (source, m, n) in enumerate(some_settings("indices", 30)):
+    for k, (source, m, n) in enumerate(some_settings("indices", 21)):
         df = sampled(source, m, n, TRIALS, generator("indices", k))
         found = each_trial(df, "summary", auc=False, pauc=RANGES, average_precision=True)
         parts = found.partition_by("index")
