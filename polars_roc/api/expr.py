@@ -150,6 +150,33 @@ class RocExpr:
         ranked = Ranked(self._marker, status, case, control, direction, weights)
         return ranked.checked(ranked.from_sorted(lambda classes: classes.fpr_at(tpr)))
 
+    def average_precision(
+        self,
+        status: IntoColumn,
+        *,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+    ) -> pl.Expr:
+        """The mean over the cases of the precision with each one's value as the threshold.
+
+        Returns
+        -------
+        Expr
+            One number, as from scikit-learn's `average_precision_score`: tied subjects are called
+            positive together, and nothing is interpolated. It depends on the share of cases, which
+            is about what a useless marker scores.
+
+        Examples
+        --------
+        >>> df = pl.DataFrame({"x": [1, 2, 3, 4], "ill": [0, 1, 0, 1]})
+        >>> round(df.select(pl.col("x").roc.average_precision("ill")).item(), 4)
+        0.8333
+        """
+        ranked = Ranked(self._marker, status, case, control, direction, weights)
+        return ranked.checked(ranked.from_sorted(lambda classes: classes.average_precision()))
+
     def percentile(
         self,
         status: IntoColumn,

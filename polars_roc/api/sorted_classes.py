@@ -76,3 +76,8 @@ class SortedClasses:
         threshold = self._cases.tail(needed).head(1)
         found = self._controls_above(threshold, tied=True).first()
         return found * float(tpr > 0) / self._divisor
+
+    def average_precision(self) -> pl.Expr:
+        found = self._n - self._below(self._cases, self._cases, tied=False)
+        precision = found / (found + self._controls_above(self._cases, tied=True))
+        return pl.when(self._m > 0).then(precision.mean())

@@ -28,6 +28,8 @@ def _sorted_rows() -> pl.Expr:
         row=rank.cum_count(),
         control=_share(control, control.max()),
         case=_share(case, case.max()),
+        # Precision weighs one class against the other, so it needs a scale that they share.
+        signed=signed / signed.abs().max(),
     ).sort_by(rank)
 
 
@@ -113,6 +115,13 @@ class WeightedClasses:
         points = self._with(fpr=_above("control", tied=True), tpr=_above("case", tied=True))
         enough = (_field("case") > 0) & (_field("tpr") >= tpr - SLACK)
         return points.list.agg(_field("fpr").filter(enough).min()) * float(tpr > 0)
+
+    def average_precision(self) -> pl.Expr:
+        signed = _field("signed")
+        found = _above("case", tied=True) * signed.clip(0).sum()
+        mistaken = _above("control", tied=True) * (-signed).clip(0).sum()
+        placed = self._with(precision=_share(found, found + mistaken))
+        return placed.list.agg(_mean_of_cases(_field("precision")))
 
     def share(self, *, below: bool) -> pl.Expr:
         """For each row, in the frame's order, the share of controls below it or above it."""
