@@ -15,6 +15,7 @@ class ScreeningVerbs(Namespace[FrameT]):
         *,
         correction: str | None = "fdr_bh",
         permutations: int = 2000,
+        validate: bool = False,
         pauc: Areas = None,
         tpr_at: Rates = None,
         fpr_at: Rates = None,
@@ -33,13 +34,50 @@ class ScreeningVerbs(Namespace[FrameT]):
     ) -> FrameT:
         """Rank markers by AUC, best first in each group, with two-sided Mann-Whitney p-values.
 
-        `markers` defaults to every numeric column. `correction` is a method of statsmodels'
-        `multipletests` (whose two-stage ones take 1 - `level` as alpha), `"permutation"`
-        (Westfall and Young's max-T) or None. With one marker
-        column and `by`, the data are long and the groups are ranked against each other.
+        `markers` defaults to every numeric column. With one marker column and `by`, the data are
+        long and the groups are ranked against each other.
 
-        >>> roc.datasets.breast_cancer().roc.screen("malignant")["marker"].head(2).to_list()
+        Parameters
+        ----------
+        correction
+            How p-values allow for the number of markers: a method of statsmodels' `multipletests`
+            (whose two-stage ones take 1 - `level` as alpha), `"permutation"` (Westfall and
+            Young's max-T) or None.
+        permutations
+            How many shuffles of the status `correction="permutation"` takes.
+        validate
+            Add `auc_validated`. The markers are ranked again in each of 250 bootstrap samples, and
+            scored on the subjects left out. It does not go with `adjust`. It errs low with about
+            ten subjects in a class. In long data each group is resampled on its own, which errs
+            low if the markers are correlated: pivot the data, or name the subjects with
+            `ci=roc.Bootstrap(cluster=)`.
+        pauc, tpr_at, fpr_at, standardize, average_precision
+            Further indices, as in `summary`. Each adds a column.
+
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each marker in each group.
+
+            - `rank`: 1 for the largest AUC, and null where there is no AUC.
+            - `direction`: whether cases are `"higher"` or `"lower"`.
+            - `auc`, `se`, `lower`, `upper`: the AUC, its standard error and its interval, none of
+              which allows for the marker having been picked from many.
+            - `auc_validated`: the AUC to expect on new subjects from the marker that comes at this
+              rank, in the direction chosen. It belongs to the rank, so it depends on the other
+              markers, and may exceed `auc`.
+            - `p_value`, `p_adjusted`: before and after the `correction`.
+            - `n_cases`, `n_controls`, `n_dropped`: the subjects used, and those not.
+            - `note`: why a number is missing or needs care.
+
+        Examples
+        --------
+        >>> df = roc.datasets.breast_cancer()
+        >>> df.roc.screen("malignant")["marker"].head(2).to_list()
         ['worst_perimeter', 'worst_radius']
+        >>> best = df.roc.screen("malignant", validate=True).row(0, named=True)
+        >>> round(best["auc"], 2), round(best["auc_validated"], 2)
+        (0.98, 0.97)
         """
         from polars_roc.verbs.screen import Screen
 

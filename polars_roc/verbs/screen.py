@@ -20,6 +20,7 @@ from polars_roc.stats.samples.batch import Batch
 from polars_roc.verbs import arguments
 from polars_roc.verbs.index_rows import IndexRows, described
 from polars_roc.verbs.multiplicity import MULTIPLETESTS, by_permutation, corrected
+from polars_roc.verbs.validation import validated
 
 
 def _is_long(request: Request, markers: int) -> bool:
@@ -28,12 +29,24 @@ def _is_long(request: Request, markers: int) -> bool:
 
 class Screen(Verb):
     def __init__(
-        self, request: Request, correction: str | None, permutations: int, **indices: object
+        self,
+        request: Request,
+        correction: str | None,
+        permutations: int,
+        validate: bool = False,
+        **indices: object,
     ) -> None:
         further = arguments.indices(**indices)[1:]
         arguments.check_indices(further, EMPIRICAL, request.plan)
         check.one_of("correction", correction, (*MULTIPLETESTS, "permutation", None))
         check.whole("permutations", permutations, 19, check.MAX_REPLICATES)
+        check.flag("validate", validate)
+        if validate and request.plan.model is not None:
+            raise RocError(
+                "validate=True ranks the markers by their plain AUCs in each bootstrap sample, so "
+                "it does not go with adjust. Leave one of the two out."
+            )
+        self._validate = validate
         adjusted, offer = request.plan.model is not None, arguments.offer(request, " in screen")
         self._interval = arguments.one_interval(request, EMPIRICAL, offer, is_auc=True)
         if adjusted and self._interval.default:
@@ -64,7 +77,8 @@ class Screen(Verb):
             )
 
     def schema(self) -> Mapping[str, pl.DataType]:
-        numbers = ["auc", "se", "lower", "upper", "p_value", "p_adjusted", *self._names]
+        numbers = ["auc", *["auc_validated"] * self._validate, "se", "lower", "upper"]
+        numbers += ["p_value", "p_adjusted", *self._names]
         return {"rank": COUNT, "direction": TEXT, **dict.fromkeys(numbers, REAL), **COUNTS}
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
@@ -111,9 +125,19 @@ class Screen(Verb):
             adjusted = corrected(p_value, families, self._correction, 1 - table.plan.level)
         order = np.lexsort([p_value, -auc, families])
         rank = np.arange(1, len(order) + 1) - np.searchsorted(families[order], families[order])
-        return result[order].with_columns(
+        result = result[order].with_columns(
             pl.Series("rank", np.where(np.isnan(auc[order]), np.nan, rank), nan_to_null=True).cast(
                 COUNT
             ),
             pl.Series("p_adjusted", adjusted[order], nan_to_null=True),
+        )
+        if not self._validate:
+            return result
+        long = _is_long(table.request, table.marker_count)
+        expected, notes = validated(
+            result, groups[order], markers[order], families[order], table, long=long
+        )
+        return result.with_columns(
+            pl.Series("auc_validated", expected, nan_to_null=True),
+            pl.Series("note", join_each(result["note"].to_numpy(), notes).tolist(), TEXT),
         )
