@@ -10,6 +10,7 @@ they come from are not.
 from polars_roc import datasets
 from polars_roc._errors import RocError
 from polars_roc.api.on import on
+from polars_roc.api.planning import power, sample_size
 from polars_roc.engine.config import Config
 from polars_roc.options.bootstrap import Bootstrap
 from polars_roc.options.covariates import Linear, Smooth, Strata, Window
@@ -49,4 +50,6 @@ __all__ = [
     "Window",
     "datasets",
     "on",
+    "power",
+    "sample_size",
 ]

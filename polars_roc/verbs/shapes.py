@@ -1,0 +1,163 @@
+"""`test_curves`: the test that two ROC curves are the same curve."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import polars as pl
+
+from polars_roc import _checks as check
+from polars_roc._errors import RocError
+from polars_roc.engine.request import Request
+from polars_roc.engine.table import BETWEEN, Table
+from polars_roc.engine.tasks import Cut
+from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, ResultRows, Verb
+from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.fits.pairs import Levels, MarkerPairs
+from polars_roc.stats.notes import as_texts, join_notes
+from polars_roc.stats.samples.batch import Batch
+from polars_roc.stats.samples.classes import missing_class
+from polars_roc.stats.significance.venkatraman import paired_test, unpaired_test
+from polars_roc.stats.work import checkpoint
+from polars_roc.verbs.compare import marker_flips, one_direction, require_several_markers
+
+MAX_TESTS = 100_000
+_SCHEMA = {"statistic": REAL, "p_value": REAL, **COUNTS}
+_COUNTS = "n_controls", "n_cases", "n_dropped"
+
+
+def _check_pairs(count: int, what: str) -> None:
+    if (pairs := count * (count - 1) // 2) > MAX_TESTS:
+        raise RocError(
+            f"All pairs of {count:,} {what} are {pairs:,} permutation tests, over the limit of "
+            f"{MAX_TESTS:,}. Give a baseline, or test fewer."
+        )
+
+
+def _too_small(n_controls: int, n_cases: int) -> str | None:
+    if min(n_controls, n_cases) > 1:
+        return None
+    return missing_class(n_controls, n_cases) or "the test needs two subjects in each class"
+
+
+class _SameCurve(Verb):
+    def __init__(self, request: Request, permutations: int) -> None:
+        request.refuse_weights(
+            "test_curves",
+            "It exchanges subjects, who must count equally. Use compare or compare_groups.",
+        )
+        check.whole("permutations", permutations, 19, check.MAX_REPLICATES)
+        self._permutations = int(permutations)
+
+
+class SameCurveOfMarkers(_SameCurve):
+    names_marker = False
+
+    def __init__(self, request: Request, baseline: object, permutations: int) -> None:
+        super().__init__(request, permutations)
+        require_several_markers(request, "test_curves", "between=")
+        labels = request.markers.labels
+        if baseline is None:
+            _check_pairs(len(labels), "markers")
+            self.cut = Cut(one_group=True, all_markers=True)
+        elif isinstance(baseline, str) and baseline in labels:
+            self.cut = Cut(baseline=labels.index(baseline))
+        else:
+            raise RocError(
+                f"baseline={baseline!r} is not among the markers {check.listing(labels)}."
+            )
+        self._labels = as_texts([*labels])
+
+    def schema(self) -> Mapping[str, pl.DataType]:
+        return {"marker_a": TEXT, "marker_b": TEXT, **_SCHEMA}
+
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        if (first := self.cut.baseline) is not None:
+            for series in np.flatnonzero(batch.markers != first)[:, None]:
+                own = batch.take(series)
+                paired = replace(own, extras=own.extras | {"partner": own.extras["baseline"]})
+                yield ResultRows(series, self._columns(first, paired))
+            return
+        # A group's pairs all go to its first series, and take their turns there.
+        for turn, (first, second) in enumerate(combinations(range(len(batch)), 2)):
+            own = batch.take(np.array([second]))
+            paired = replace(own, extras=own.extras | {"partner": batch.values[[first]]})
+            yield ResultRows(
+                np.zeros(1, np.intp), self._columns(first, paired), turn=np.array([turn])
+            )
+
+    def _columns(self, first: int, batch: Batch) -> dict[str, object]:
+        """The batch is one series, with the marker at position `first` as its partner."""
+        checkpoint()
+        partner, labels = batch.extras["partner"], self._labels[[first, batch.markers[0]]]
+        pair = MarkerPairs(partner, first, batch, EMPIRICAL)
+        signs = np.hstack([side.each(lambda fits: fits.sign) for side in (pair.a, pair.b)])
+        counts = pair.counts()[0]
+        flips = marker_flips(signs, labels) if batch.sign is None else ()
+        columns = {"marker_a": labels[0], "marker_b": labels[1]}
+        columns |= dict(zip(_COUNTS, counts, strict=True))
+        if unfit := _too_small(*counts[:2]):
+            return columns | {"note": unfit}
+        rows = batch.without(np.isnan(partner)).rows(0)[0]
+        rows = rows.repeated() if batch.plan.counted else rows
+        a, b = signs[0] * np.asarray(rows.partner), signs[1] * rows.values
+        test = paired_test(a, b, rows.is_case, self._permutations, batch.plan.seed)
+        return columns | test._asdict() | {"note": join_notes(*flips)}
+
+
+class SameCurveInGroups(_SameCurve):
+    def __init__(self, request: Request, baseline: object, permutations: int) -> None:
+        super().__init__(request, permutations)
+        if isinstance(baseline, (pl.Expr, pl.Series, pl.DataFrame, pl.LazyFrame, list, np.ndarray)):
+            raise RocError(f"baseline={baseline!r} must be one value of the between column.")
+        self._baseline = baseline
+
+    def schema(self) -> Mapping[str, pl.DataType | Level]:
+        return {"group_a": Level(), "group_b": Level(), **_SCHEMA}
+
+    def check_table(self, table: Table) -> None:
+        levels = table.levels[BETWEEN].to_list()
+        if self._baseline is None:
+            _check_pairs(len(levels), "groups")
+        elif levels and self._baseline not in levels:
+            raise RocError(
+                f"baseline={self._baseline!r} is not among the groups {check.listing(levels)}."
+            )
+
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        batch, whole = one_direction(batch)
+        named = self._baseline is not None and batch.levels
+        baseline = batch.levels.index(self._baseline) if named else None
+        levels = Levels.of(batch, EMPIRICAL, baseline)
+        a, b, pairs = levels.pairs(baseline)
+        flips, counts = whole.flips(), pairs.counts() if len(pairs) else ()
+        for turn, (first, second, own) in enumerate(zip(a, b, counts, strict=True)):
+            series = levels.series[[second]]
+            columns, notes = self._tested(batch, levels, (first, second))
+            columns |= {"group_a": levels.level[[first]], "group_b": levels.level[[second]]}
+            columns |= dict(zip(_COUNTS, own, strict=True))
+            columns["note"] = join_notes(*notes, *flips[series])
+            yield ResultRows(series, columns, turn=np.array([turn]))
+        if len(alone := np.setdiff1d(np.arange(len(batch)), levels.series[b])):
+            sizes = zip(_COUNTS, (*whole.sizes, whole.dropped), strict=True)
+            columns = {name: own[alone] for name, own in sizes}
+            yield ResultRows(alone, columns | {"note": "fewer than two groups to compare"})
+
+    def _tested(
+        self, batch: Batch, levels: Levels, positions: tuple[int, int]
+    ) -> tuple[dict[str, object], list[str]]:
+        """The test of two of the curves, or the notes that say why there is none."""
+        checkpoint()
+        samples, notes = [], []
+        for position in positions:
+            level = levels.level[position]
+            own = batch.take(levels.series[[position]])
+            sample = own.without(own.extras["between"] != level).sample(0)
+            samples.append((sample.controls.values, sample.cases.values))
+            if unfit := _too_small(*sample.sizes):
+                notes.append(f"{batch.levels[level]}: {unfit}")
+        if notes:
+            return {}, notes
+        test = unpaired_test(samples[0], samples[1], self._permutations, batch.plan.seed)
+        return test._asdict(), []
