@@ -38,6 +38,11 @@ RESULTS = {
     "screen": lambda: roc.datasets.breast_cancer().roc.screen("malignant", tpr_at=0.1),
     "placements": lambda: DF.roc.placements(*CALL),
     "pool": lambda: DF.roc.pool(*CALL, across="site"),
+    "accuracy": lambda: DF.roc.accuracy(*CALL, threshold=37),
+    "test_curves": lambda: DF.roc.test_curves(*CALL, permutations=20),
+    "precision_recall": lambda: by_hand(threshold=[2.5, 1.0], recall=[0.5, 1.0], precision=0.75),
+    "transformation": lambda: by_hand(method="rank_mle", value=[2.5, 9.0], transformed=[-1.0, 0.3]),
+    "regression": lambda: by_hand(term="sex[Male]", estimate=0.3, z=9.0, p_value=2e-19),
     "power": lambda: roc.power([0.7, 0.8], n_cases=20, n_controls=30),
     "given": lambda: GIVEN.auc(**ONIONS, ci=FEW),
     "moments": lambda: GIVEN.moments(**ONIONS),
@@ -60,8 +65,17 @@ def test_every_result_prints_whole_and_survives_a_file(verb):
     assert pl.read_csv(io.StringIO(result.write_csv())).roc.report().equals(report)
     assert result.lazy().roc.report().equals(report)
     assert result.clear().roc.report().is_empty() and str(result.clear().roc.report())
-    for name in result.columns if verb in ("compare", "pool") else ():
-        assert result.drop(name).roc.report().height == result.height
+
+
+def test_columns_may_be_dropped_or_added():
+    compared = DF.roc.compare(*CALL).drop("marker_a", "estimate_b", "lower", "n_cases").roc.report()
+    assert compared.select("marker_b", "difference", "upper").row(0) == (
+        "ca125",
+        "-0.156",
+        "-0.044",
+    )
+    fitted = by_hand(term="a", estimate=1.0, covariance=[[0.1, 0.2]])
+    assert fitted.roc.report().rows() == [("x", "a", "1.000")]
 
 
 def test_the_text_of_an_auc_and_of_a_comparison():
@@ -75,6 +89,8 @@ def test_the_text_of_an_auc_and_of_a_comparison():
 def test_what_tells_rows_apart_is_shown():
     result = DF.roc.auc(*CALL, by="site", ci=["delong", "logit"], direction="lower")
     assert result.roc.report().columns[:4] == ["site", "marker", "direction", "ci_method"]
+    points = by_hand(index=["auc", "pauc", "tpr_at"], at=[None, 0.2, 0.1], estimate=0.5)
+    assert points.roc.report()["index"].to_list() == ["auc", "pauc at 0.2", "tpr at 0.1"]
     added = AUC.with_columns(pl.lit("a").alias("^.*$"), gini=2 * pl.col("auc") - 1).roc.report()
     assert added["^.*$"][0] == "a" and added["gini"][0] == "0.723"
 

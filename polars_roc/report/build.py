@@ -74,7 +74,7 @@ class _Writer:
             # These belong either to the sites or to the pooled row, and are not missing elsewhere.
             for name in findings.keys() & {"weight", "i2", "tau2", "prediction"}:
                 findings[name] = findings[name].fill_null("")
-        # Only the lazy engine shares the work that the formats have in common.
+        # The lazy engine does only once the work that the formats have in common.
         written = self.numbers.lazy().select(**findings).collect()
         columns = [values.alias(name) for name, values in labels.items()] + [*written]
         if "note" in self.frame.columns:
@@ -104,7 +104,8 @@ class _Writer:
     def _labels(self) -> dict[str, pl.Series]:
         labels = {name: self._text(name) for name in self.labels if self._is_shown(name)}
         if {"index", "at"} <= self.own & {*labels}:
-            labels["index"] += (" at " + labels.pop("at")).fill_null("")
+            at = (" at " + labels.pop("at")).fill_null("")
+            labels["index"] = labels["index"].str.strip_suffix("_at") + at
         for pair in ("marker", "group"):
             a, b = f"{pair}_a", f"{pair}_b"
             if {a, b} <= self.own and pair not in labels:
