@@ -102,6 +102,8 @@ def _area_floor(index: Index, estimate: Array, se: Array, basis: Basis) -> Bound
     height, error = (estimate - least) / (most - least), se / (most - least)
     m, n = (m, n) if index.name == "pauc" else (n, m)
     deciding = index.at if index.name == "pauc" else 1 - (index.start or 0)
+    if basis.tied and index.reach < deciding - 1e-9:
+        n = n / 2  # inside a block of ties the height is one share, which varies twice as much
     lower, upper = score_from_error(height, error, m * deciding, n, basis.level)
     return least + (most - least) * lower, least + (most - least) * upper
 
