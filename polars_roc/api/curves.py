@@ -73,6 +73,7 @@ class CurveVerbs(Namespace[FrameT]):
         *,
         fpr: int | Sequence[float] | None = None,
         band: Literal["pointwise", "simultaneous"] | None = None,
+        average: IntoColumn | None = None,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
@@ -87,16 +88,46 @@ class CurveVerbs(Namespace[FrameT]):
     ) -> FrameT:
         """The points of each curve, from (0, 0) to (1, 1).
 
-        By default a step curve gives every vertex and a smooth one 101 points. `fpr` is a count of
-        evenly spaced false positive rates, or a list of them. `band` fills `lower` and `upper`.
+        Parameters
+        ----------
+        fpr
+            A count of evenly spaced false positive rates, or a list of them. By default a step
+            curve gives every vertex, and a smooth curve or a mean curve 101 points.
+        band
+            Fills `lower` and `upper`, with limits that hold at each point or at all points at once.
+        average
+            A column of folds or sites. Each gets its own curve, all in one direction, and the
+            result is the plain mean of their true positive rates at each false positive rate. Its
+            band is pointwise, and takes the folds to be independent.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each point of each marker's curve.
+
+            - `method`: how the curve was estimated.
+            - `threshold`: the marker value that gives the point. Null where no single value does,
+              as on a mean curve.
+            - `fpr`, `tpr`: the false and the true positive rate.
+            - `lower`, `upper`: the band for `tpr`, if one was asked for.
+            - `note`: why a number is missing, or should be read with care.
+
+        Examples
+        --------
         >>> curve = roc.datasets.pancreas().roc.curve("status", "ca199", fpr=[0.1, 0.2])
         >>> curve["tpr"].round(3).to_list()
         [0.756, 0.778]
+        >>> df = roc.datasets.pancreas().with_columns(fold=pl.int_range(pl.len()) % 3)
+        >>> mean = df.roc.curve("status", "ca199", fpr=[0.1, 0.2], average="fold")
+        >>> mean["tpr"].round(3).to_list()
+        [0.722, 0.8]
         """
         from polars_roc.verbs.curve import Curve
+        from polars_roc.verbs.mean_curve import MeanCurve
 
-        return self._run(Curve, locals())
+        arguments = {name: own for name, own in locals().items() if name != "average"}
+        verb = Curve if average is None else MeanCurve
+        return self._run(verb, arguments, between=average, between_role="average")
 
     def summary(
         self,

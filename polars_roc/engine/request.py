@@ -47,6 +47,7 @@ class Request:
     all_numeric: bool = False  # whether the markers were left to us to find
     classifier: bool = False  # whether each marker is the score of one class
     baseline: int | None = None  # the position of a marker that every other is paired with
+    between_label: str | None = None  # what a result calls the `between` column
 
     @property
     def shared(self) -> list[str]:
@@ -97,6 +98,7 @@ def make_request(
     counts: object = None,
     given: Covariates | None = None,
     between: object = None,
+    between_role: str = "between",  # what the verb calls that argument
     screening: bool = False,
 ) -> Request:
     markers, direction = markers_and_direction(markers, direction)
@@ -116,7 +118,7 @@ def make_request(
     row_weights = RowWeights.resolve(resolver, weights, counts)
     keys = resolver.several("by", by)
     cluster = _cluster(resolver, intervals)
-    split = None if between is None else resolver.one("between", between)
+    split = None if between is None else resolver.one(between_role, between)
     covariates = given
     if adjust is not None:
         covariates = covariate_arguments.resolve(resolver, adjust, given=False)
@@ -158,7 +160,7 @@ def make_request(
     return Request(
         frame, resolver.computed, resolver.dtypes, outcome, row_weights, chosen, keys, covariates,
         cluster, split[1] if split else None, plan, intervals, screening, markers is ALL_NUMERIC,
-        scored is not None,
+        scored is not None, between_label=split[0] if split else None,
     )  # fmt: skip
 
 

@@ -25,8 +25,6 @@ from polars_roc.stats.notes import as_texts, join_each
 from polars_roc.stats.samples.batch import Batch
 from polars_roc.verbs import arguments
 
-_SMOOTH_POINTS = 101
-
 
 class _Grid(NamedTuple):
     fpr: tuple[float, ...]
@@ -35,6 +33,9 @@ class _Grid(NamedTuple):
 
 def _even(count: int) -> _Grid:
     return _Grid(tuple((np.arange(count) / (count - 1)).tolist()), True)
+
+
+DEFAULT_GRID = _even(101)
 
 
 def _grid(fpr: object) -> _Grid | None:
@@ -81,7 +82,7 @@ class Curve(Verb):
         return {"method": TEXT, **numbers, "note": TEXT}
 
     def check_size(self, curves: int, cells: int) -> None:
-        on_grid = curves * len((self._grid or _even(_SMOOTH_POINTS)).fpr)
+        on_grid = curves * len((self._grid or DEFAULT_GRID).fpr)
         stepped = [each.nonparametric and not self._grid for each, _ in self._methods]
         rows = sum(cells if by_vertex else on_grid for by_vertex in stepped)
         arguments.check_rows(rows, "The curves", "Ask for fewer points, such as fpr=101.")
@@ -94,7 +95,7 @@ class Curve(Verb):
             if vertices is not None and vertices.counts.any():
                 at, counts, by_row = vertices, vertices.counts, vertices.points._asdict()
             else:
-                grid = self._grid or _even(_SMOOTH_POINTS)
+                grid = self._grid or DEFAULT_GRID
                 at, (counts, by_row) = Heights(grid.fpr), _on_grid(fits, grid)
             drawn, notes = counts > 0, fits.notes(counts == 0)
             if self._band is not None and drawn.any():
