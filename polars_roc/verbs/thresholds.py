@@ -34,12 +34,12 @@ def _as_number(value: object, dtype: pl.DataType, marker: str) -> float:
     return float(value)
 
 
-def _as_compared(threshold: float, dtype: pl.DataType) -> float:
+def _as_compared(thresholds: Array, dtype: pl.DataType) -> Array:
     """A Float32 marker's 0.7 is just under the Float64 0.7, so the threshold is rounded alike."""
     if dtype.is_float() and dtype != pl.Float64:
-        rounded = float(pl.Series([threshold]).cast(dtype).item())
-        return rounded if np.isfinite(rounded) else threshold
-    return threshold
+        rounded = pl.Series(thresholds).cast(dtype).cast(pl.Float64).to_numpy()
+        return np.where(np.isfinite(rounded), rounded, thresholds)
+    return thresholds
 
 
 def _grade_note(threshold: float, dtype: pl.DataType, sign: int) -> str | None:
@@ -64,6 +64,7 @@ class MarkerScales:
 
     def __init__(self, request: Request) -> None:
         dtypes = [request.dtypes[name] for name in request.markers.names]
+        self._labels = request.markers.labels
         self._named = dict(zip(dtypes, request.markers.labels, strict=True))
         self._dtypes, position = (
             list(self._named),
@@ -73,8 +74,19 @@ class MarkerScales:
 
     def threshold(self, value: object) -> GivenThreshold:
         numbers = [_as_number(value, dtype, marker) for dtype, marker in self._named.items()]
-        compared = list(map(_as_compared, numbers, self._dtypes))
-        return GivenThreshold(np.take(numbers, self._kind), np.take(compared, self._kind))
+        reported = np.take(numbers, self._kind)
+        return GivenThreshold(reported, self.compared(np.arange(len(reported)), reported))
+
+    def number(self, marker: int, value: object) -> float:
+        """One marker's own threshold, as the result reports it."""
+        return _as_number(value, self._dtypes[self._kind[marker]], self._labels[marker])
+
+    def compared(self, markers: Array, thresholds: Array) -> Array:
+        """Each threshold as the values of its marker are compared with it."""
+        found, kind = thresholds.copy(), self._kind[markers]
+        for k, dtype in enumerate(self._dtypes):
+            found[kind == k] = _as_compared(thresholds[kind == k], dtype)
+        return found
 
     def grades(self, markers: Array, thresholds: Array, sign: Array) -> Array:
         """The note that names the threshold of each marker that is an Enum."""

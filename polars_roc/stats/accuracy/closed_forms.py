@@ -1,0 +1,114 @@
+"""An interval for each measure of a 2 x 2 table, without resampling.
+
+Limits are held as an array of two rows, the lower and the upper.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from polars_roc.stats.accuracy.measures import (
+    MEASURES,
+    PROPORTIONS,
+    RATIOS,
+    TwoByTwo,
+    f1_of,
+    proportions,
+)
+from polars_roc.stats.arrays import Array, critical_z
+from polars_roc.stats.intervals.rates import exact_limits
+from polars_roc.stats.intervals.ratios import least_odds_ratio, least_quotient, least_rate_ratio
+from polars_roc.stats.intervals.score import wilson
+
+NAMES = ("wilson", "exact")
+_SIDES = np.array([[-1.0], [1.0]])
+
+
+def labels(name: str, prevalence: float | None) -> list[str]:
+    """The `ci_method` of each measure."""
+    score = "score" if name == "wilson" else "score_corrected"
+    found = dict.fromkeys(PROPORTIONS, name) | dict.fromkeys(RATIOS, score)
+    found["youden"] = f"mover_{name}"
+    if prevalence is not None:
+        found |= dict.fromkeys(("ppv", "npv"), "mercaldo" if name == "wilson" else score)
+        found |= dict.fromkeys(("accuracy", "f1"), f"mover_{name}")
+    return [found[measure] for measure in MEASURES]
+
+
+def _of_proportions(share: Array, size: Array, name: str, level: float) -> Array:
+    if name == "exact":
+        lower, upper = exact_limits(share, size, level)
+    else:
+        lower, upper = wilson(share, 1 / size, critical_z(level))
+    return np.stack([np.where(share == 0, 0, lower), np.where(share == 1, 1, upper)], axis=1)
+
+
+def _of_ratio(
+    least: Callable[..., Array], rates: Array, sizes: Array, z: float, correction: float
+) -> Array:
+    """Of the cases' rate to the controls'. The upper limit is one over the lower limit of the
+    inverse ratio. A `correction` for continuity first moves each count towards the limit."""
+    counts, total = rates * sizes, sizes.sum(axis=0)
+    top, bottom = np.maximum(counts - correction, 0), np.minimum(counts + correction, sizes)
+    lower, inverse = least(top, sizes, bottom[::-1], sizes[::-1], z * z * total / (total - 1))
+    return np.array([lower, 1 / inverse])
+
+
+def _mercaldo(rates: Array, sizes: Array, z: float, score: Array) -> Array:
+    """The likelihood ratio's limits behind Mercaldo, Lau and Zhou's (2007) logit interval. They
+    adjust a table with an empty cell by adding z**2 / 2 subjects to every cell. That pulls a
+    good test's ratio so far towards 1 that the interval must then hold the `score` limits too."""
+    empty = ((rates == 0) | (rates == 1)).any(axis=0)
+    added = z * z * empty
+    rates, sizes = (rates * sizes + added / 2) / (sizes + added), sizes + added
+    error = np.sqrt(((1 - rates) / (rates * sizes)).sum(axis=0))
+    limits = rates[0] / rates[1] * np.exp(_SIDES * z * error)
+    widened = np.minimum(limits[0], score[0]), np.maximum(limits[1], score[1])
+    return np.where(empty, widened, limits)
+
+
+def _of_sum(rates: Array, limits: Array, first: float, second: float) -> Array:
+    """Of a weighted sum of sensitivity and specificity, by MOVER (Newcombe 1998)."""
+    reach = np.hypot(first * (limits[0] - rates[0]), second * (limits[1] - rates[1]))
+    found: Array = first * rates[0] + second * rates[1] + _SIDES * reach
+    return found
+
+
+def _of_jaccard(rates: Array, limits: Array, odds: float) -> Array:
+    """At given odds of being a case, the index is sensitivity / (1 + (1 - specificity) / odds)."""
+    bottom, (most, least) = 1 + (1 - rates[1]) / odds, 1 + (1 - limits[1]) / odds
+    lower = least_quotient(rates[0], limits[0, 0], bottom, most)
+    upper = 1 / least_quotient(bottom, least, rates[0], limits[0, 1])
+    return np.array([lower, np.minimum(upper, 1)])
+
+
+def closed_limits(
+    table: TwoByTwo, estimates: Array, name: str, level: float, prevalence: float | None
+) -> Array:
+    """The lower and the upper limits, each shaped as `estimates`."""
+    shares, z = proportions(table.weights), critical_z(level)
+    used = len(PROPORTIONS) if prevalence is None else 2
+    limits = _of_proportions(shares[:used], table.sizes[:used], name, level)
+    found = dict(zip(PROPORTIONS, limits, strict=False))
+
+    sizes, correction = table.sizes[:2], 0.5 * (name == "exact")
+    positive, negative = np.array([shares[0], 1 - shares[1]]), np.array([1 - shares[0], shares[1]])
+    found["lr_positive"] = _of_ratio(least_rate_ratio, positive, sizes, z, correction)
+    found["lr_negative"] = _of_ratio(least_rate_ratio, negative, sizes, z, correction)
+    found["odds_ratio"] = _of_ratio(least_odds_ratio, positive, sizes, z, correction)
+    found["youden"] = _of_sum(shares, limits, 1, 1) - 1
+    if prevalence is not None:
+        odds, ratios = prevalence / (1 - prevalence), (found["lr_positive"], found["lr_negative"])
+        if name == "wilson":
+            ratios = (
+                _mercaldo(positive, sizes, z, ratios[0]),
+                _mercaldo(negative, sizes, z, ratios[1]),
+            )
+        found["ppv"] = 1 / (1 + 1 / (odds * ratios[0]))
+        found["npv"] = 1 / (1 + odds * ratios[1][::-1])
+        found["accuracy"] = _of_sum(shares, limits, prevalence, 1 - prevalence).clip(0, 1)
+        found["f1"] = _of_jaccard(shares, limits, odds)
+    found["f1"] = f1_of(found["f1"])
+    lower, upper = np.stack([found[measure] for measure in MEASURES], axis=1)
+    # Rounding must not leave an estimate outside its interval, and a NaN one has no interval.
+    return np.array([np.minimum(lower, estimates), np.maximum(upper, estimates)])

@@ -1,0 +1,172 @@
+"""`accuracy`: the 2 x 2 table at given thresholds, and its measures."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from polars_roc import _checks as check
+from polars_roc._errors import RocError
+from polars_roc.engine.request import Request
+from polars_roc.engine.table import Table
+from polars_roc.engine.tasks import Cut
+from polars_roc.engine.verb import COUNT, REAL, TEXT, ResultRows, Verb
+from polars_roc.options.bootstrap import KINDS, Bootstrap
+from polars_roc.stats.accuracy import closed_forms
+from polars_roc.stats.accuracy.bootstrap import bootstrap_limits
+from polars_roc.stats.accuracy.counting import CountedFits
+from polars_roc.stats.accuracy.measures import CELLS, MEASURES, TwoByTwo, measures
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.fits.choose import fit_batch
+from polars_roc.stats.intervals.choice import Interval, parse
+from polars_roc.stats.notes import join_each, texts
+from polars_roc.stats.samples.batch import Batch
+from polars_roc.stats.work import checkpoint
+from polars_roc.verbs.applied_thresholds import Applied, AppliedThresholds
+from polars_roc.verbs.index_rows import directions
+from polars_roc.verbs.thresholds import MarkerScales
+
+# Wilson's coverage dips where a cell is expected to be empty (Brown, Cai and DasGupta 2001).
+_CELL_OF_ONE = "with a cell of one subject the intervals can be too short, so try ci='exact'"
+
+
+def interval_of(ci: object) -> Interval:
+    """The `ci` argument, whose closed forms no other verb has."""
+    if len(items := check.as_list(ci)) == 1:
+        [item] = items
+        if isinstance(item, str) and item in ("auto", *closed_forms.NAMES):
+            return Interval("wilson" if item == "auto" else item)
+        if item is None:
+            return Interval()
+        if isinstance(item, Bootstrap) or (isinstance(item, str) and item in ("bootstrap", *KINDS)):
+            interval = Interval.of(parse(item)[0])
+            if isinstance(item, Bootstrap) and (item.parametric or len(interval.kinds) > 1):
+                raise RocError(
+                    "accuracy has room for one interval, and no model to draw from. Give "
+                    "roc.Bootstrap one kind, and leave parametric= out."
+                )
+            return interval
+    raise RocError(
+        f"ci={ci!r} is not available in accuracy. Use one of 'wilson', 'exact', 'bootstrap', a "
+        "roc.Bootstrap(...), or None."
+    )
+
+
+class Accuracy(Verb):
+    def __init__(
+        self, request: Request, threshold: object, prevalence: float | None, interval: Interval
+    ) -> None:
+        if prevalence is not None:
+            prevalence = check.proportion("prevalence", prevalence, zero=False, one=False)
+        self._prevalence, self._interval = prevalence, interval
+        self._scales, self._labels = MarkerScales(request), request.markers.labels
+        self._given = None
+        if threshold is not None:
+            self._given = AppliedThresholds(request, self._scales, threshold)
+        self.cut = Cut(
+            quick=interval.bootstrap is None, numbered=bool(self._given and self._given.by)
+        )
+
+    def schema(self) -> Mapping[str, pl.DataType]:
+        return {
+            "direction": TEXT,
+            "threshold": REAL,
+            "measure": TEXT,
+            **dict.fromkeys(("estimate", "lower", "upper"), REAL),
+            "ci_method": TEXT,
+            **dict.fromkeys((*CELLS, "n_dropped"), COUNT),
+            "note": TEXT,
+        }
+
+    def check_table(self, table: Table) -> None:
+        if self._given is not None:
+            self._given.match_groups(table)
+
+    def fill(self, batch: Batch) -> Iterator[ResultRows]:
+        fits = CountedFits(batch, EMPIRICAL)
+        sign = fit_batch(batch, EMPIRICAL).sign if batch.sign is None else batch.sign
+        for applied in self._given.of(batch) if self._given else [self._test_result(batch, sign)]:
+            checkpoint()
+            whole = len(applied.series) == len(batch)
+            own = fits if whole else CountedFits(batch.take(applied.series), EMPIRICAL)
+            yield self._rows(
+                own, applied, sign[applied.series] if applied.sign is None else applied.sign
+            )
+
+    def _test_result(self, batch: Batch, sign: Array) -> Applied:
+        """Without a threshold, each marker must already say positive or negative."""
+        other = batch.complete & (batch.values != 0) & (batch.values != 1)
+        if other.any():
+            label = self._labels[batch.markers[other.any(axis=1).argmax()]]
+            raise RocError(
+                f"Marker {label!r} is neither Boolean nor 0 and 1, so it needs a threshold. Give "
+                f"one, such as threshold={batch.values[other][0]:g}, or a result of cutpoints."
+            )
+        return Applied(np.arange(len(batch)), 1.0 * (sign > 0), None)
+
+    def _rows(self, fits: CountedFits, applied: Applied, sign: Array) -> ResultRows:
+        batch, absent = fits.batch, np.isnan(applied.threshold)
+        compared = self._scales.compared(batch.markers, applied.threshold)
+        table, failed = fits.tables(compared, sign), absent | ~fits.has_both
+        estimates = np.where(failed, np.nan, measures(table.weights, self._prevalence))
+        tp, fp, fn, tn = table.subjects
+        lone = (table.subjects == 1).any(axis=0) & (self._interval.name == "wilson")
+        notes = join_each(
+            fits.notes(failed),
+            self._scales.grades(batch.markers, applied.threshold, sign),
+            texts(
+                len(batch),
+                (absent, "no threshold was given"),
+                (~failed & (tp + fp == 0), "nobody tests positive"),
+                (~failed & (fn + tn == 0), "nobody tests negative"),
+                (~failed & lone, _CELL_OF_ONE),
+            ),
+        )
+        by_row = {"estimate": estimates.T}
+        if (options := self._interval.bootstrap) is not None:
+            limits = np.full((2, *estimates.shape), np.nan)
+            remarks = np.empty(estimates.T.shape, object)
+            for k in np.flatnonzero(~failed).tolist():
+                checkpoint()
+                one = replace(batch.take(np.array([k])), chosen=sign[k : k + 1])
+                limits[..., k], remarks[k] = bootstrap_limits(
+                    one, compared[k], table.take(k), options, self._prevalence
+                )
+            limits[:, np.isnan(estimates)] = np.nan
+            by_row["note"] = join_each(notes[:, None], remarks)
+        else:
+            limits = self._closed_limits(table, estimates, batch.plan.level)
+        by_row |= {"lower": limits[0].T, "upper": limits[1].T}
+        undecided = ~fits.has_both & (batch.plan.direction == "auto")
+        columns = {
+            "direction": directions(sign * ~undecided),
+            "threshold": applied.threshold + 0.0,
+            **dict(zip(CELLS, np.where(absent, np.nan, table.subjects), strict=True)),
+            "n_dropped": fits.dropped,
+            "note": notes,
+        }
+        return ResultRows(applied.series, columns, len(MEASURES), by_row)
+
+    def _closed_limits(self, table: TwoByTwo, estimates: Array, level: float) -> Array:
+        if (name := self._interval.name) is None:
+            return np.full((2, *estimates.shape), np.nan)
+        return closed_forms.closed_limits(table, estimates, name, level, self._prevalence)
+
+    def finish(
+        self, result: pl.DataFrame, groups: Array, markers: Array, table: Table
+    ) -> pl.DataFrame:
+        """The texts that repeat for every table are far quicker to gather than to convert."""
+        wanted = self._given.wanted(table, groups, markers) if self._given else None
+        if wanted is not None:
+            result = result.filter(np.repeat(wanted, len(MEASURES)))
+        name, methods = self._interval.name, pl.Series(self._interval.labels * len(MEASURES))
+        if name in closed_forms.NAMES:
+            methods = pl.Series(closed_forms.labels(name, self._prevalence))
+        turn = pl.Series(
+            np.tile(np.arange(len(MEASURES), dtype=np.uint32), result.height // len(MEASURES))
+        )
+        return result.with_columns(
+            measure=pl.Series(MEASURES).gather(turn), ci_method=methods.cast(TEXT).gather(turn)
+        )
