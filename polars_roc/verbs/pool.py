@@ -15,7 +15,7 @@ from polars_roc.stats.curves.readouts import AUC
 from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.fits.pairs import Levels
 from polars_roc.stats.fits.separate import Fits
-from polars_roc.stats.intervals.pooling import pooled, tied_share
+from polars_roc.stats.intervals.pooling import pooled, tied_pairs
 from polars_roc.stats.intervals.score import AucMoments
 from polars_roc.stats.notes import join_each, texts
 from polars_roc.stats.samples.batch import Batch
@@ -74,7 +74,7 @@ class Pool(Verb):
         }
         used = ~np.isnan(sites["auc"])
         series, moments = levels.series[used], (own[used] for own in levels.curves.moments)
-        tied = levels.curves.each(lambda fits: tied_share(fits.vertices()))[used]
+        tied = levels.curves.each(lambda fits: tied_pairs(fits.vertices()))[used]
         [(_, interval)], level = self._rows.steps, batch.plan.level
         result, weights = pooled(
             AucMoments(*moments), tied, series, count, interval, level, random=self._random

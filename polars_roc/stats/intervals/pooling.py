@@ -33,7 +33,7 @@ class Pooled(NamedTuple):
     prediction_upper: Array
 
 
-def tied_share(vertices: Vertices) -> Array:
+def tied_pairs(vertices: Vertices) -> Array:
     """For each curve, the share of pairs of a case and a control that are tied."""
     curve = np.repeat(np.arange(len(vertices.counts)), vertices.counts)
     boxes = np.diff(vertices.points.fpr) * np.diff(vertices.points.tpr)
