@@ -23,7 +23,12 @@ SECTIONS = (
     "covariates",
     "screens",
     "adjusted_screens",
+    "validated_screens",
     "statuses",
+    "accuracy",
+    "pooling",
+    "shapes",
+    "planning",
 )
 
 if __name__ == "__main__":

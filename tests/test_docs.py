@@ -29,7 +29,10 @@ def test_code_blocks_run(page, tmp_path):
 
 
 def test_equivalent_calls_run():
-    calls = re.findall(r"`(\(?df\.[^`]+|roc\.(?:power|sample_size)[^`]+)`", (ROOT / "docs/equivalents.md").read_text("utf-8"))
+    calls = re.findall(
+        r"`(\(?df\.[^`]+|roc\.(?:power|sample_size)[^`]+)`",
+        (ROOT / "docs/equivalents.md").read_text("utf-8"),
+    )
     df = PANCREAS.select(
         y="status", x="ca125", w="ca199", site=np.arange(141) % 2, id=np.arange(141) // 2
     )

@@ -122,3 +122,12 @@ def as_codes(column: pl.Series, *, null_is_level: bool = False) -> tuple[Array, 
     if null_is_level and column.has_nulls():
         return np.nan_to_num(codes + 1), pl.concat([levels.clear(1), levels])
     return codes, levels
+
+
+def joint_codes(columns: list[pl.Series]) -> Array:
+    """A code for each combination of the columns' values, NaN where any of them is missing."""
+    codes = as_codes(columns[0])[0]
+    for column in columns[1:]:
+        own, levels = as_codes(column)
+        codes = as_codes(pl.Series(codes * len(levels) + own))[0]
+    return codes

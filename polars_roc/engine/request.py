@@ -39,7 +39,7 @@ class Request:
     markers: Columns
     by: Columns
     covariates: Covariates | None
-    cluster: str | None
+    cluster: tuple[str, ...]  # the columns that together identify a cluster
     between: str | None
     plan: Plan
     intervals: list[choice.Asked]
@@ -60,7 +60,7 @@ class Request:
             *self.by.names,
             *covariates,
             weights,
-            self.cluster,
+            *self.cluster,
             self.between,
             baseline,
         )
@@ -129,7 +129,7 @@ def make_request(
         *keys.labels,
         *(covariates.dtypes if covariates else ()),
     }
-    reserved |= {name for name in (cluster, split and split[0]) if name}
+    reserved |= {name for name in (*cluster, split and split[0]) if name}
     parts = vars(status).values() if isinstance(status, (Classes, Censored)) else [status]
     for part in *parts, weights, counts:
         if isinstance(part, pl.Expr):  # pl.col("stage") > 2 makes "stage" a status column too
@@ -174,11 +174,11 @@ def _outcome(
     return TwoLabels(resolver, status, case, control)
 
 
-def _cluster(resolver: Resolver, intervals: list[choice.Asked]) -> str | None:
+def _cluster(resolver: Resolver, intervals: list[choice.Asked]) -> tuple[str, ...]:
     names = {each.cluster for each in intervals if isinstance(each, Bootstrap)} - {None}
     if len(names) > 1:
         raise RocError(f"ci names the cluster columns {check.listing(names)}. Use one in a call.")
-    return resolver.one("cluster", names.pop())[1] if names else None
+    return tuple(resolver.one("cluster", name)[1] for own in names for name in check.as_list(own))
 
 
 def _markers(resolver: Resolver, markers: object, reserved: set[str], *, text: bool) -> Columns:

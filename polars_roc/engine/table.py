@@ -13,7 +13,7 @@ import polars as pl
 from polars_roc.engine.columns import nameless
 from polars_roc.engine.config import Config
 from polars_roc.engine.groups import Groups
-from polars_roc.engine.numbers import as_codes, as_matrices, as_numbers, without_nan
+from polars_roc.engine.numbers import as_codes, as_matrices, as_numbers, joint_codes, without_nan
 from polars_roc.engine.readers import Reader
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Done, run_tasks, sharing_threads, thread_count
@@ -50,8 +50,8 @@ class Table:
         if request.covariates is not None:
             self.extras["covariates"], at, self.levels = request.covariates.encode(frame)
             self.plan = replace(self.plan, at=at)
-        if request.cluster is not None:
-            self.extras["cluster"] = as_codes(nameless(frame, request.cluster))[0]
+        if request.cluster:
+            self.extras["cluster"] = joint_codes([nameless(frame, own) for own in request.cluster])
         if request.baseline is not None:
             baseline = nameless(frame, request.markers.names[request.baseline])
             self.extras["baseline"] = (

@@ -29,7 +29,7 @@ class Bootstrap:
     _: KW_ONLY
     kind: Kind | Sequence[Kind] = "percentile"
     stratified: bool = True
-    cluster: str | None = None
+    cluster: str | Sequence[str] | None = None
     parametric: bool = False
 
     def __post_init__(self) -> None:
@@ -42,7 +42,13 @@ class Bootstrap:
         check.flag("stratified", self.stratified)
         check.flag("parametric", self.parametric)
         if not (self.cluster is None or isinstance(self.cluster, str)):
-            raise RocError(f"cluster={self.cluster!r} must be the name of one column.")
+            names = check.as_list(self.cluster)
+            if not names or not all(isinstance(name, str) for name in names):
+                raise RocError(
+                    f"cluster={self.cluster!r} must be a column's name or a list of names, such "
+                    "as cluster=['site', 'patient']."
+                )
+            object.__setattr__(self, "cluster", tuple(names))
         if self.parametric and (
             self.cluster is not None or not self.stratified or "studentized" in kinds
         ):

@@ -51,7 +51,7 @@ class Screen(Verb):
         self._interval = arguments.one_interval(request, EMPIRICAL, offer, is_auc=True)
         if adjusted and self._interval.default:
             self._interval = adjusted_screen_interval(request.plan)
-        self._resampled = adjusted or request.cluster is not None
+        self._resampled = adjusted or bool(request.cluster)
         self._correction, self._permutations = correction, permutations
         self._check_permutation(request, len(request.markers.names))
         if correction == "permutation" and (

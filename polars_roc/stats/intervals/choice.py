@@ -16,7 +16,14 @@ BY_LIKELIHOOD = ("mle", "partial_likelihood")
 CREDIBLE = ("posterior", "hpd")
 CLOSED_FORMS = AUC_ONLY + BY_LIKELIHOOD
 
-_ALIASES = {"hm": "hanley_mcneil", "ple": "partial_likelihood"}  # as ROCModels names them
+# The names that the R package ROCModels uses.
+_ALIASES = {
+    "hm": "hanley_mcneil",
+    "ple": "partial_likelihood",
+    "mcmc": "hpd",
+    "bb": "posterior",
+    "dpm": "posterior",
+}
 _NAMES = ("auto", "all", "bootstrap", *CLOSED_FORMS, *CREDIBLE)
 
 
@@ -68,7 +75,7 @@ def needs_rows(item: Asked) -> bool:
 
 
 def is_interval(item: object) -> bool:
-    names = {*_NAMES, *KINDS, *_ALIASES} - {"all"}
+    names = {*_NAMES, *KINDS, *_ALIASES} - {"all", "dpm"}  # these two name methods as well
     return isinstance(item, Bootstrap) or (isinstance(item, str) and item in names)
 
 
