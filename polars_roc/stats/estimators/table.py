@@ -11,11 +11,14 @@ from polars_roc.stats.estimators.bayesian_bootstrap import BayesianBootstrapEsti
 from polars_roc.stats.estimators.bigamma import Bigamma
 from polars_roc.stats.estimators.binormal import BinormalEstimator
 from polars_roc.stats.estimators.biweibull import Biweibull
+from polars_roc.stats.estimators.cai_moskowitz import CaiMoskowitz
 from polars_roc.stats.estimators.dirichlet_mixture import DirichletMixtureEstimator
 from polars_roc.stats.estimators.empirical import EmpiricalEstimator
 from polars_roc.stats.estimators.kernel import KernelEstimator
 from polars_roc.stats.estimators.lehmann import Lehmann
+from polars_roc.stats.estimators.location_scale import LocationScale
 from polars_roc.stats.estimators.order_restricted import OrderRestricted
+from polars_roc.stats.estimators.pepe_cai import PepeCai
 from polars_roc.stats.estimators.rank_mle import RankMle
 from polars_roc.stats.estimators.roc_glm import RocGlmEstimator
 
@@ -32,6 +35,9 @@ METHODS: dict[str, Estimator] = {
     "lehmann": Lehmann(),
     "roc_glm": RocGlmEstimator(),
     "rank_mle": RankMle(),
+    "pepe_cai": PepeCai(),
+    "cai_moskowitz": CaiMoskowitz(),
+    "location_scale": LocationScale(),
     "bayesian_bootstrap": BayesianBootstrapEstimator(),
     "bayes_biweibull": BayesBiweibullEstimator(),
     "dpm": DirichletMixtureEstimator(),
