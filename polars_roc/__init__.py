@@ -13,7 +13,7 @@ from polars_roc.api.on import on
 from polars_roc.api.planning import power, sample_size
 from polars_roc.engine.config import Config
 from polars_roc.options.bootstrap import Bootstrap
-from polars_roc.options.covariates import Linear, Smooth, Strata, Window
+from polars_roc.options.covariates import Linear, Regression, Smooth, Strata, Window
 from polars_roc.options.indices import Cost, Range
 from polars_roc.options.methods import (
     BayesBiweibull,
@@ -22,6 +22,7 @@ from polars_roc.options.methods import (
     DirichletMixture,
     Empirical,
     Kernel,
+    RankMle,
     RocGlm,
 )
 from polars_roc.options.outcomes import Censored, OneVsOne, OneVsRest
@@ -43,6 +44,8 @@ __all__ = [
     "OneVsOne",
     "OneVsRest",
     "Range",
+    "RankMle",
+    "Regression",
     "RocError",
     "RocGlm",
     "Smooth",

@@ -6,6 +6,7 @@ from typing import Literal
 
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
+from polars_roc.options.methods import RocGlm
 
 Bandwidth = Literal["cv"] | float | Sequence[float]
 Transform = Literal["log", "box_cox"] | None
@@ -35,6 +36,7 @@ class Smooth(CovariateOptions):
 
     A bandwidth is the window's half-width: `"cv"` (leave-one-out cross-validation), a number,
     or a (controls, cases) pair. Bootstrap replicates keep the bandwidths of the original data.
+    `variance_bandwidth=None` gives each class a constant variance.
 
     `transform="log"` or `"box_cox"` models the transformed marker, which must be above zero.
     Results stay on the marker's own scale.
@@ -49,7 +51,7 @@ class Smooth(CovariateOptions):
     degree: int = 1
     bandwidth: Bandwidth = "cv"
     variance_degree: int = 0
-    variance_bandwidth: Bandwidth = "cv"
+    variance_bandwidth: Bandwidth | None = "cv"
     transform: Transform = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -57,7 +59,13 @@ class Smooth(CovariateOptions):
         check.whole("degree", self.degree, 0, 3)
         check.whole("variance_degree", self.variance_degree, 0, 1)
         check.one_of("transform", self.transform, _TRANSFORMS)
-        for name in "bandwidth", "variance_bandwidth":
+        constant = self.variance_bandwidth is None
+        if constant and self.variance_degree:
+            raise RocError(
+                "variance_bandwidth=None is a constant variance, which has no degree. "
+                "Leave variance_degree out."
+            )
+        for name in ("bandwidth",) if constant else ("bandwidth", "variance_bandwidth"):
             object.__setattr__(self, name, check.bandwidths(name, getattr(self, name), ["cv"]))
 
 
@@ -119,3 +127,67 @@ class Window(CovariateOptions):
     def __post_init__(self) -> None:
         _check_names("Window", (self.covariate,))
         object.__setattr__(self, "bandwidth", check.bandwidths("bandwidth", self.bandwidth, []))
+
+
+@dataclass(frozen=True, init=False)
+class Regression(CovariateOptions):
+    """A model of the curve itself, for `given`: g(ROC(f | z)) = a + b g^-1(f) + z'beta.
+
+    It asks whether covariates change how well the marker works. One that only shifts the marker,
+    in cases and controls alike, has a coefficient of zero. `given(...).fit` gives the
+    coefficients, and `auc`, `curve` and `summary` the model's results at covariate values.
+
+    Parameters
+    ----------
+    *covariates
+        The columns that may change the curve. Those that are not numbers are factors.
+    model
+        `"roc_glm"` or a `roc.RocGlm` is binary regression on the cases' placements (Alonzo and
+        Pepe 2002). `"pepe_cai"` is their pseudo-likelihood, with a probit link (Pepe and Cai
+        2004). `"lehmann"` is ROC(f | z) = f ** exp(-a - z'beta), fitted as a Cox regression with
+        a status-by-covariate interaction (Gonen and Heller 2010).
+    slope
+        Those of the covariates that change b too. The Lehmann model has none.
+    adjust
+        How the controls' marker depends on covariates: names or a model, as in `adjust=`
+        elsewhere. It may use other columns. The default is the usual model on the same
+        covariates. `()` leaves the marker as it is, which with `"lehmann"` is Gonen and Heller's
+        own model.
+
+    Examples
+    --------
+    >>> model = roc.Regression("density", adjust=roc.Linear("density", transform="log"))
+    >>> given = roc.datasets.onions().roc.given(model, at=[40, 80])
+    >>> given.auc("locality", "yield", case="Purnong Landing", ci=None)["auc"].round(2).to_list()
+    XXX
+    """
+
+    covariates: tuple[str, ...]
+    model: RocGlm | Literal["pepe_cai", "lehmann"]
+    slope: tuple[str, ...]
+    adjust: tuple[str, ...] | CovariateOptions
+
+    def __init__(
+        self,
+        *covariates: str,
+        model: RocGlm | Literal["roc_glm", "pepe_cai", "lehmann"] = "roc_glm",
+        slope: str | Sequence[str] = (),
+        adjust: str | Sequence[str] | CovariateOptions | None = None,
+    ) -> None:
+        _check_names("Regression", covariates)
+        if not isinstance(model, RocGlm):
+            check.one_of("model", model, ("roc_glm", "pepe_cai", "lehmann"))
+        sloped = tuple(check.as_list(slope))
+        if not all(isinstance(name, str) and name in covariates for name in sloped):
+            raise RocError(
+                f"slope={slope!r} must name some of the covariates, {check.listing(covariates)}. "
+                f"Write, for example, slope={covariates[0]!r}."
+            )
+        if sloped and model == "lehmann":
+            raise RocError("The Lehmann model has no slope. Leave slope out, or use model='roc_glm'.")
+        if not isinstance(adjust, CovariateOptions):
+            adjust = covariates if adjust is None else tuple(check.as_list(adjust))
+        object.__setattr__(self, "covariates", covariates)
+        object.__setattr__(self, "model", RocGlm() if model == "roc_glm" else model)
+        object.__setattr__(self, "slope", sloped)
+        object.__setattr__(self, "adjust", adjust)
