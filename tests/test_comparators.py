@@ -33,7 +33,12 @@ def censored_terms(a, b, low, high):
 
 
 def maximum(function, start):
-    return optimize.minimize(lambda p: -function(p), start, method="BFGS", jac="3-point").x
+    """A step to where the likelihood is zero gets a large finite loss, and so is taken back."""
+
+    def loss(p):
+        return -np.nan_to_num(function(p), nan=-1e3, neginf=-1e3)
+
+    return optimize.minimize(loss, start, method="BFGS", jac="3-point").x
 
 
 def test_censored_normal_with_covariates_matches_a_general_optimiser():
@@ -63,7 +68,7 @@ def test_censored_normal_fails_only_the_rows_without_a_maximum():
 @both_samples
 def test_pepe_cai_matches_a_general_optimiser(df):
     x, y = classes(df)
-    low, high, edge = (x > y[:, None]).mean(1), (x >= y[:, None]).mean(1), 1 / (len(x) + 1)
+    low, high, edge = (x > y[:, None]).mean(1), (x >= y[:, None]).mean(1), 0.5 / len(x)
     low, high = (
         norm.ppf(np.where(low == 1, 1 - edge, low)),
         norm.ppf(np.where(high == 0, edge, high)),

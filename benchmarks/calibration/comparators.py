@@ -6,7 +6,7 @@ from .outcomes import Outcome, each_trial, generator, of_interval
 from .populations import population, sampled
 
 # The first two resample, and so get fewer trials.
-TRIALS = {"pepe_cai": 150, "location_scale": 150, "cai_moskowitz": 500}
+TRIALS = {"pepe_cai": 300, "location_scale": 300, "cai_moskowitz": 500}
 SETTINGS = (0.75, 30, 30), (0.9, 30, 30), (0.8, 100, 100)
 
 

@@ -27,14 +27,15 @@ def censored_deviates(placed: Placements, edge: Array) -> tuple[Array, Array]:
 
 
 def _edge(data: Weighted, placed: Placements) -> Array:
-    """The expected share of the population that lies beyond the most extreme control."""
-    edge: Array = 1 / (np.maximum(data.controls.total[:, None], 2) + 1)
+    """Half a control's share: a placement of k/m stands for those within that distance of it."""
+    edge: Array = 0.5 / np.maximum(data.controls.total[:, None], 2)
     if not data.adjusted:
         return edge
     # A case may be placed among only some of the controls, which makes the placements coarser.
     gap = np.minimum(placed.high, 1 - placed.high)
     finest = np.where((gap > SLACK) & (data.cases.each > 0), gap, 0.5).min(axis=1, keepdims=True)
-    return np.maximum(edge, finest / (1 + finest))
+    edge = np.maximum(edge, finest / 2)
+    return edge
 
 
 def _merged(low: Array, high: Array, weights: Array) -> Array:
