@@ -8,9 +8,48 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import nameless
-from polars_roc.plot.data import collected, field_title, keys_of, labels_of, told_apart
+from polars_roc.plot.along import Along, choose_x
+from polars_roc.plot.data import collected, keys_of, labels_of, told_apart
 from polars_roc.plot.estimates import axis_title, estimate_tooltips, in_words, is_auc, with_limits
-from polars_roc.plot.layout import Chart, Choice, Layout, guide, titled_axis
+from polars_roc.plot.layout import COLORS, Chart, Choice, Layout, guide, titled_axis
+from polars_roc.plot.panels import first_panels, footnoted, kept_apart
+
+_MAKER = "roc.given(...).auc, .summary or .cutpoints"
+_RATES = {"auc", "sensitivity", "specificity", "youden", "ppv", "npv"}
+_MOST_BANDS = 3  # more than these in one panel cannot be told apart
+
+
+def _choose_y(frame: pl.DataFrame, y: str | None) -> str:
+    y = y or next((n for n in ("auc", "estimate", "threshold") if n in frame.columns), "youden")
+    # A column of nulls comes back from a CSV file as text.
+    if (
+        not isinstance(y, str)
+        or y not in frame.columns
+        or not (frame.schema[y].is_numeric() or nameless(frame, y).is_null().all())
+    ):
+        raise RocError(
+            f"y={y!r} is not a suitable column. Use one of {check.listing(frame.columns, 20)}."
+        )
+    return y
+
+
+def _reversed(frame: pl.DataFrame, keys: list[str]) -> list[str]:
+    """A footnote on the rows where low values point to a case, which the lines cannot show."""
+    if "direction" not in frame.columns:
+        return []
+    lower = frame.filter(pl.col("direction").cast(pl.String) == "lower")
+    if lower.height in (0, frame.height):
+        return ["Lower values indicate a case."] * bool(lower.height)
+    # The fewest columns that single those rows out are the ones that name them.
+    names = labels_of(frame, keys, named=True)
+    for key in keys:
+        if frame.select(nameless(frame, key).alias("key"), "direction").n_unique() == (
+            nameless(frame, key).n_unique()
+        ):
+            names = labels_of(frame, [key], named=True)
+            break
+    found = names.filter(frame["direction"] == "lower").unique(maintain_order=True)
+    return [f"Lower values indicate a case for {check.listing(found, 3)}."]
 
 
 def conditional_chart(
@@ -21,52 +60,44 @@ def conditional_chart(
     facet: Choice,
     width: int,
 ) -> Chart:
-    maker, values = "roc.given(...).auc, .summary or .cutpoints", ("auc", "estimate", "youden")
-    frame = in_words(collected(source, "conditional", maker, *(["method", v] for v in values)))
-    keys = keys_of(frame, ["method"])
-    covariates = keys[keys.index("marker") + 1 :] if "marker" in keys else []
-    covariates = covariates or [key for key in keys if key == "time"]
-    if x is None and not covariates:
-        raise RocError(
-            f"plot.conditional found no covariate column. Call {maker} first, or give x=."
-        )
-    x = x or next((name for name in covariates if frame.schema[name].is_float()), covariates[0])
-    y = y or next(name for name in ("auc", "estimate", "threshold") if name in frame.columns)
-    for role, name in ("x", x), ("y", y):
-        if name not in frame.columns or (role == "y" and not frame.schema[name].is_numeric()):
-            raise RocError(
-                f"{role}={name!r} is not a suitable column. "
-                f"Use one of {check.listing(frame.columns, 20)}."
-            )
-    keys = [key for key in (*keys, "method", "index") if key != x and key in frame.columns]
+    layouts = (["method", value] for value in ("auc", "estimate", "youden"))
+    frame = in_words(collected(source, "conditional", _MAKER, *layouts))
+    about = keys_of(frame, ["method"])
+    x, y = choose_x(frame, x, about, "conditional", _MAKER), _choose_y(frame, y)
+    keys = [key for key in (*about, "method", "index") if key != x and key in frame.columns]
     frame, keys = told_apart(frame, keys, x)
-    layout, numeric = Layout(frame, keys, color, facet), frame.schema[x].is_numeric()
-    at = nameless(frame, x).cast(pl.Float64) if numeric else labels_of(frame, [x])
-    rows = layout.fields.hstack(with_limits(frame, y)).with_columns(at=at)
 
-    across = (
-        alt.X("at:Q", scale=alt.Scale(zero=False, nice=False), **titled_axis(x, tickCount=7))
-        if numeric
-        else alt.X("at:N", sort=None, **titled_axis(x, labelAngle=0))
-    )
-    base = alt.Chart().encode(x=across, detail="line:N")
-    up: dict[str, Any] = {
-        "scale": alt.Scale(zero=False),
-        **titled_axis(axis_title(frame, y), tickCount=6),
-    }
-    points = base.encode(y=alt.Y("estimate:Q", **up))
-    tooltips = [*layout.tooltips(), alt.Tooltip("at:N", title=field_title(x)), *estimate_tooltips()]
-    joined = numeric and at.n_unique() > 2
-    spread = base.mark_area(opacity=0.18) if joined else base.mark_rule(strokeWidth=1.8)
-    layers = [
-        spread.encode(y=alt.Y("lower:Q", **up), y2="upper:Q", **layout.color()),
-        *[points.mark_line(strokeWidth=1.8).encode(**layout.color(dashed=True))] * joined,
-        points.mark_circle(size=60, opacity=int(not joined)).encode(
-            tooltip=tooltips, **layout.color()
-        ),
-    ]
-    if not numeric and layout.colored:
-        layers = [layer.encode(xOffset=alt.XOffset("series:N", sort=None)) for layer in layers]
+    # A threshold is in its marker's units, and each index has a scale of its own.
+    units = "".join(role for role, name in (("x", x), ("y", y)) if name.startswith("threshold"))
+    apart = ["index", *["marker"] * bool(units)]
+    layout = kept_apart(frame, keys, apart, color, facet)
+    if color is None and facet is None and layout.colored:
+        bands = Along(frame, x, about).banded and with_limits(frame, y)["lower"].is_not_null().any()
+        if layout.fields["series"].n_unique() > (_MOST_BANDS if bands else len(COLORS)):
+            graded = layout.fields["series"].dtype.is_float() and not bands
+            layout = layout if graded else Layout(frame, keys, False, layout.varying)
+    frame, notes = first_panels(frame, layout.faceted)
+    layout = Layout(frame, keys, layout.colored, layout.faceted)
+    along = Along(frame, x, about)
+    rows = along.rows(layout, with_limits(frame, y))
+
+    name = axis_title(frame, y)
+    if is_auc(frame, y) and "time" in about[: about.index("marker") if "marker" in about else 0]:
+        name = "Time-dependent AUC"
+    # An AUC is judged against both chance and perfection.
+    top: dict[str, Any] = {"domainMax": 1} if is_auc(frame, y) else {}
+    if top and (rows["upper"] > 1).any():
+        top = {}
+    up = {"scale": alt.Scale(zero=False, **top), **titled_axis(name, tickCount=6)}
+    wide = along.width(width, rows["shift"].n_unique())
+    layers = along.layers(layout, up, estimate_tooltips(), wide)
     if is_auc(frame, y):
         layers.insert(0, guide(y=0.5))
-    return layout.compose(layers, rows, width, width * 2 // 3, own="" if is_auc(frame, y) else "y")
+    shared = y in _RATES or (y == "estimate" and "index" not in layout.varying)
+    own = units.replace("y", "") + ("" if shared else "y")
+    chart = layout.compose(layers, rows, wide, width * 2 // 3, own=own)
+
+    notes += _reversed(frame, [*layout.varying, x])
+    if absent := rows["estimate"].null_count():
+        notes.append(f"No estimate at {absent:,} of {rows.height:,} points.")
+    return footnoted(chart, notes)

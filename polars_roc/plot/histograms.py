@@ -10,7 +10,9 @@ from polars_roc.engine.columns import nameless
 from polars_roc.plot.data import as_text, collected, keys_of
 from polars_roc.plot.estimates import axis_title, in_words
 from polars_roc.plot.layout import Chart, Choice, Layout, axis, titled_axis
+from polars_roc.plot.panels import MOST_PANELS, first_panels, footnoted, kept_apart
 
+_MOST_OVERLAID = 4
 _KINDS = {
     "_placement": "Placement value (share of controls above)",
     "_percentile": "Percentile value (share of controls below)",
@@ -61,10 +63,14 @@ def placements_chart(
     if not isinstance(status, str) or status not in names:
         raise RocError(f"status={status!r} must name one of the columns {listing(names)}.")
     labels = nameless(frame, status)
-    found = labels.filter(nameless(frame, placed[0]).is_not_null()).unique().to_list()
+    used = frame.select(pl.any_horizontal(pl.selectors.by_name(placed).is_not_null())).to_series()
+    found = labels.filter(used).drop_nulls().unique().to_list()
     if case is None and {*found} <= {0, 1, "0", "1"}:
         case = next((label for label in found if label in (1, "1")), None)
     if case is None:
+        classes = as_text(labels)
+    elif case in found and len(found) > 2:
+        # The frame does not say which of the other classes were the controls.
         classes = as_text(labels)
     elif case in found:
         classes = pl.select(
@@ -72,14 +78,21 @@ def placements_chart(
         ).to_series()
     else:
         raise RocError(f"case={case!r} is not among the labels of {status!r}: {listing(found)}.")
+    notes = []
+    if len(placed) > MOST_PANELS:
+        notes.append(f"The first {MOST_PANELS} of {len(placed):,} markers.")
+    if unknown := labels.null_count():
+        notes.append(f"Not drawn: {unknown:,} of {len(labels):,} rows, with no status.")
     long = pl.concat(
-        pl.DataFrame({"status": classes, "value": nameless(frame, name)})
-        .sort("status", descending=True)
+        pl.DataFrame({"status": classes, "value": nameless(frame, name).cast(pl.Float64)})
+        .filter(labels.is_not_null())
+        .sort("status")
         .with_columns(marker=pl.lit(name.removesuffix(kind)))
-        for name in placed
+        for name in placed[:MOST_PANELS]
     ).drop_nulls("value")
     layout = Layout(long, ["marker", "status"], "status", None)
-    return _histogram(layout, long["value"], 20, (0, 1), _KINDS[kind], "Share of the class", width)
+    chart = _histogram(layout, long["value"], 20, (0, 1), _KINDS[kind], "Share of the class", width)
+    return footnoted(chart, notes)
 
 
 def replicates_chart(
@@ -91,7 +104,13 @@ def replicates_chart(
         )
     )
     keys = [*keys_of(frame, ["method"]), "method", "index"]
-    if color is None and facet is None and frame["index"].n_unique() > 1:
-        facet = "index"
-    layout, x = Layout(frame, keys, color, facet), axis_title(frame, "estimate")
-    return _histogram(layout, frame["estimate"], 30, None, x, "Share of replicates", width)
+    layout = kept_apart(frame, keys, ["index"], color, facet)
+    crowded = layout.colored and layout.fields["series"].n_unique() > _MOST_OVERLAID
+    if color is None and facet is None and crowded:
+        layout = Layout(frame, keys, False, layout.varying)
+    frame, notes = first_panels(frame, layout.faceted)
+    layout, x = Layout(frame, keys, layout.colored, layout.faceted), axis_title(frame, "estimate")
+    if failed := frame["estimate"].null_count():
+        notes.append(f"Not drawn: {failed:,} of {frame.height:,} replicates, with no estimate.")
+    chart = _histogram(layout, frame["estimate"], 30, None, x, "Share of replicates", width)
+    return footnoted(chart, notes)

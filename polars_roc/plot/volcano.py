@@ -3,96 +3,115 @@
 from typing import Any
 
 import altair as alt
+import numpy as np
 import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc.plot.callouts import LINE_PIXELS, label_heights, shortened, text_pixels
 from polars_roc.plot.data import collected, keys_of, labels_of
 from polars_roc.plot.layout import COLORS, Chart, Choice, Layout, axis, guide
+from polars_roc.plot.panels import footnoted
 
 _ALL_UP_TO = 2500  # with more markers, those that would share a pixel share a point
-_LABEL_PIXELS = 14
+_SMALLEST_P = 1e-308
+_LONGEST_NAME = 28
+_LEADER_PIXELS = 22  # from the outermost point to the column of names
+_EDGE_PIXELS = 8
+_LEFT = pl.col("auc") < 0.5
 
 
-def _labels(rows: pl.DataFrame, top: int, height: int) -> pl.DataFrame:
-    """The best markers' names go in a column on each side, as their points crowd together."""
-    panel = ["panel"] if "panel" in rows.columns else [pl.lit(0)]
-    step = pl.col("strength").max() * _LABEL_PIXELS / height
-    best, side = pl.col("order").rank("ordinal").over(panel) <= top, (pl.col("auc") - 0.5).sign()
-    rows = rows.with_columns(
-        best=best, step=step, side=side, reach=(pl.col("auc") - 0.5).abs().max()
-    )
-    place = pl.col("best").cum_sum().over([*panel, "side"]) * pl.col("step")
-    ceiling = pl.when("best").then(pl.col("strength") + place).cum_min().over([*panel, "side"])
-    return rows.with_columns(
-        label_y=pl.when("best").then(ceiling - place),
-        label_x=pl.when("best").then(0.5 + pl.col("side") * pl.col("reach") * 0.55),
-    ).drop("best", "step", "side", "reach", "order")
-
-
-def volcano_chart(
-    source: pl.DataFrame | pl.LazyFrame, top: int, alpha: float, facet: Choice, width: int
-) -> Chart:
-    check.whole("top", top, 0)
-    check.proportion("alpha", alpha, zero=False)
-    frame = collected(
-        source, "volcano", "roc.screen", ["rank", "direction", "auc", "p_value", "p_adjusted"]
-    )
-    frame = frame.filter(pl.col("auc").is_not_null() & pl.col("p_value").is_not_null())
-    keys = keys_of(frame, ["rank"])
-    # Long data has one marker column, and its groups are the markers.
-    names = (
-        ["marker"]
-        if "marker" in keys and frame["marker"].n_unique() > 1
-        else [k for k in keys if k != "marker"]
-    )
-    layout = Layout(frame, [key for key in keys if key not in names], False, facet)
-    found, others = f"below {alpha:g}", f"{alpha:g} or more"
-    rows = layout.fields.drop("line").hstack(
-        frame.select(
-            "p_adjusted",
-            name=labels_of(frame, names or keys),
-            auc=pl.when(direction="lower").then(1 - pl.col("auc")).otherwise("auc"),
-            strength=-pl.col("p_value").clip(1e-308).log10(),
-            verdict=pl.when(pl.col("p_adjusted") < alpha)
-            .then(pl.lit(found))
-            .otherwise(pl.lit(others)),
-            order="rank",
-        )
-    )
-    height = width * 3 // 4
-    rows = _labels(rows.sort("order"), top, height * 3 // 4 if layout.faceted else height)
+def _thinned(rows: pl.DataFrame) -> pl.DataFrame:
     for pixels in 400, 200, 100, 50:
         if rows.height > _ALL_UP_TO:
             cell = [
                 (pl.col(n) - pl.col(n).min()) / (pl.col(n).max() - pl.col(n).min()) * pixels // 1
                 for n in ("auc", "strength")
             ]
-            first = pl.struct(*cell, "verdict", *{"panel"} & {*rows.columns}).is_first_distinct()
-            rows = rows.filter(first | pl.col("label_y").is_not_null())
+            first = pl.struct(*cell, "verdict", "place").is_first_distinct()
+            rows = rows.filter(first | pl.col("label").is_not_null())
+    return rows
 
-    reach = 1.05 * max((abs(auc - 0.5) for auc in rows["auc"]), default=0.5) + 0.005
+
+def _named(rows: pl.DataFrame, top: int) -> pl.DataFrame:
+    """Add a `label` to the best markers of each panel."""
+    best = pl.int_range(pl.len()).over("place") < top
+    names = rows.filter(best)["name"].unique(maintain_order=True).to_list()
+    short = shortened([" ".join(name.splitlines()) for name in names], _LONGEST_NAME)
+    label = pl.col("name").replace_strict(names, short, default=None, return_dtype=pl.String)
+    return rows.with_columns(label=pl.when(best).then(label))
+
+
+class _Frame:
+    """The plot's size and ranges. The names have a margin on each side, where no point lies."""
+
+    def __init__(self, rows: pl.DataFrame, width: int, height: int) -> None:
+        named = rows.drop_nulls("label")
+        left, right = (
+            max((text_pixels(label) + _LEADER_PIXELS for label in side["label"]), default=0.0)
+            + _EDGE_PIXELS
+            for side in (named.filter(_LEFT), named.filter(~_LEFT))
+        )
+        # The points keep at least half of the width that was asked for.
+        self.width = max(width, int(width / 2 + left + right))
+        longest = max(named.group_by("place", _LEFT).len()["len"], default=0)
+        self.height = max(height, LINE_PIXELS * (longest + 1))
+        self.reach = max(float(np.abs(rows["auc"].to_numpy() - 0.5).max(initial=0)), 0.01)
+        self.pixel = 2 * self.reach / (self.width - left - right)
+        self.span = [0.5 - self.reach - left * self.pixel, 0.5 + self.reach + right * self.pixel]
+        # Room above the highest point lets half of its neighbours' names stand above it.
+        above = min(max(LINE_PIXELS * longest / 2 / self.height, 0.05), 0.2)
+        self.ceiling = float(rows["strength"].to_numpy().max(initial=1)) / (1 - above)
+
+    def ticks(self) -> list[float]:
+        """Round AUCs, which stop short of the margins."""
+        step = next((s for s in (0.005, 0.01, 0.02, 0.05, 0.1, 0.25) if s / self.pixel >= 42), 0.5)
+        count = int(min(self.reach + _EDGE_PIXELS * self.pixel, 0.5) / step + 1e-9)
+        if self.reach > 0.45:
+            count = round(0.5 / step)
+        return [round(0.5 + step * k, 3) for k in range(-count, count + 1)]
+
+    def placed(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Add `label_x` and `label_y`, where a leader line meets its name."""
+        at = np.full((2, rows.height), np.nan)
+        rise = self.ceiling / self.height
+        named = rows.with_row_index("row").drop_nulls("label").with_columns(left=_LEFT)
+        for side in named.partition_by("place", "left"):
+            sign = -1 if side["left"][0] else 1
+            column = 0.5 + sign * (self.reach + _LEADER_PIXELS * self.pixel)
+            x, y = side["auc"].to_numpy() / self.pixel, side["strength"].to_numpy() / rise
+            own = side["row"].to_numpy()
+            at[0, own] = column
+            at[1, own] = rise * label_heights(x, y, column / self.pixel, self.height)
+        return rows.with_columns(label_x=at[0], label_y=at[1])
+
+
+def _layers(frame: _Frame, verdicts: list[str]) -> list[alt.Chart]:
     x: dict[str, Any] = {
         "title": "Area under the ROC curve (above 0.5: higher in cases)",
-        "scale": alt.Scale(domain=[0.5 - reach, 0.5 + reach], nice=False, zero=False),
-        "axis": axis(tickCount=6),
+        "scale": alt.Scale(domain=frame.span, nice=False, zero=False),
+        "axis": axis(values=frame.ticks(), format=".3~f", grid=False),
     }
-    ceiling = alt.Scale(domain=[0, 1.05 * max(rows["strength"], default=0) + 0.1], nice=False)
     y: dict[str, Any] = {
-        "title": "Evidence (\u2212log10 p-value)",
-        "scale": ceiling,
-        "axis": axis(tickCount=6),
+        "title": "\u2212log\u2081\u2080 p-value",
+        "scale": alt.Scale(domain=[0, frame.ceiling], nice=False),
+        "axis": axis(tickCount=6, grid=False),
     }
     points = (
         alt.Chart()
-        .mark_circle(size=28, opacity=0.7)
+        .mark_point(size=30, opacity=0.85, filled=True)
         .encode(
             x=alt.X("auc:Q", **x),
             y=alt.Y("strength:Q", **y),
+            # One is dark and one is light, so that they differ in greyscale.
             color=alt.Color(
                 "verdict:N",
                 title="Adjusted p-value",
-                scale=alt.Scale(domain=[found, others], range=[COLORS[1], "#999999"]),
+                scale=alt.Scale(domain=verdicts, range=[COLORS[0], "#BBBBBB"]),
+                legend=alt.Legend(orient="top", titleOrient="left", labelFontSize=11),
             ),
+            shape=alt.when("datum.underflow")
+            .then(alt.value("triangle-up"))
+            .otherwise(alt.value("circle")),
             tooltip=[
                 alt.Tooltip("name:N", title="Marker"),
                 alt.Tooltip("auc:Q", title="AUC", format=".3f"),
@@ -105,13 +124,70 @@ def volcano_chart(
         .transform_filter("isValid(datum.label_y)")
         .encode(x=alt.X("label_x:Q", **x), y=alt.Y("label_y:Q", **y))
     )
-    leaders = labelled.mark_rule(color="#BBBBBB", strokeWidth=0.6).encode(
+    leaders = labelled.mark_rule(color="#777777", strokeWidth=0.6).encode(
         x2="auc:Q", y2="strength:Q"
     )
-    texts = labelled.encode(text="name:N").mark_text(
-        align=alt.ExprRef("datum.auc < 0.5 ? 'left' : 'right'"),
-        dx=alt.ExprRef("datum.auc < 0.5 ? 3 : -3"),
+    texts = labelled.encode(
+        text="label:N", tooltip=alt.Tooltip("name:N", title="Marker")
+    ).mark_text(
+        align=alt.ExprRef("datum.auc < 0.5 ? 'right' : 'left'"),
+        dx=alt.ExprRef("datum.auc < 0.5 ? -2 : 2"),
         fontSize=10,
-        limit=width // 4,
     )
-    return layout.compose([guide(x=0.5), leaders, points, texts], rows, width, height)
+    return [guide(x=0.5), leaders, points, texts]
+
+
+def volcano_chart(
+    source: pl.DataFrame | pl.LazyFrame, top: int, alpha: float, facet: Choice, width: int
+) -> Chart:
+    check.whole("top", top, 0)
+    check.proportion("alpha", alpha, zero=False)
+    check.whole("width", width, 1)
+    numbers = ["auc", "p_value", "p_adjusted"]
+    whole = collected(source, "volcano", "roc.screen", ["rank", "direction", *numbers])
+    # A column of nulls comes back from a CSV file as text.
+    whole = whole.with_columns(pl.col("rank", *numbers).cast(pl.Float64))
+    result = whole.drop_nulls(["auc", "p_value"])
+    keys = keys_of(result, ["rank"])
+    # Long data has one marker column, and its groups are the markers.
+    names = (
+        ["marker"]
+        if "marker" in keys and whole["marker"].n_unique() > 1
+        else [k for k in keys if k != "marker"]
+    )
+    layout = Layout(result, [key for key in keys if key not in names], False, facet)
+    # Groups that share a panel would otherwise give several points one name.
+    unshown = [key for key in layout.varying if key not in layout.faceted]
+    found, others = f"below {alpha:g}", f"{alpha:g} or more"
+    rows = layout.fields.drop("line").hstack(
+        result.select(
+            "p_adjusted",
+            name=labels_of(result, [*names, *unshown] or keys),
+            auc=pl.when(direction="lower").then(1 - pl.col("auc")).otherwise("auc"),
+            strength=-pl.col("p_value").clip(_SMALLEST_P).log10(),
+            underflow=pl.col("p_value") < _SMALLEST_P,
+            verdict=pl.when(pl.col("p_adjusted") < alpha)
+            .then(pl.lit(found))
+            .otherwise(pl.lit(others)),
+            order="rank",
+        )
+    )
+    place = pl.int_range(pl.len()).min().over("panel") if layout.faceted else pl.lit(0)
+    rows = rows.with_columns(place=place).sort("place", "order", nulls_last=True)
+    rows = _thinned(_named(rows, top))
+
+    panels = rows["place"].n_unique()
+    wide = width * 3 // 4 if panels > 2 else width
+    frame = _Frame(rows, wide, wide * 3 // 4 if panels < 2 else width // 2)
+    rows = frame.placed(rows).drop("place", "order")
+    chart = layout.compose(_layers(frame, [found, others]), rows, frame.width, frame.height)
+    if isinstance(chart, alt.FacetChart):
+        # The names were placed for this size, so panels must not shrink.
+        chart.spec.width, chart.spec.height = frame.width, frame.height
+        chart = chart.resolve_axis(x="independent")
+    notes = []
+    if rows["underflow"].any():
+        notes.append("Triangles: p-values below 1e\u2212308, drawn at that limit.")
+    if absent := whole.height - result.height:
+        notes.append(f"Not drawn: {absent:,} of {whole.height:,} rows, with no AUC or no p-value.")
+    return footnoted(chart, notes)

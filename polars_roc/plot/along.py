@@ -1,0 +1,119 @@
+"""What the charts along a covariate share: the axis, and lines with bands or points with bars."""
+
+from typing import Any
+
+import altair as alt
+import polars as pl
+
+from polars_roc import _checks as check
+from polars_roc._errors import RocError
+from polars_roc.engine.columns import nameless
+from polars_roc.plot.callouts import shortened, text_pixels
+from polars_roc.plot.data import field_title, labels_of
+from polars_roc.plot.layout import Layout, titled_axis
+
+_SHAPES = ["circle", "square", "triangle-up", "diamond", "triangle-down", "cross", "triangle-left"]
+_DASHES = [[1, 0], [6, 3], [2, 2], [8, 2, 2, 2], [12, 4], [4, 2, 1, 2, 1, 2], [1, 5]]
+_MOST_BARS = 8  # with more values of a number, the intervals join up into a band
+_BAR_PIXELS = 7
+
+
+def covariates_of(keys: list[str]) -> list[str]:
+    """The covariates follow `marker`. Without any, the time of a censored status serves."""
+    covariates = keys[keys.index("marker") + 1 :] if "marker" in keys else []
+    return covariates or [key for key in keys if key == "time"]
+
+
+def choose_x(frame: pl.DataFrame, x: str | None, keys: list[str], chart: str, maker: str) -> str:
+    if x is not None:
+        if not isinstance(x, str) or x not in frame.columns:
+            raise RocError(
+                f"x={x!r} is not a suitable column. Use one of {check.listing(frame.columns, 20)}."
+            )
+        return x
+    covariates = covariates_of(keys)
+    if not covariates:
+        raise RocError(f"plot.{chart} found no covariate column. Call {maker} first, or give x=.")
+    # A covariate that is held at one value makes a poor axis.
+    candidates = [*covariates, *{"time"} & {*keys}]
+    varying = [name for name in candidates if nameless(frame, name).n_unique() > 1] or covariates
+    return next((name for name in varying if frame.schema[name].is_float()), varying[0])
+
+
+class Along:
+    """The horizontal axis. `at` holds each row's place on it."""
+
+    def __init__(self, frame: pl.DataFrame, x: str, keys: list[str]) -> None:
+        column, self.name = nameless(frame, x), x
+        if x == "time" and "marker" in keys and x in keys[: keys.index("marker")]:
+            self.name = "Follow-up time"
+        if column.dtype == pl.Duration:
+            column, self.name = column.dt.total_seconds() / 86_400, f"{self.name} (days)"
+        # A numeric covariate comes as floats, so whole numbers are the labels of strata.
+        strata = column.dtype.is_integer() and x in keys and x != "time"
+        self.numeric = column.dtype.is_numeric() and not strata
+        if self.numeric:
+            self.at = column.cast(pl.Float64)
+        else:
+            labels = labels_of(frame, [x])
+            full = labels.unique(maintain_order=True).to_list()
+            self.at = labels.replace_strict(full, shortened(full, 30), return_dtype=pl.String)
+        self.banded = self.numeric and self.at.n_unique() > _MOST_BARS
+
+    def width(self, width: int, series: int) -> int:
+        """Many categories widen the chart, so that each has room for its bars and its label."""
+        room = self.at.n_unique() * max(18, (series + 1) * _BAR_PIXELS * 4 // 3)
+        return width if self.numeric else max(width, min(room, 3 * width))
+
+    def _channel(self, width: int) -> alt.X:
+        if self.numeric:
+            scale = alt.Scale(zero=False, nice=False, padding=0 if self.banded else 24)
+            return alt.X("at:Q", scale=scale, **titled_axis(self.name, tickCount=7))
+        longest = max(map(text_pixels, self.at.unique()), default=0)
+        level = (1.1 * longest + 4) * self.at.n_unique() <= width * 3 / 4
+        labels = titled_axis(self.name, labelAngle=0 if level else -45, labelLimit=0)
+        return alt.X("at:N", sort=None, **labels)
+
+    def layers(
+        self, layout: Layout, up: dict[str, Any], tooltips: list[alt.Tooltip], width: int
+    ) -> list[alt.Chart]:
+        """They draw the fields `estimate`, `lower` and `upper` of the data from `rows`."""
+        base = alt.Chart().encode(x=self._channel(width), detail="line:N")
+        color, stroke, shape = layout.color(), layout.color(dashed=True), {}
+        series = layout.fields.get_column("series", default=None)
+        if series is not None and series.dtype == pl.String:
+            key = {"sort": None, "title": field_title(", ".join(layout.colored))}
+            stroke.setdefault(
+                "strokeDash", alt.StrokeDash("series:N", scale=alt.Scale(range=_DASHES), **key)
+            )
+            shape = {"shape": alt.Shape("series:N", scale=alt.Scale(range=_SHAPES), **key)}
+        if not self.banded:
+            base = base.encode(xOffset=alt.XOffset("shift:Q", scale=None))
+        tips = [*layout.tooltips(), alt.Tooltip("at:N", title=field_title(self.name)), *tooltips]
+        middle = base.encode(y=alt.Y("estimate:Q", **up))
+        spread = base.mark_area(opacity=0.18) if self.banded else base.mark_rule(strokeWidth=1.4)
+        layers = [spread.encode(y=alt.Y("lower:Q", **up), y2="upper:Q", **color)]
+        if self.numeric:
+            layers.append(middle.mark_line(strokeWidth=1.8).encode(**stroke))
+        if self.banded:
+            # An estimate with none beside it makes no line, so it alone is drawn as a point.
+            seen = alt.when("datum.alone").then(alt.value(1)).otherwise(alt.value(0))
+            points = middle.mark_circle(size=40).encode(opacity=seen)
+        else:
+            points = middle.mark_point(size=55, filled=True, opacity=1).encode(**shape)
+        return [*layers, points.encode(tooltip=tips, **color)]
+
+    def rows(self, layout: Layout, values: pl.DataFrame) -> pl.DataFrame:
+        """`shift` sets the bars of one panel side by side, in pixels."""
+        rows = layout.fields.hstack(values).with_columns(at=self.at)
+        panel = "panel" if layout.faceted else pl.lit(0)
+        turn = pl.int_range(pl.len()).min().over("line")
+        rows = rows.with_columns(shift=turn).with_columns(pl.col("shift").rank("dense").over(panel))
+        count = pl.col("shift").max().over(panel)
+        step = (6 * _BAR_PIXELS / count).clip(upper_bound=_BAR_PIXELS + 1)
+        known = pl.col("estimate").is_not_null()
+        beside = known.shift(1, fill_value=False) | known.shift(-1, fill_value=False)
+        return rows.with_columns(
+            shift=(pl.col("shift") - (count + 1) / 2) * step,
+            alone=(known & ~beside).over("line", order_by="at"),
+        )
