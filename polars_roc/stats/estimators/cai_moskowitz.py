@@ -20,7 +20,8 @@ from polars_roc.stats.estimators.base import Estimator, Likelihood, Support, inv
 from polars_roc.stats.samples.weighted import Weighted
 from polars_roc.stats.work import checkpoint
 
-_MANY_TIES = 0.05  # the share of case-control pairs that may be tied without a note
+# A block of ties gets a note once it holds both this share and this number of the subjects.
+_BLOCK_SHARE, _BLOCK_SIZE = 0.1, 7
 
 
 @dataclass(frozen=True)
@@ -152,9 +153,10 @@ class CaiMoskowitz(Estimator):
         return _curves(_maximise(data)[0], data)
 
     def tuned(self, data: Weighted) -> tuple[Estimator, str | None]:
-        tied = 2 * float(data.area("empirical", "half")[0] - data.area("empirical", "strict")[0])
-        note = f"this likelihood assumes no ties, but {tied:.0%} of pairs are tied: try rank_mle"
-        return self, note if tied > _MANY_TIES else None
+        both = np.add(*data.tally())
+        share = both.max() / both.sum()
+        note = f"this method assumes no ties, but {share:.0%} are tied at one value: try rank_mle"
+        return self, note if share > _BLOCK_SHARE and both.max() >= _BLOCK_SIZE else None
 
     def likelihood(self, data: Weighted) -> Likelihood:
         theta, information = _maximise(data)

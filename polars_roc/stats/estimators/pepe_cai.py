@@ -34,8 +34,8 @@ def _edge(data: Weighted, placed: Placements) -> Array:
     # A case may be placed among only some of the controls, which makes the placements coarser.
     gap = np.minimum(placed.high, 1 - placed.high)
     finest = np.where((gap > SLACK) & (data.cases.each > 0), gap, 0.5).min(axis=1, keepdims=True)
-    edge = np.maximum(edge, finest / 2)
-    return edge
+    coarser: Array = np.maximum(edge, finest / 2)
+    return coarser
 
 
 def _merged(low: Array, high: Array, weights: Array) -> Array:
