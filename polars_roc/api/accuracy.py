@@ -1,5 +1,7 @@
 """The verb that says how a given threshold performs."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Literal
 

@@ -1,5 +1,7 @@
 """The verbs that compare markers or groups."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
@@ -35,10 +37,30 @@ class ComparisonVerbs(Namespace[FrameT]):
         seed: int | None = 0,
         adjust: IntoModel | None = None,
     ) -> FrameT:
-        """Paired differences between markers, b minus a, on the rows that have both.
+        """Differences between markers that were measured on the same subjects.
 
-        Every pair is compared, or each marker with `baseline` as a.
+        Each pair is compared on the rows that have both markers.
 
+        Parameters
+        ----------
+        baseline
+            The marker that every other is compared with, as a. By default every pair is compared.
+
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each pair and index.
+
+            - `marker_a`, `marker_b`: the pair.
+            - `method`, `index`, `at`: what is compared, as in `summary`.
+            - `estimate_a`, `estimate_b`, `difference`: the two values, and b minus a.
+            - `se`, `lower`, `upper`, `ci_method`: the difference's error and two-sided interval.
+            - `p_value`, `z`: the test, and the normal deviate that has its p-value.
+            - `n_cases`, `n_controls`, `n_dropped`: the subjects used, and those left out.
+            - `note`: why a number is missing, or should be read with care.
+
+        Examples
+        --------
         >>> result = roc.datasets.pancreas().roc.compare("status", ["ca199", "ca125"])
         >>> result.select(pl.col("difference", "p_value").round(4)).row(0)
         (-0.1559, 0.0065)
@@ -74,10 +96,30 @@ class ComparisonVerbs(Namespace[FrameT]):
         seed: int | None = 0,
         adjust: IntoModel | None = None,
     ) -> FrameT:
-        """Differences in each marker between independent groups, b minus a.
+        """Differences in each marker between groups of different subjects.
 
-        Every pair of the values of `between` is compared, or each with `baseline` as a.
+        Parameters
+        ----------
+        between
+            The column that holds the groups.
+        baseline
+            The group that every other is compared with, as a. By default every pair is compared.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each marker, pair of groups and index. The counts cover both groups.
+
+            - `marker`, `group_a`, `group_b`: the marker, and the pair.
+            - `method`, `index`, `at`: what is compared, as in `summary`.
+            - `estimate_a`, `estimate_b`, `difference`: the two values, and b minus a.
+            - `se`, `lower`, `upper`, `ci_method`: the difference's error and two-sided interval.
+            - `p_value`, `z`: the test, and the normal deviate that has its p-value.
+            - `n_cases`, `n_controls`, `n_dropped`: the subjects used, and those left out.
+            - `note`: why a number is missing, or should be read with care.
+
+        Examples
+        --------
         >>> df = roc.datasets.breast_cancer().with_columns(large=pl.col("mean_area") > 600)
         >>> result = df.roc.compare_groups("malignant", "mean_texture", between="large")
         >>> result.select("group_a", "group_b").row(0)
@@ -100,10 +142,25 @@ class ComparisonVerbs(Namespace[FrameT]):
         weights: IntoColumn | None = None,
         counts: IntoColumn | None = None,
     ) -> FrameT:
-        """A chi-square test that the markers' empirical AUCs are all equal.
+        """Test whether the empirical AUCs of several markers, or of several groups, are all equal.
 
-        With `between`, it tests instead whether each marker's AUC is the same in those groups.
+        Parameters
+        ----------
+        between
+            A column of independent groups. If given, each marker is tested across them.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each test.
+
+            - `marker`: only with `between`.
+            - `statistic`, `df`, `p_value`: a chi-square, its degrees of freedom, and its p-value.
+            - `n_cases`, `n_controls`, `n_dropped`: the subjects used, and those left out.
+            - `note`: why a number is missing, or should be read with care.
+
+        Examples
+        --------
         >>> result = roc.datasets.pancreas().roc.test_equal("status", ["ca199", "ca125"])
         >>> result.select("df", pl.col("p_value").round(4)).row(0)
         (1, 0.0065)

@@ -1,5 +1,7 @@
 """The verbs that describe one curve at a time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Literal, cast
 
@@ -26,10 +28,25 @@ class CurveVerbs(Namespace[FrameT]):
         counts: IntoColumn | None = None,
         adjust: IntoModel | None = None,
     ) -> FrameT:
-        """Add each row's placement: the share of controls above it. A percentile is the rest.
+        """Add each row's placement: the share of controls with a value beyond its own.
 
-        A row gets null if its marker or status is missing, or if it has no controls to stand among.
+        Parameters
+        ----------
+        kind
+            `"placement"`, or `"percentile"` for one minus it.
+        reference
+            Place values among the controls themselves, or in a fitted `"normal"` distribution.
+        ties
+            Whether a tied control counts `"half"`, or `"strict"`ly against the row.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            The input, with `<marker>_placement` or `<marker>_percentile` for each marker. A row
+            gets null if its marker or status is missing, or if its group has no controls.
+
+        Examples
+        --------
         >>> placed = roc.datasets.pancreas().roc.placements("status", "ca199", kind="percentile")
         >>> round(placed.filter(status=1)["ca199_percentile"].mean(), 4)
         0.8614
@@ -56,8 +73,25 @@ class CurveVerbs(Namespace[FrameT]):
         seed: int | None = 0,
         adjust: IntoModel | None = None,
     ) -> FrameT:
-        """The area under each curve, with a standard error and an interval.
+        """The area under each ROC curve, with a standard error and an interval.
 
+        It is the chance that a random case has a more suspicious value than a random control.
+
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each group, marker, method and interval.
+
+            - `marker`, `method`, `direction`: what was estimated, and how.
+            - `auc`, `se`: the area and its standard error.
+            - `lower`, `upper`: its interval.
+            - `ci_method`: which interval that is. `"auto"` gives DeLong's where it holds its level,
+              and otherwise the score interval.
+            - `n_cases`, `n_controls`, `n_dropped`: the subjects used, and those left out.
+            - `note`: why a number is missing, or should be read with care.
+
+        Examples
+        --------
         >>> result = roc.datasets.pancreas().roc.auc("status", "ca199")
         >>> result.select(pl.col("auc", "lower", "upper").round(3), "ci_method").row(0)
         (0.861, 0.801, 0.921, 'delong')
@@ -152,11 +186,22 @@ class CurveVerbs(Namespace[FrameT]):
         seed: int | None = 0,
         adjust: IntoModel | None = None,
     ) -> FrameT:
-        """Indices of each curve, one row each, with intervals.
+        """Numbers that describe each curve: areas, and points on it. Each is called an index.
 
-        `pauc` is the area up to a false positive rate, on McClish's scale if `standardize` is set.
-        `tpr_at` is the sensitivity at a false positive rate, and `fpr_at` the reverse.
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each group, marker, method, index and interval.
 
+            - `marker`, `method`, `direction`: what was estimated, and how.
+            - `index`, `at`: which number the row holds, and the rate that it is read at.
+            - `estimate`, `se`, `bias`: its value, standard error, and the bias of any bootstrap.
+            - `lower`, `upper`, `ci_method`: its interval, and which one that is.
+            - `n_cases`, `n_controls`, `n_dropped`: the subjects used, and those left out.
+            - `note`: why a number is missing, or should be read with care.
+
+        Examples
+        --------
         >>> result = roc.datasets.pancreas().roc.summary("status", "ca125", tpr_at=0.2)
         >>> result.select("index", pl.col("estimate").round(3), "ci_method").rows()
         [('auc', 0.706, 'delong'), ('tpr_at', 0.489, 'bootstrap_percentile')]
@@ -187,11 +232,22 @@ class CurveVerbs(Namespace[FrameT]):
         seed: int | None = 0,
         adjust: IntoModel | None = None,
     ) -> FrameT:
-        """The bootstrap replicates or posterior draws behind `summary`; null where one failed.
+        """The bootstrap replicates or posterior draws behind `summary`.
 
         Replicates of different markers or groups are neither paired nor independent, so do not
         subtract them. `compare` and `compare_groups` do that properly.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each replicate of each index.
+
+            - `marker`, `method`, `index`, `at`: as in `summary`.
+            - `replicate`: its number, from 1.
+            - `estimate`: its value, or null if it failed.
+
+        Examples
+        --------
         >>> roc.datasets.pancreas().roc.replicates("status", "ca199", ci=roc.Bootstrap(500)).height
         500
         """

@@ -1,10 +1,13 @@
 """`Expr.roc`: empirical ROC statistics made of Polars expressions alone."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc.api.docstrings import OF_EXPRESSIONS, with_arguments
 from polars_roc.api.ranked import Ranked
 from polars_roc.engine.columns import IntoColumn
 from polars_roc.stats.arrays import critical_z
@@ -35,6 +38,7 @@ def _interval(parts: pl.Expr, z: float) -> pl.Expr:
     ).struct.drop([*AucMoments._fields[1:], "factor", "holds"])
 
 
+@with_arguments(OF_EXPRESSIONS)
 class RocExpr:
     """Statistics of the marker that the expression gives, named after it.
 
@@ -56,8 +60,15 @@ class RocExpr:
         direction: Direction = "higher",
         weights: IntoColumn | None = None,
     ) -> pl.Expr:
-        """The area under the curve.
+        """The area under the ROC curve.
 
+        Returns
+        -------
+        Expr
+            One number, or null if a class is missing.
+
+        Examples
+        --------
         >>> round(roc.datasets.pancreas().select(pl.col("ca199").roc.auc("status")).item(), 4)
         0.8614
         """
@@ -74,9 +85,15 @@ class RocExpr:
         direction: Direction = "higher",
         weights: IntoColumn | None = None,
     ) -> pl.Expr:
-        """A struct of `auc`, `se`, `lower` and `upper`: DeLong's interval where that holds its
-        level, and otherwise the score interval.
+        """The AUC with DeLong's interval where that holds its level, else the score interval.
 
+        Returns
+        -------
+        Expr
+            A struct of `auc`, its standard error `se`, and the limits `lower` and `upper`.
+
+        Examples
+        --------
         >>> found = roc.datasets.pancreas().select(pl.col("ca199").roc.auc_ci("status")).item()
         >>> round(found["lower"], 3), round(found["upper"], 3)
         (0.801, 0.921)
@@ -98,8 +115,20 @@ class RocExpr:
         direction: Direction = "higher",
         weights: IntoColumn | None = None,
     ) -> pl.Expr:
-        """The area up to the false positive rate `fpr`, on McClish's scale if `standardize`.
+        """The area under the first part of the curve.
 
+        Parameters
+        ----------
+        fpr
+            The false positive rate at which the area ends.
+
+        Returns
+        -------
+        Expr
+            One number, or null if a class is missing.
+
+        Examples
+        --------
         >>> round(roc.datasets.pancreas().select(pl.col("ca199").roc.pauc("status", 0.2)).item(), 4)
         0.1427
         """
@@ -120,8 +149,20 @@ class RocExpr:
         direction: Direction = "higher",
         weights: IntoColumn | None = None,
     ) -> pl.Expr:
-        """The best sensitivity of any threshold whose false positive rate is at most `fpr`.
+        """The best sensitivity of any threshold that is specific enough.
 
+        Parameters
+        ----------
+        fpr
+            The highest false positive rate allowed.
+
+        Returns
+        -------
+        Expr
+            One number, or null if a class is missing.
+
+        Examples
+        --------
         >>> df = roc.datasets.pancreas()
         >>> round(df.select(pl.col("ca199").roc.tpr_at("status", 0.2)).item(), 4)
         0.7778
@@ -140,8 +181,20 @@ class RocExpr:
         direction: Direction = "higher",
         weights: IntoColumn | None = None,
     ) -> pl.Expr:
-        """The least false positive rate of any threshold whose sensitivity is at least `tpr`.
+        """The least false positive rate of any threshold that is sensitive enough.
 
+        Parameters
+        ----------
+        tpr
+            The lowest sensitivity allowed.
+
+        Returns
+        -------
+        Expr
+            One number, or null if a class is missing.
+
+        Examples
+        --------
         >>> df = roc.datasets.pancreas()
         >>> round(df.select(pl.col("ca199").roc.fpr_at("status", 0.9)).item(), 4)
         0.549
@@ -186,8 +239,15 @@ class RocExpr:
         direction: Direction = "higher",
         weights: IntoColumn | None = None,
     ) -> pl.Expr:
-        """For each row, the share of controls below it, ties counting half.
+        """The share of controls below each row, ties counting half.
 
+        Returns
+        -------
+        Expr
+            A number for each row, or null if its marker or status is missing.
+
+        Examples
+        --------
         >>> df = pl.DataFrame({"x": [1, 2, 3, 4], "ill": [0, 0, 1, 0]})
         >>> df.select(pl.col("x").roc.percentile("ill").round(2))["x"].to_list()
         [0.17, 0.5, 0.67, 0.83]
@@ -205,8 +265,15 @@ class RocExpr:
         direction: Direction = "higher",
         weights: IntoColumn | None = None,
     ) -> pl.Expr:
-        """For each row, the share of controls above it, ties counting half.
+        """The share of controls above each row, ties counting half.
 
+        Returns
+        -------
+        Expr
+            A number for each row, or null if its marker or status is missing.
+
+        Examples
+        --------
         >>> df = pl.DataFrame({"x": [1, 2, 3, 4], "ill": [0, 0, 1, 0]})
         >>> df.select(pl.col("x").roc.placement("ill").round(2))["x"].to_list()
         [0.83, 0.5, 0.33, 0.17]

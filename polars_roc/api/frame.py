@@ -1,5 +1,7 @@
 """`DataFrame.roc` and `LazyFrame.roc`. Each verb is imported on first use, for a quick start."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -33,35 +35,31 @@ class RocFrame(
     ModelVerbs[FrameT],
     ScreeningVerbs[FrameT],
 ):
-    """ROC analysis of a frame. A DataFrame gives a DataFrame, and a LazyFrame a LazyFrame.
+    """ROC analysis of a frame.
 
-    The verbs share these arguments.
-
-    status
-        A column or expression: Boolean, 0/1, or any two labels with `case`.
-    markers
-        Names, expressions or selectors. A name is never read as a pattern.
-    by
-        Columns or expressions that split the rows into groups.
-    case, control
-        The labels in `status`. With `control`, rows with any other label are left out.
-    direction
-        Whether `"higher"` or `"lower"` values point to a case. `"auto"` picks, and says so.
-    method, ci
-        How the curve is estimated, and how its uncertainty is; one choice or a list.
-    level, seed
-        The confidence level, and the seed of any random draws (None for fresh ones).
-    adjust
-        Covariates or a covariate model. Each case is then placed among controls like it.
+    Each verb takes the status first and the markers second, and returns a tidy frame. A DataFrame
+    gives a DataFrame, and a LazyFrame a LazyFrame. `report` and `plot` present any such result.
     """
 
     def given(self, covariate: IntoModel, at: object = None) -> Given[FrameT]:
-        """Covariate-specific analysis: one curve at each of the values `at`.
+        """Covariate-specific analysis: one curve at each value of a covariate.
 
-        `covariate` is a model, or names: one numeric column is `Smooth`, only non-numeric ones
-        are `Strata`, and anything else is `Linear`. `at` is a value or a list, or a DataFrame
-        for several covariates. By default it is a grid over the range that both classes share.
+        Parameters
+        ----------
+        covariate
+            A model such as `roc.Smooth` or `roc.Regression`, or names. One numeric column stands
+            for `roc.Smooth`, only non-numeric ones for `roc.Strata`, and others for `roc.Linear`.
+        at
+            A value or a list, or a DataFrame for several covariates. By default it is a grid over
+            the range that both classes share.
 
+        Returns
+        -------
+        Given
+            An object with verbs of its own, such as `auc`, `curve` and `cutpoints`.
+
+        Examples
+        --------
         >>> given = roc.datasets.onions().roc.given("density", at=[40, 80, 120])
         >>> given.auc("locality", "yield", case="Purnong Landing")["density"].to_list()
         [40.0, 80.0, 120.0]
@@ -110,7 +108,7 @@ class RocFrame(
         return report(self._frame, digits)
 
     @property
-    def plot(self) -> "Plot":
+    def plot(self) -> Plot:
         """Altair charts of a result frame.
 
         >>> chart = roc.datasets.pancreas().roc.curve("status", "ca199").roc.plot.curve()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast
 
 import polars as pl
 
+from polars_roc.api.docstrings import OF_VERBS, with_arguments
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.request import Request, make_request
 from polars_roc.options.outcomes import Censored, Classes
@@ -25,6 +26,10 @@ _SHARED = {*signature(make_request).parameters}
 class Namespace(Generic[FrameT]):
     """Each verb hands over its `locals()`. Shared arguments go to the request, and the rest to
     the verb's own class, so that neither is listed a second time."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        with_arguments(OF_VERBS)(cls)
 
     def __init__(self, frame: FrameT) -> None:
         self._frame: FrameT = frame

@@ -16,8 +16,15 @@ def on(target: pl.LazyFrame) -> RocFrame[pl.LazyFrame]: ...
 @overload
 def on(target: pl.Expr) -> RocExpr: ...
 def on(target: object) -> object:
-    """The same as `target.roc`, but typed: checkers cannot see a registered namespace.
+    """The same as `target.roc`, but typed, as checkers cannot see a registered namespace.
 
+    Parameters
+    ----------
+    target
+        A Polars DataFrame, LazyFrame or expression.
+
+    Examples
+    --------
     >>> roc.on(roc.datasets.pancreas()).auc("status", "ca199").height
     1
     """

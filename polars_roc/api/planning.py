@@ -1,5 +1,7 @@
 """`roc.power` and `roc.sample_size`, which plan a study and so need no data."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator
 from itertools import product

@@ -1,5 +1,7 @@
 """The verb that joins the results of several sites."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace

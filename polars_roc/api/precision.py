@@ -1,5 +1,7 @@
 """The verb for precision and recall."""
 
+from __future__ import annotations
+
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 
@@ -27,12 +29,13 @@ class PrecisionVerbs(Namespace[FrameT]):
 
         Returns
         -------
-        threshold
-            Subjects at or beyond it are positive. The first calls nobody positive.
-        recall
-            The share of cases who are positive, which is the sensitivity.
-        precision
-            The share of positives who are cases, or 1 where nobody is positive.
+        DataFrame or LazyFrame
+            A row for each distinct value of each `marker`, after one that calls nobody positive.
+
+            - `threshold`: subjects at or beyond it are positive.
+            - `recall`: the share of cases who are positive, which is the sensitivity.
+            - `precision`: the share of positives who are cases, or 1 where nobody is positive.
+            - `note`: why a number is missing, or should be read with care.
 
         Examples
         --------

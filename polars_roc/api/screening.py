@@ -1,5 +1,7 @@
 """The verb for many markers."""
 
+from __future__ import annotations
+
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
@@ -34,8 +36,8 @@ class ScreeningVerbs(Namespace[FrameT]):
     ) -> FrameT:
         """Rank markers by AUC, best first in each group, with two-sided Mann-Whitney p-values.
 
-        `markers` defaults to every numeric column. With one marker column and `by`, the data are
-        long and the groups are ranked against each other.
+        With one marker column and `by`, the data are long, and the groups are ranked against each
+        other. Each further index adds a column, such as `pauc_0.2`.
 
         Parameters
         ----------
@@ -51,8 +53,8 @@ class ScreeningVerbs(Namespace[FrameT]):
             ten subjects in a class. In long data each group is resampled on its own, which errs
             low if the markers are correlated: pivot the data, or name the subjects with
             `ci=roc.Bootstrap(cluster=)`.
-        pauc, tpr_at, fpr_at, standardize, average_precision
-            Further indices, as in `summary`. Each adds a column.
+        markers
+            Names, expressions or selectors. By default, every numeric column.
 
         Returns
         -------

@@ -1,5 +1,7 @@
 """The verb that compares whole curves."""
 
+from __future__ import annotations
+
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 

@@ -1,5 +1,7 @@
 """The verbs that choose a threshold, or say how one performs."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
@@ -59,14 +61,15 @@ class ThresholdVerbs(Namespace[FrameT]):
         Returns
         -------
         DataFrame or LazyFrame
-            A row for each marker, method and rule.
+            A row for each `marker`, `method` and rule.
 
             - `threshold`: a test is positive at or beyond it, in the row's `direction`.
             - `sensitivity`, `specificity`, `youden`: how it does on these subjects.
             - `sensitivity_validated`, `specificity_validated`: only with `validate=True`.
             - `ppv`, `npv`: the predictive values at `prevalence`.
-            - `threshold_lower` to `specificity_upper`: the intervals of the best threshold, and
-              of the rates of the reported one.
+            - `threshold_lower`, `threshold_upper`: limits for the population's best threshold.
+            - `sensitivity_lower`, `sensitivity_upper`, `specificity_lower`, `specificity_upper`:
+              limits for the rates of the reported threshold.
             - `n_cases`, `n_controls`, `n_dropped`: the subjects used and not used.
             - `note`: for example, that the marker clearly runs the other way.
 

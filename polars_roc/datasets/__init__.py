@@ -18,6 +18,8 @@ def pancreas() -> pl.DataFrame:
     Columns: `ca199`, `ca125`, and `status` (1 is cancer). From Wieand, Gail, James and James
     (1989), as distributed in the R package logcondens.
 
+    Examples
+    --------
     >>> roc.datasets.pancreas().shape
     (141, 3)
     """
@@ -31,6 +33,8 @@ def onions() -> pl.DataFrame:
     Collected by I. S. Rogers and published in Ratkowsky (1983), as distributed in the R
     package sm.
 
+    Examples
+    --------
     >>> roc.datasets.onions().shape
     (84, 3)
     """
@@ -45,6 +49,8 @@ def breast_cancer() -> pl.DataFrame:
     under CC BY 4.0 (https://creativecommons.org/licenses/by/4.0/). It is taken from
     scikit-learn's copy, with underscores in the names and with 1 standing for malignant.
 
+    Examples
+    --------
     >>> roc.datasets.breast_cancer().shape
     (569, 31)
     """
@@ -58,6 +64,8 @@ def pbc() -> pl.DataFrame:
     were recorded at the start. From Fleming and Harrington (1991), as distributed in the R package
     survival.
 
+    Examples
+    --------
     >>> roc.datasets.pbc().shape
     (418, 10)
     """

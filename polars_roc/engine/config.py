@@ -12,13 +12,21 @@ from polars_roc._errors import RocError
 class Config:
     """Settings for everything that runs inside a `with` block. None of them changes a result.
 
-    `threads` defaults to the size of Polars' pool. `progress` shows a bar once a run has taken
-    two seconds: always if True, never if False, and by default in a terminal or notebook.
-    `executor` is any `concurrent.futures.Executor`; four batches per thread are in flight on it.
-
     Like `pl.Config`, the settings hold for the whole process, and inner blocks override outer
     ones. A lazy query takes those in force when it is collected, else when it was built.
 
+    Parameters
+    ----------
+    threads
+        By default, the size of Polars' pool.
+    progress
+        Show a bar once a run has taken two seconds: always if True, never if False, and by
+        default in a terminal or notebook.
+    executor
+        Any `concurrent.futures.Executor`. Four batches per thread are in flight on it.
+
+    Examples
+    --------
     >>> with roc.Config(threads=1, progress=False):
     ...     roc.datasets.pancreas().roc.auc("status", "ca199").height
     1

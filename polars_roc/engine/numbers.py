@@ -11,6 +11,7 @@ from polars_roc.stats.arrays import Array, strictly_rising
 ReadText = Callable[[pl.Series, int], Array]  # from a String column and its position
 
 _STRIDE = 2048
+_FEW_LEVELS = 1 << 16
 _NATIVE = {
     *(pl.Float32, pl.Float64, pl.Int8, pl.Int16, pl.Int32, pl.Int64),
     *(pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64),
@@ -111,14 +112,27 @@ def without_nan(column: pl.Series) -> pl.Series:
     return column.fill_nan(None) if column.dtype.is_float() else column
 
 
+def _positions(column: pl.Series) -> tuple[Array, pl.Series]:
+    """Sites and strata have few values, and looking those up is quicker than ranking the rows."""
+    if column.dtype.is_integer() and column.dtype in _NATIVE and not column.has_nulls():
+        values = column.to_numpy()
+        if len(values) and 0 <= values.min() <= values.max() < _FEW_LEVELS:
+            values = values.astype(np.intp, copy=False)
+            seen = np.bincount(values) > 0
+            levels = pl.Series(column.name, np.flatnonzero(seen)).cast(column.dtype)
+            return (np.cumsum(seen) - 1.0)[values], levels
+    levels = column.drop_nulls().unique().sort()
+    if not len(levels):
+        return np.full(len(column), np.nan), levels
+    if column.dtype == pl.String and len(levels) < _FEW_LEVELS:
+        return column.cast(pl.Enum(levels)).to_physical().cast(pl.Float64).to_numpy(), levels
+    return column.rank("dense").cast(pl.Float64).to_numpy() - 1, levels
+
+
 def as_codes(column: pl.Series, *, null_is_level: bool = False) -> tuple[Array, pl.Series]:
     """Each row's position among the sorted distinct values, NaN if missing; and those values."""
     column = without_nan(column)
-    levels = column.drop_nulls().unique().sort()
-    if not len(levels):
-        codes = np.full(len(column), np.nan)
-    else:
-        codes = column.rank("dense").cast(pl.Float64).to_numpy() - 1
+    codes, levels = _positions(column)
     if null_is_level and column.has_nulls():
         return np.nan_to_num(codes + 1), pl.concat([levels.clear(1), levels])
     return codes, levels

@@ -13,13 +13,26 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """Bootstrap intervals from `n` replicates.
+    """For `ci=`: intervals from resampling the subjects.
 
-    `kind` is `"percentile"`, `"normal"`, `"bc"`, `"bca"`, `"studentized"`, or a list of them that
-    shares one set of replicates. Cases and controls are resampled separately unless `stratified`
-    is False. `cluster` names a column whose rows are resampled together. `parametric` simulates
-    from the fitted model instead of resampling.
+    Parameters
+    ----------
+    n
+        The number of replicates.
+    kind
+        `"percentile"`, `"normal"`, `"bc"`, `"bca"`, `"studentized"`, or a list of them that
+        shares one set of replicates.
+    stratified
+        Resample cases and controls separately. Use False if subjects were enrolled without
+        regard to their status.
+    cluster
+        A column whose rows are resampled together, such as a patient's visits, or a list of
+        columns that together identify a cluster.
+    parametric
+        Simulate from the fitted model instead of resampling.
 
+    Examples
+    --------
     >>> ci = roc.Bootstrap(500, kind=["percentile", "bca"])
     >>> roc.datasets.pancreas().roc.auc("status", "ca199", ci=ci)["ci_method"].to_list()
     ['bootstrap_percentile', 'bootstrap_bca']

@@ -8,10 +8,17 @@ from polars_roc._errors import RocError
 
 @dataclass(frozen=True, kw_only=True)
 class Range:
-    """For `pauc=`: the area over a range of either the false or the true positive rate.
+    """For `pauc=`: the area over a range of one of the two rates.
 
-    Over a range of `tpr` it is the area between the curve and the right edge, as in pROC.
+    Parameters
+    ----------
+    fpr
+        The lowest and highest false positive rate. The area lies under the curve.
+    tpr
+        The lowest and highest sensitivity. The area lies to the right of the curve.
 
+    Examples
+    --------
     >>> df, sensitive = roc.datasets.pancreas(), roc.Range(tpr=(0.8, 1))
     >>> found = df.roc.summary("status", "ca125", auc=False, pauc=sensitive)
     >>> found.select("index", pl.col("estimate").round(4)).row(0)
@@ -32,9 +39,18 @@ class Range:
 class Cost:
     """For `criterion=`: the threshold with the least expected cost.
 
-    Only the ratio of the two costs matters. The errors are as common as at the verb's `prevalence`,
-    by default the sample's.
+    Only the ratio of the two costs matters. Cases are as common as the verb's `prevalence`
+    says, by default as in the sample.
 
+    Parameters
+    ----------
+    false_negative
+        The cost of missing a case.
+    false_positive
+        The cost of calling a control positive.
+
+    Examples
+    --------
     >>> cost = roc.Cost(false_negative=5, false_positive=1)
     >>> df = roc.datasets.pancreas()
     >>> found = df.roc.cutpoints("status", "ca199", criterion=cost, prevalence=0.1)

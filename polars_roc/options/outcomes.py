@@ -21,12 +21,21 @@ class Classes:
 
 
 class OneVsRest(Classes):
-    """Each class of `column` against all the others. Results gain the column `case`.
+    """Each class against all the others. Results gain the column `case`.
 
     A verb's `case=` may list the classes wanted, and `control=` name one reference class. For a
-    classifier, give `markers` as a mapping from each label to its score column. `average="macro"`
-    or `"weighted"` gives one row in place of the classes' rows, as in scikit-learn.
+    classifier, give `markers` as a mapping from each label to its score column.
 
+    Parameters
+    ----------
+    column
+        The column or expression that holds the classes.
+    average
+        `"macro"` or `"weighted"` gives one row in place of the classes' rows, as in scikit-
+        learn.
+
+    Examples
+    --------
     >>> found = roc.datasets.pbc().roc.auc(roc.OneVsRest("outcome"), "bilirubin")
     >>> found.select("case", pl.col("auc").round(2)).rows()
     [('censored', 0.19), ('death', 0.79), ('transplant', 0.63)]
@@ -34,11 +43,21 @@ class OneVsRest(Classes):
 
 
 class OneVsOne(Classes):
-    """Each pair of the classes of `column`. Results gain the columns `case` and `control`.
+    """Each pair of classes. Results gain the columns `case` and `control`.
 
     The later label of a pair is the case. A classifier, whose `markers` map each label to its
-    score column, gets each pair both ways round. `average` is as in `OneVsRest`.
+    score column, gets each pair both ways round.
 
+    Parameters
+    ----------
+    column
+        The column or expression that holds the classes.
+    average
+        `"macro"` or `"weighted"` gives one row in place of the classes' rows, as in scikit-
+        learn.
+
+    Examples
+    --------
     >>> found = roc.datasets.pbc().roc.auc(roc.OneVsOne("stage"), "bilirubin")
     >>> found.select("case", "control").rows()[:3]
     [(2, 1), (3, 1), (3, 2)]
@@ -47,12 +66,22 @@ class OneVsOne(Classes):
 
 @dataclass(frozen=True, eq=False)
 class Censored:
-    """Cases have had the `event` by the time `at`, and controls have not. Results gain `time`.
+    """Cases have had an event by a given time, and controls have not. Results gain `time`.
 
-    `at` is a value or a list, in the units of `time`. `event` is Boolean or 0/1. If it holds other
-    labels, the verb's `case=` is the event of interest, `censored` is the label or labels for no
-    event, and any other label is a competing event.
+    Parameters
+    ----------
+    time
+        The column of follow-up times: numbers or Durations.
+    event
+        The column that says how follow-up ended: Boolean, 0/1, or labels. With labels, the
+        verb's `case=` is the event of interest.
+    at
+        The time by which cases have had the event, or a list of times.
+    censored
+        The label or labels for no event. Any other label is a competing event.
 
+    Examples
+    --------
     >>> death = roc.Censored("days", "outcome", at=[1000, 3000], censored="censored")
     >>> found = roc.datasets.pbc().roc.auc(death, "bilirubin", case="death")
     >>> found.select("time", pl.col("auc").round(3)).rows()

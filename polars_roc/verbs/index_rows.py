@@ -107,15 +107,19 @@ def directions(sign: Array) -> Array:
     return words
 
 
+def direction_column(fits: Fits) -> Any:
+    """One word for all the curves, or one for each."""
+    if (asked := fits.plan.direction) in SIGNS:
+        return asked
+    return directions(fits.sign * (fits.has_both | (asked != "auto")))[fits.series]
+
+
 def described(fits: Fits) -> dict[str, Any]:
     """The columns that say what a curve's rows are about, and the counts."""
-    direction: Any = fits.plan.direction
-    if direction not in SIGNS:
-        direction = directions(fits.sign * (fits.has_both | (direction != "auto")))[fits.series]
     m, n = fits.sizes
     return {
         "method": fits.estimator.label,
-        "direction": direction,
+        "direction": direction_column(fits),
         "n_controls": m,
         "n_cases": n,
         "n_dropped": fits.dropped,

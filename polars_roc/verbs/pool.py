@@ -15,13 +15,13 @@ from polars_roc.stats.curves.readouts import AUC
 from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.fits.pairs import Levels
 from polars_roc.stats.fits.separate import Fits
-from polars_roc.stats.intervals.pooling import pooled, tied_pairs
+from polars_roc.stats.intervals.pooling import pooled
 from polars_roc.stats.intervals.score import AucMoments
 from polars_roc.stats.notes import join_each, texts
 from polars_roc.stats.samples.batch import Batch
 from polars_roc.verbs import arguments
 from polars_roc.verbs.compare import one_direction
-from polars_roc.verbs.index_rows import IndexRows, described
+from polars_roc.verbs.index_rows import IndexRows, direction_column
 from polars_roc.verbs.parts import parts_column, parts_notes
 
 _NUMBERS = "auc se lower upper weight i2 tau2 prediction_lower prediction_upper"
@@ -60,7 +60,7 @@ class Pool(Verb):
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         (batch, whole), count = one_direction(batch), len(batch)
         levels, every = Levels.of(batch, EMPIRICAL), np.arange(count)
-        direction = np.broadcast_to(np.asarray(described(whole)["direction"], object), count)
+        direction = np.broadcast_to(np.asarray(direction_column(whole), object), count)
         overall = {"pooled": True, "direction": direction}
         if not levels.curves.fits:
             nobody = {"n_controls": 0, "n_cases": 0, "n_dropped": batch.size, "note": _NO_SITE}
@@ -74,7 +74,7 @@ class Pool(Verb):
         }
         used = ~np.isnan(sites["auc"])
         series, moments = levels.series[used], (own[used] for own in levels.curves.moments)
-        tied = levels.curves.each(lambda fits: tied_pairs(fits.vertices()))[used]
+        tied = levels.curves.each(lambda fits: fits.tied_pairs())[used]
         [(_, interval)], level = self._rows.steps, batch.plan.level
         result, weights = pooled(
             AucMoments(*moments), tied, series, count, interval, level, random=self._random

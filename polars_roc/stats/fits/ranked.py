@@ -129,6 +129,12 @@ class RankedFits(Fits):
     def vertices(self) -> Vertices:
         return vertices(self.batch.values, self.batch.status, self.sign, self.weights)
 
+    def tied_pairs(self) -> Array:
+        if self.weights is not None:
+            return super().tied_pairs()
+        share: Array = areas.tied_pairs(self.block) / (self.sizes[0] * self.sizes[1])
+        return share
+
     def p_values(self, interval: Interval, limits: Limits) -> Array:
         if interval.clustered:
             return super().p_values(interval, limits)

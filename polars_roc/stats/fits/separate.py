@@ -175,6 +175,13 @@ class Fits:
                     )
         return Vertices(np.array(counts), Points(*np.hstack(parts)))
 
+    def tied_pairs(self) -> Array:
+        """The share of the pairs of a case and a control that are tied."""
+        counts, points = self.vertices()
+        curve = np.repeat(np.arange(len(counts)), counts)
+        boxes = np.diff(points.fpr) * np.diff(points.tpr)
+        return np.bincount(curve[1:], np.where(np.diff(curve), 0, boxes), len(counts))
+
     def p_values(self, interval: Interval, limits: Limits) -> Array:
         """Of the test that a marker does no better than chance. `limits` are its AUC's."""
         if interval.bootstrap is None:

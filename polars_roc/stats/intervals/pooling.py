@@ -10,7 +10,6 @@ import numpy as np
 import scipy
 
 from polars_roc.stats.arrays import SLACK, Array, critical_z
-from polars_roc.stats.curves.base import Vertices
 from polars_roc.stats.intervals.auc import auc_limits
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.score import AucMoments, wilson
@@ -31,13 +30,6 @@ class Pooled(NamedTuple):
     tau2: Array
     prediction_lower: Array
     prediction_upper: Array
-
-
-def tied_pairs(vertices: Vertices) -> Array:
-    """For each curve, the share of pairs of a case and a control that are tied."""
-    curve = np.repeat(np.arange(len(vertices.counts)), vertices.counts)
-    boxes = np.diff(vertices.points.fpr) * np.diff(vertices.points.tpr)
-    return np.bincount(curve[1:], np.where(np.diff(curve), 0, boxes), len(vertices.counts))
 
 
 def unbiased_variance(sites: AucMoments, tied: Array) -> Array:
@@ -165,10 +157,15 @@ def _mixed_variance(variances: Array, level: float) -> Array:
     sd, tail, z = np.sqrt(variances), (1 - level) / 2, critical_z(level)
     # The mixture's tail is convex, so Newton's steps rise to its quantile.
     reach: Array = z * sd.min(axis=1)
+    moving = np.ones(len(reach), bool)
     for _ in range(_NEWTON_STEPS):
         away = reach[:, None] / sd
         density = (np.exp(-(away**2) / 2) / sd).mean(axis=1) / np.sqrt(2 * np.pi)
-        reach = reach + (scipy.special.ndtr(-away).mean(axis=1) - tail) / density
+        step = (scipy.special.ndtr(-away).mean(axis=1) - tail) / density
+        reach = np.where(moving, reach + step, reach)
+        moving &= step > 1e-7 * reach  # the next step would be about its square
+        if not moving.any():
+            break
     return (reach / z) ** 2
 
 

@@ -20,10 +20,15 @@ def _tied_pairs(block: SortedBlock) -> Array:
     return pairs
 
 
+def tied_pairs(block: SortedBlock) -> Array:
+    """The pairs of a case and a control that have the same value."""
+    return _over_ties(block, _tied_pairs(block))
+
+
 def wins(block: SortedBlock) -> Array:
     """The pairs in which the case is higher, a tie counting half."""
     reached = row_sums(block.controls_reached, block.first_case)
-    count: Array = reached - _over_ties(block, _tied_pairs(block)) / 2
+    count: Array = reached - tied_pairs(block) / 2
     return count
 
 
@@ -69,16 +74,16 @@ def variances(block: SortedBlock, won: Array) -> tuple[Array, Array]:
     """Of DeLong's components among the controls and among the cases, without forming them."""
     (m, n), first, ties, reached = block.sizes, block.first_case, block.ties, block.controls_reached
     # The sums are taken as if a case beat the controls that tie with it, and then corrected.
-    tied_pairs, cases_below = _tied_pairs(block), ties.first_case - first[ties.row]
+    pairs, cases_below = _tied_pairs(block), ties.first_case - first[ties.row]
     controls_below = ties.start - block.starts[ties.row] - cases_below
     of_cases = row_sums(reached * reached, first)
-    of_cases -= _over_ties(block, tied_pairs * (controls_below + 0.75 * (ties.length - ties.cases)))
+    of_cases -= _over_ties(block, pairs * (controls_below + 0.75 * (ties.length - ties.cases)))
     # Summed over controls, (cases below)**2 is a sum over pairs of cases of the controls above
     # both, and case j is the higher one in 2j + 1 ordered pairs.
-    turn, full = np.arange(len(reached), dtype=np.float64), won + _over_ties(block, tied_pairs) / 2
+    turn, full = np.arange(len(reached), dtype=np.float64), won + _over_ties(block, pairs) / 2
     turn *= reached
     of_controls = m * n * n - 2 * (row_sums(turn, first) - first[:-1] * full) - full
-    of_controls += _over_ties(block, tied_pairs * (cases_below + 0.25 * ties.cases))
+    of_controls += _over_ties(block, pairs * (cases_below + 0.25 * ties.cases))
     return component_variance(of_controls, m * n - won, m, n), component_variance(
         of_cases, won, n, m
     )

@@ -141,8 +141,8 @@ class Batch:
         Every series takes part in the level `always`, if need be without rows.
         """
         count, (rows, width) = len(self.levels), self.status.shape
-        codes = np.where(self.status == LEFT_OUT, count, self.extras["between"])
-        codes = codes.astype(np.min_scalar_type(count))
+        codes = self.extras["between"].astype(np.min_scalar_type(count))
+        codes = np.where(self.status == LEFT_OUT, codes.dtype.type(count), codes)
         order = np.argsort(codes, axis=1, kind="stable")
         sizes = np.stack([np.bincount(own, minlength=count + 1) for own in codes])
         starts = np.cumsum(sizes, axis=1) - sizes
@@ -151,18 +151,26 @@ class Batch:
             if not len(own):
                 continue
             offset = np.arange(max(sizes[own, level].max(), 1))
-            columns = order[own, np.minimum(starts[own, level] + offset, width - 1)]
+            # Positions in the flattened rows are much quicker to take than pairs of indices.
+            columns = order.take(width * own + np.minimum(starts[own, level] + offset, width - 1))
             series = own[:, 0] if rows > 1 else np.arange(len(self))
+            cells = columns + width * own
             yield (
                 level,
                 series,
                 replace(
                     self,
-                    values=self.values[series[:, None], columns],
+                    values=self.values.take(cells)
+                    if rows > 1
+                    else self.values.take(columns[0], axis=1),
                     status=np.where(
-                        offset < sizes[own, level], self.status[own, columns], np.int8(LEFT_OUT)
+                        offset < sizes[own, level], self.status.take(cells), np.int8(LEFT_OUT)
                     ),
-                    extras={name: column[own, columns] for name, column in self.extras.items()},
+                    extras={
+                        name: column[own, columns]
+                        for name, column in self.extras.items()
+                        if name != "between"
+                    },
                     markers=self.markers[series],
                     chosen=None if self.chosen is None else self.chosen[series],
                 ),

@@ -1,0 +1,104 @@
+"""The text of the arguments that several verbs share, and how it gets into their docstrings."""
+
+import re
+from collections.abc import Callable, Mapping
+from inspect import cleandoc, isfunction
+from textwrap import indent
+from typing import TypeVar
+
+Class = TypeVar("Class", bound=type)
+
+_OF_VERBS = """
+status
+    Who is a case: a column or expression that is Boolean, 0/1, or two labels with `case`. Most
+    verbs also take `roc.OneVsRest`, `roc.OneVsOne` and `roc.Censored`.
+markers
+    Names, expressions or selectors, or a Series of names. A result with `marker` and `direction`
+    brings its directions. For a classifier, a mapping from each label to its score column.
+auc
+    Whether to report the whole area.
+pauc
+    Partial areas: up to a false positive rate, or over a `roc.Range`. One or a list.
+tpr_at
+    False positive rates at which to report the sensitivity. One or a list.
+fpr_at
+    Sensitivities at which to report the false positive rate. One or a list.
+standardize
+    Put partial areas on McClish's scale, where chance is 0.5 and a perfect marker 1.
+average_precision
+    Whether to report the average precision, as scikit-learn defines it.
+alternative
+    `"two-sided"`, `"greater"` to show that b - a > -`margin`, or `"less"` to show that
+    b - a < `margin`. The interval stays two-sided.
+margin
+    The non-inferiority margin of a one-sided test, at least 0.
+by
+    Columns or expressions that split the rows into groups. They come first in the result.
+case
+    The label of the cases in `status`.
+control
+    The label of the controls. Rows with any other label are then left out.
+direction
+    Whether `"higher"` or `"lower"` values point to a case, or a mapping from marker to either.
+    `"auto"` picks the one with the larger AUC, and says so.
+weights
+    A column of sampling or propensity weights. Their scale does not matter.
+counts
+    A column that says how many subjects each row stands for, as in a published table.
+method
+    How the curve is estimated: a name such as `"empirical"`, `"binormal"` or `"rank_mle"`, an
+    option object such as `roc.Kernel()`, a list of them, or `"all"`.
+ci
+    How uncertainty is measured: `"auto"`, a name such as `"delong"`, `"score"` or `"bca"`, a
+    `roc.Bootstrap`, or None for no interval.
+level
+    The confidence level.
+seed
+    The seed of any random draws, or None for fresh ones.
+adjust
+    Covariates or a covariate model. Each case is then placed among controls like it.
+"""
+
+_OF_EXPRESSIONS = """
+status
+    Who is a case: a column or expression that is Boolean, 0/1, or two labels with `case`.
+direction
+    Whether `"higher"` or `"lower"` values point to a case.
+"""
+
+_SECTION = re.compile(r"^(?=\w+\n-+\n)", re.MULTILINE)
+_HEADING = "Parameters\n----------\n"
+
+
+def _entries(text: str) -> dict[str, str]:
+    """Each argument's text, from lines of names that are followed by indented ones."""
+    found = re.findall(r"^(\w.*)\n((?:    .*\n)+)", text, re.MULTILINE)
+    return {name: own for names, own in found for name in names.split(", ")}
+
+
+OF_VERBS = _entries(_OF_VERBS)
+OF_EXPRESSIONS = OF_VERBS | _entries(_OF_EXPRESSIONS)
+
+
+def _completed(docstring: str, names: tuple[str, ...], shared: Mapping[str, str]) -> str:
+    summary, *sections = _SECTION.split(cleandoc(docstring) + "\n")
+    own = sections.pop(0) if sections and sections[0].startswith(_HEADING) else ""
+    texts = {**shared, **_entries(own)}
+    listed = "".join(f"{name}\n{texts[name]}" for name in names if name in texts)
+    whole = f"{summary.rstrip()}\n\n{_HEADING}{listed}\n{''.join(sections)}"
+    return indent(whole, "    ").strip()
+
+
+def with_arguments(shared: Mapping[str, str]) -> Callable[[Class], Class]:
+    """Let every public method of a class explain all its arguments, in the order of its
+    signature. A method's own text for an argument wins over the shared one."""
+
+    def complete(namespace: Class) -> Class:
+        for name, method in vars(namespace).items():
+            if isfunction(method) and name[0] != "_" and method.__doc__:
+                code = method.__code__
+                names = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
+                method.__doc__ = _completed(method.__doc__, names, shared)
+        return namespace
+
+    return complete
