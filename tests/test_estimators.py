@@ -284,7 +284,7 @@ def test_labels_tell_option_sets_apart():
     methods = PANCREAS.roc.auc(
         "status", "ca125", method=["all", roc.RocGlm("logit"), "BB"], ci=None
     )["method"]
-    assert methods.is_unique().all() and len(methods) == 16 and methods[-1] == "roc_glm(link=logit)"
+    assert methods.is_unique().all() and len(methods) == 21 and methods[-1] == "roc_glm(link=logit)"
 
 
 def test_roc_glm_says_when_ties_lower_it():

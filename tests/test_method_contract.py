@@ -28,6 +28,8 @@ BY_RANK = [
     "lehmann",
     "roc_glm",
     "rank_mle",
+    "metz",
+    "zou_hall",
     "bayesian_bootstrap",
 ]
 BAYESIAN = ["bayesian_bootstrap", "bayes_biweibull", "dpm"]
@@ -143,7 +145,7 @@ def test_every_verb_takes_every_status_or_refuses_by_name(name, kind):
         ("cutpoints", "youden"),
     ):
         own = {"method": ALL[name]} if verb == "curve" else quick(name)
-        if kind in ("weights", "censored") and name in ("lehmann", "bayes_biweibull"):
+        if kind in ("weights", "censored") and name in ("lehmann", "zou_hall", "bayes_biweibull"):
             with pytest.raises(roc.RocError, match=f"{name}.*cannot take"):
                 getattr(DF.roc, verb)(status, ["x", "w"], **options, **own)
         else:

@@ -15,6 +15,7 @@ class ModelVerbs(Namespace[FrameT]):
         markers: IntoMarkers,
         method: IntoMethod = "empirical",
         *,
+        covariance: bool = False,
         by: IntoColumns | None = None,
         case: object = None,
         control: object = None,
@@ -28,13 +29,68 @@ class ModelVerbs(Namespace[FrameT]):
     ) -> FrameT:
         """The parameters or bandwidths of a method that has some, one row each.
 
+        Parameters
+        ----------
+        covariance
+            Add each term's row of the covariance matrix of the terms.
+
+        Returns
+        -------
+        DataFrame or LazyFrame
+            `term` names the parameter. `estimate` is its value, `se` its standard error, and
+            `lower` and `upper` the limits of its interval. `covariance`, if asked for, is a list
+            in the order of the terms. It comes from the same likelihood, replicates or draws as
+            `se`, and is null where `se` is.
+
+        Examples
+        --------
         >>> result = roc.datasets.pancreas().roc.fit("status", "ca199", method="rank_mle")
         >>> result.select("term", pl.col("estimate", "se").round(3)).rows()
         [('a', 1.188, 0.157), ('b', 0.43, 0.081)]
+        >>> result = roc.datasets.pancreas().roc.fit("status", "ca199", "rank_mle", covariance=True)
+        >>> result["covariance"].list.eval(pl.element().round(4)).to_list()
+        [[0.0248, 0.0046], [0.0046, 0.0065]]
         """
-        from polars_roc.verbs.fit import Fit
+        given = dict(locals())
+        from polars_roc.verbs.fit import Fit, with_covariance_lists
 
-        return self._run(Fit, locals())
+        result = self._run(Fit, given)
+        return with_covariance_lists(result) if covariance else result
+
+    def transformation(
+        self,
+        status: IntoStatus,
+        markers: IntoMarkers,
+        method: IntoMethod = "rank_mle",
+        *,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
+    ) -> FrameT:
+        """The estimated transformation that makes both classes normal, at each observed value.
+
+        `"rank_mle"` and `"metz"` assume only that it rises (Zhou and Lin 2008). A `roc.Binormal`
+        with a `transform` gives its fitted power. No other method has a transformation.
+
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each distinct `value` of the marker, ascending. `transformed` is that value
+            on the scale where the controls are standard normal. It rises with `value` in either
+            direction. A marker that cannot be fitted has one row of nulls, with a `note`.
+
+        Examples
+        --------
+        >>> result = roc.datasets.pancreas().roc.transformation("status", "ca199")
+        >>> result.select("value", pl.col("transformed").round(2))[[0, 60, -1]].rows()
+        [(2.4, -3.26), (55.7, 1.56), (24000.0, 8.67)]
+        """
+        from polars_roc.verbs.transformation import Transformation
+
+        return self._run(Transformation, locals())
 
     def test_binormal(
         self,

@@ -101,6 +101,26 @@ class RocGlm(Method):
 
 
 @dataclass(frozen=True)
+class RankMle(Method):
+    """The binormal curve by maximum likelihood from the ranks alone (Zhou and Lin 2008).
+
+    Neighbouring values of one class form a run. With `categories`, the runs are first merged into
+    at most that many categories: the lowest and the highest run stay as they are, and the others
+    are shared out evenly, in order. With 20 this is `"metz"` (Metz, Herman and Shen 1998).
+
+    >>> method = roc.RankMle(categories=20)
+    >>> roc.datasets.pancreas().roc.auc("status", "ca199", method=method)["method"][0]
+    'metz'
+    """
+
+    categories: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.categories is not None:
+            check.whole("categories", self.categories, 4, 1_000_000)
+
+
+@dataclass(frozen=True)
 class BayesianBootstrap(Method):
     """The empirical curve under Dirichlet(1, ..., 1) weights on each class, averaged over draws.
 

@@ -58,6 +58,15 @@ class Estimator(ABC):
     def likelihood(self, data: Weighted) -> Likelihood:
         raise NotImplementedError
 
+    def transformation(self, data: Weighted) -> Array:
+        """Each of the pooled values, on the scale where the controls are standard normal."""
+        raise NotImplementedError
+
+    @property
+    def transforms(self) -> bool:
+        """Whether it estimates a `transformation` of the marker."""
+        return False
+
     @property
     def terms(self) -> tuple[str, ...]:
         """The parameters that `fit` reports."""

@@ -78,6 +78,17 @@ class BinormalEstimator(Binormal, Estimator):
             root = np.column_stack([np.vstack([root, np.zeros(4)]), family.drift(theta[0, 4])])
         return Likelihood(theta[0], root, lambda rows: _curves(rows, data, family), PROBIT, 2)
 
+    def transformation(self, data: Weighted) -> Array:
+        theta, family = self._estimate(data)
+        assert family is not None
+        powered = family.scale(theta[:, 4]).forward(data.sign * data.pooled()[0])
+        standard: Array = data.sign * (powered[0] - theta[0, 0]) / theta[0, 1]
+        return standard
+
+    @property
+    def transforms(self) -> bool:
+        return self.transform is not None
+
     @property
     def terms(self) -> tuple[str, ...]:
         return ("a", "b", *(("lambda",) if self.transform else _MOMENTS))

@@ -1,224 +1,114 @@
 """The semiparametric maximum likelihood binormal curve (Zhou and Lin 2008).
 
 Neighbouring values of one class merge into runs, and a value that holds both classes is a run
-of its own. Equation (9) is then the likelihood of an ordinal model with a cutpoint between
-each two runs. Its Hessian is tridiagonal with a border of two, so a Newton step costs one
-banded solve, and the replicates of a batch share that solve.
+of its own. Equation (9) is then the likelihood of an ordinal model whose categories are the runs.
+Metz, Herman and Shen (1998) first merge the runs into fewer categories.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
-from polars_roc.stats.arrays import Array, dot_rows, pad, pick
-from polars_roc.stats.curves.base import Curves, Points
-from polars_roc.stats.curves.linked import PROBIT, LinkedCurves, binormal_area
-from polars_roc.stats.curves.polyline import empirical_points
+from polars_roc.options import methods
+from polars_roc.stats.arrays import Array, pad, pick
+from polars_roc.stats.curves.base import Curves
+from polars_roc.stats.curves.linked import PROBIT
 from polars_roc.stats.estimators.base import Estimator, Likelihood, Support, inverse_root
+from polars_roc.stats.estimators.latent import binormal_curves, pooled_quantile, pooled_share
+from polars_roc.stats.estimators.ordinal import Ordinal, maximise
 from polars_roc.stats.samples.weighted import Weighted
-from polars_roc.stats.work import checkpoint
 
-_FAR = 1e3  # stands for an infinite cutpoint, in the columns that pad a row with fewer runs
+METZ_CATEGORIES = 20
 
 
-def _runs(controls: Array, cases: Array) -> tuple[Array, Array, Array]:
-    """The run of each value, and each run's controls and cases."""
-    rows, width = controls.shape
+def _runs(controls: Array, cases: Array) -> Array:
+    """The run of each value."""
     kind = (controls > 0) + 2 * (cases > 0)
-    latest = np.maximum.accumulate(np.where(kind > 0, np.arange(width), 0), axis=1)
+    latest = np.maximum.accumulate(np.where(kind > 0, np.arange(kind.shape[1]), 0), axis=1)
     before = pad(pick(kind, latest)[:, :-1], first=0)
-    run = np.maximum(np.cumsum((kind > 0) & ((kind != before) | (kind == 3)), axis=1) - 1, 0)
-    most = max(int(run.max()) + 1, 3)
-    flat = (run + most * np.arange(rows)[:, None]).ravel()
-    k, ell = (np.bincount(flat, own.ravel(), rows * most) for own in (controls, cases))
-    return run, k.reshape(rows, most), ell.reshape(rows, most)
+    starts = (kind > 0) & ((kind != before) | (kind == 3))
+    run: Array = np.maximum(np.cumsum(starts, axis=1) - 1, 0)
+    return run
 
 
-def _has_one_inside(inner: Array, outer: Array) -> Array:
-    """Whether a run with `inner` subjects lies strictly between two with `outer` ones."""
-    running = np.cumsum(outer, axis=1)
-    inside: Array = (inner * ((running > outer) & (running < running[:, -1:]))).sum(axis=1) > 0
-    return inside
+def _merged(run: Array, categories: int, sign: int) -> Array:
+    """The category of each value.
+
+    The outer runs stay apart, because a long one says much about the curve's ends. The inner runs
+    are laid over equal categories, and each joins the one that holds its middle. A middle on a
+    boundary goes to the marker's higher side, so that both directions merge alike.
+    """
+    last = run[:, -1:]
+    inner = 1 + ((2 * run - 1) * (categories - 2) - (sign < 0)) // (2 * np.maximum(last - 1, 1))
+    merged = np.where(run == 0, 0, np.where(run == last, categories - 1, inner))
+    return np.where(last < categories, run, merged)
 
 
-def _cells(cuts: Array) -> Array:
-    """Normal probabilities between neighbouring cutpoints, accurate in both tails."""
-    cuts = pad(cuts, -_FAR, _FAR)
-    upper = cuts > 0
-    tail = PROBIT.cdf(-np.abs(cuts))
-    cells: Array = np.diff(np.where(upper, -tail, tail)) + np.diff(upper)
-    return cells
+class RankFit:
+    """The maximum of the likelihood, for each row of weights."""
+
+    def __init__(self, data: Weighted, categories: int | None = None) -> None:
+        self.controls, self.cases = data.tally()
+        self._merges, category = categories is not None, _runs(self.controls, self.cases)
+        if categories is not None:
+            category = _merged(category, categories, data.sign)
+        rows, most = len(category), max(int(category.max()) + 1, 3)
+        flat = (category + most * np.arange(rows)[:, None]).ravel()
+        k, ell = (
+            np.bincount(flat, own.ravel(), rows * most).reshape(rows, most)
+            for own in (self.controls, self.cases)
+        )
+        self._category = category
+        self.model = Ordinal(k, ell, np.arange(most - 1) < category[:, -1:])
+        self.theta, self.cuts, self.information = maximise(self.model)
+
+    def _shared_out(self, own: Array, totals: Array, ends: Array, part: float) -> Array:
+        """Step 5 of the paper: a category's probability is shared among its values by count."""
+        category = self._category
+        earlier = pick(np.cumsum(totals, axis=1) - totals, category)
+        passed = np.cumsum(own, axis=1) - (1 - part) * own - earlier
+        low, high = pick(ends, category), pick(ends, category + 1)
+        below: Array = np.clip(low + (high - low) * passed / pick(totals, category), 0, 1)
+        return below
+
+    def latent(self, part: float) -> Array:
+        """For each value, the latent point that has this `part` of its probability below it."""
+        (k, ell), a, b = (self.model.k, self.model.ell), self.theta[:, :1], self.theta[:, 1:]
+        ends = pad(np.where(self.model.real, self.cuts, np.inf), -np.inf, np.inf)
+        controls = self._shared_out(self.controls, k, PROBIT.cdf(ends), part)
+        cases = self._shared_out(self.cases, ell, PROBIT.cdf(b * ends - a), part)
+        has_controls, has_cases = pick(k, self._category) > 0, pick(ell, self._category) > 0
+        latent = np.where(has_controls, PROBIT.inverse(controls), (PROBIT.inverse(cases) + a) / b)
+        if not (part or self._merges):  # a run with both classes is one value, at its cutpoint
+            return latent
+        prevalence = ell.sum(axis=1, keepdims=True) / (k + ell).sum(axis=1, keepdims=True)
+        shares = pooled_share(ends, a, b, prevalence)
+        everyone = self._shared_out(self.controls + self.cases, k + ell, shares, part)
+        mixed = pooled_quantile(everyone, a, b, prevalence)
+        return np.where(has_controls & has_cases, mixed, latent)
 
 
 @dataclass(frozen=True)
-class _Ordinal:
-    """Counts per run, a row per replicate; `real` marks the cutpoints that are not padding."""
-
-    k: Array
-    ell: Array
-    real: Array
-
-    def take(self, rows: Array) -> "_Ordinal":
-        return _Ordinal(self.k[rows], self.ell[rows], self.real[rows])
-
-    def case_cuts(self, theta: Array, cuts: Array) -> Array:
-        return np.where(self.real, theta[:, 1:] * cuts - theta[:, :1], _FAR)
-
-    def log_likelihood(self, theta: Array, cuts: Array) -> Array:
-        total = sum(
-            dot_rows(count, np.log(np.where(count > 0, _cells(own), 1)))
-            for count, own in ((self.k, cuts), (self.ell, self.case_cuts(theta, cuts)))
-        )
-        ordered = ((np.diff(cuts) > 0) | ~self.real[:, 1:]).all(axis=1) & (theta[:, 1] > 0)
-        return np.where(ordered & np.isfinite(total), total, -np.inf)
-
-    def start(self) -> tuple[Array, Array]:
-        """Moments of the cases' normal scores, and the cutpoints that fit the pooled counts."""
-        m, n = self.k.sum(axis=1, keepdims=True), self.ell.sum(axis=1, keepdims=True)
-        below = np.cumsum(self.k, axis=1), np.cumsum(self.ell, axis=1)
-        fpr, tpr = below[0][:, :-1] / m, below[1][:, :-1] / n
-        weight = fpr * (1 - fpr) * tpr * (1 - tpr)
-        weight = weight + 1e-9 * self.real
-        weight /= weight.sum(axis=1, keepdims=True)
-        u, v = PROBIT.inverse((fpr * m + 0.5) / (m + 1)), PROBIT.inverse((tpr * n + 0.5) / (n + 1))
-        mean_u, mean_v = dot_rows(weight, u)[:, None], dot_rows(weight, v)[:, None]
-        ratio = dot_rows(weight, (v - mean_v) ** 2) / dot_rows(weight, (u - mean_u) ** 2)
-        b = np.clip(np.nan_to_num(np.sqrt(ratio), nan=1.0), 0.1, 10)[:, None]
-        a = b * mean_u - mean_v
-        deviates = np.linspace(-6, 6, 121)
-        grid = np.sort(np.hstack([np.tile(deviates, (len(a), 1)), (deviates + a) / b]), axis=1)
-        pooled = m * PROBIT.cdf(grid) + n * PROBIT.cdf(b * grid - a)
-        wanted = (below[0] + below[1])[:, :-1]
-        cuts = np.stack([np.interp(*row) for row in zip(wanted, pooled, grid, strict=True)])
-        return np.hstack([a, b]), np.where(self.real, cuts, _FAR)
-
-    def newton(self, theta: Array, cuts: Array) -> tuple[Array, Array, Array, Array]:
-        """The steps in (a, b) and in the cutpoints, their promised gain, and the information."""
-        b = theta[:, 1:]
-        score0, diagonal0, off0 = _derivatives(self.k, cuts)
-        score1, diagonal1, off1 = _derivatives(self.ell, self.case_cuts(theta, cuts))
-
-        def case_information(vector: Array) -> Array:
-            product: Array = diagonal1 * vector
-            product[:, 1:] += off1 * vector[:, :-1]
-            product[:, :-1] += off1 * vector[:, 1:]
-            return product
-
-        levers = np.stack([-1.0 * self.real, cuts * self.real], axis=2)  # of case cuts, in (a, b)
-        pulled = np.stack([case_information(levers[..., j]) for j in (0, 1)], axis=2)
-        border = b[..., None] * pulled
-        border[..., 1] -= score1
-        score = score0 + b * score1
-        diagonal = np.where(self.real, diagonal0 + b**2 * diagonal1, 1.0)
-        banded = np.stack([diagonal.ravel(), pad(off0 + b**2 * off1, last=0.0).ravel()])
-        right = np.concatenate([border, score[..., None]], axis=2)
-        *_, solved, _ = scipy.linalg.lapack.dgtsv(
-            banded[1, :-1], banded[0] * (1 + 1e-13) + 1e-300, banded[1, :-1], right.reshape(-1, 3)
-        )
-        solved = solved.reshape(right.shape)
-        removed = border.transpose(0, 2, 1) @ solved
-        information = levers.transpose(0, 2, 1) @ pulled - removed[..., :2]
-        gradient = (score1[:, None] @ levers)[:, 0] - removed[..., 2]
-        # Away from the maximum the profile may curve the wrong way; then use its magnitude.
-        values, vectors = np.linalg.eigh(np.nan_to_num(information))
-        along = (gradient[:, None] @ vectors)[:, 0] / np.maximum(np.abs(values), 1e-9)
-        step = (vectors @ along[..., None])[..., 0]
-        gain = dot_rows(gradient, step) + dot_rows(score, solved[..., 2])
-        return step, solved[..., 2] - (solved[..., :2] @ step[..., None])[..., 0], gain, information
-
-
-def _derivatives(count: Array, cuts: Array) -> tuple[Array, Array, Array]:
-    """One class's score in its cutpoints, and both diagonals of its information."""
-    cells = np.where(count > 0, _cells(cuts), 1)
-    density = PROBIT.density(cuts)
-    below, above = density / cells[:, :-1], density / cells[:, 1:]
-    score = count[:, :-1] * below - count[:, 1:] * above
-    diagonal = count[:, :-1] * below**2 + count[:, 1:] * above**2 + cuts * score
-    return score, diagonal, -count[:, 1:-1] * above[:, :-1] * below[:, 1:]
-
-
-def _maximise(model: _Ordinal) -> tuple[Array, Array, Array]:
-    """(a, b), the cutpoints and the profile information; NaN where there is no maximum."""
-    rows = len(model.k)
-    theta, cuts = np.full((rows, 2), np.nan), np.full(model.real.shape, np.nan)
-    information, value = np.full((rows, 2, 2), np.nan), np.full(rows, -np.inf)
-    active = np.flatnonzero(
-        _has_one_inside(model.k, model.ell) & _has_one_inside(model.ell, model.k)
-    )
-    if len(active):
-        theta[active], cuts[active] = model.take(active).start()
-        value[active] = model.take(active).log_likelihood(theta[active], cuts[active])
-    converged, active = np.zeros(rows, bool), np.flatnonzero(np.isfinite(value))
-    for _ in range(200):
-        if not len(active):
-            break
-        checkpoint()
-        step, shift, gain, information[active] = model.take(active).newton(
-            theta[active], cuts[active]
-        )
-        waiting = np.arange(len(active))
-        for length in 0.5 ** np.arange(40):
-            own = active[waiting]
-            trial = theta[own] + length * step[waiting], cuts[own] + length * shift[waiting]
-            reached = model.take(own).log_likelihood(*trial)
-            good = reached >= value[own] - 1e-12 * np.abs(value[own])
-            theta[own[good]], cuts[own[good]] = trial[0][good], trial[1][good]
-            value[own[good]] = reached[good]
-            waiting = waiting[~good]
-            if not len(waiting):
-                break
-        converged[active] = gain < 1e-11
-        active = np.delete(active, np.union1d(waiting, np.flatnonzero(gain < 1e-11)))
-    theta[~converged] = np.nan
-    return theta, cuts, information
-
-
-def _estimate(data: Weighted) -> tuple[LinkedCurves, Array]:
-    controls, cases = data.tally()
-    run, k, ell = _runs(controls, cases)
-    model = _Ordinal(k, ell, np.arange(k.shape[1] - 1) < run[:, -1:])
-    theta, cuts, information = _maximise(model)
-    a, b = theta[:, :1], theta[:, 1:]
-
-    def scale() -> Points:
-        """Step 5 of the paper: within a run, its class's probability is shared out by count."""
-        ends = pad(np.where(model.real, cuts, np.inf), -np.inf, np.inf)
-        below = []
-        for own, per_run, shares in (
-            (controls, k, PROBIT.cdf(ends)),
-            (cases, ell, PROBIT.cdf(b * ends - a)),
-        ):
-            passed = np.cumsum(own, axis=1) - own - pick(np.cumsum(per_run, axis=1) - per_run, run)
-            low, high = pick(shares, run), pick(shares, run + 1)
-            below.append(low + (high - low) * passed / pick(per_run, run))
-        among_cases = PROBIT.cdf(-(PROBIT.inverse(np.clip(below[1], 0, 1)) + a) / b)
-        fpr = np.clip(np.where(pick(k, run) > 0, 1 - below[0], among_cases), 0, 1)
-        rising = np.maximum.accumulate(pad(fpr[:, ::-1], first=0.0), axis=1)
-        return empirical_points(data)._replace(fpr=rising)
-
-    area = binormal_area(*theta.T)
-    return LinkedCurves(a[:, 0], b[:, 0], PROBIT, data, scale, area, beneath_ties=True), information
-
-
-@dataclass(frozen=True)
-class RankMle(Estimator):
+class RankMleEstimator(methods.RankMle, Estimator):
     name = "rank_mle"
     intervals = ("mle", "bootstrap")
     failure = "the rank likelihood has no maximum: the classes overlap too little"
     simulates = True
+    transforms = True
 
     def fit(self, data: Weighted) -> Curves:
-        return _estimate(data)[0]
+        fit = RankFit(data, self.categories)
+        return binormal_curves(fit.theta, data, lambda: PROBIT.cdf(-fit.latent(0)))
 
     def likelihood(self, data: Weighted) -> Likelihood:
-        fit, information = _estimate(data)
+        fit = RankFit(data, self.categories)
+        root = inverse_root(fit.information[0])
+        return Likelihood(fit.theta[0], root, lambda rows: binormal_curves(rows, data), PROBIT, 2)
 
-        def curves(rows: Array) -> Curves:
-            a, b = rows.T
-            return LinkedCurves(a, b, PROBIT, data, area=binormal_area(a, b))
-
-        return Likelihood(np.append(fit.a, fit.b), inverse_root(information[0]), curves, PROBIT, 2)
+    def transformation(self, data: Weighted) -> Array:
+        # The paper takes the top of each value's step, which is infinite for the highest value.
+        middles: Array = RankFit(data, self.categories).latent(0.5)[0]
+        return middles
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -227,3 +117,10 @@ class RankMle(Estimator):
     @property
     def support(self) -> Support:
         return "values"
+
+    @property
+    def label(self) -> str:
+        return "metz" if self.categories == METZ_CATEGORIES else super().label
+
+
+RankMle = RankMleEstimator  # the name that the test of binormality imports

@@ -19,8 +19,9 @@ from polars_roc.stats.estimators.lehmann import Lehmann
 from polars_roc.stats.estimators.location_scale import LocationScale
 from polars_roc.stats.estimators.order_restricted import OrderRestricted
 from polars_roc.stats.estimators.pepe_cai import PepeCai
-from polars_roc.stats.estimators.rank_mle import RankMle
+from polars_roc.stats.estimators.rank_mle import METZ_CATEGORIES, RankMleEstimator
 from polars_roc.stats.estimators.roc_glm import RocGlmEstimator
+from polars_roc.stats.estimators.zou_hall import ZouHall
 
 METHODS: dict[str, Estimator] = {
     "empirical": EmpiricalEstimator(),
@@ -34,7 +35,9 @@ METHODS: dict[str, Estimator] = {
     "bigamma": Bigamma(),
     "lehmann": Lehmann(),
     "roc_glm": RocGlmEstimator(),
-    "rank_mle": RankMle(),
+    "rank_mle": RankMleEstimator(),
+    "metz": RankMleEstimator(METZ_CATEGORIES),
+    "zou_hall": ZouHall(),
     "pepe_cai": PepeCai(),
     "cai_moskowitz": CaiMoskowitz(),
     "location_scale": LocationScale(),

@@ -11,10 +11,22 @@ from polars_roc.stats.notes import repeated, texts
 _STEP = 1e-4  # in standard errors
 
 
+def _read_nearby(fit: Likelihood, read: Readout) -> Array:
+    """The numbers at the estimate, then a small step ahead along each axis, then behind."""
+    moves = _STEP * fit.root.T
+    return read(fit.curves(fit.theta + np.vstack([0 * moves[:1], moves, -moves])))
+
+
+def delta_covariance(fit: Likelihood, read: Readout) -> Array:
+    ahead, behind = np.split(_read_nearby(fit, read)[1:], 2)
+    slopes = (ahead - behind) / (2 * _STEP)
+    covariance: Array = slopes.T @ slopes
+    return covariance
+
+
 def delta_limits(fit: Likelihood, read: Readout, z: float, name: str) -> Limits:
     """Rates and areas get limits that are symmetric on the model's link scale, and so in range."""
-    moves = _STEP * fit.root.T
-    values = read(fit.curves(fit.theta + np.vstack([0 * moves[:1], moves, -moves])))
+    values = _read_nearby(fit, read)
 
     def error(rows: Array) -> Array:
         ahead, behind = np.split(rows[1:], 2)
