@@ -64,7 +64,7 @@ CHARTS = {
     "fit": (lambda: LAZY.roc.fit("status", MARKERS, "rank_mle").roc.plot.forest(), {"a", "b"}),
     "top": (
         lambda: roc.datasets.breast_cancer().roc.screen("malignant").roc.plot.forest(top=5),
-        {"The first 5 of 30"},
+        {"The first 5 of 30 rows are shown."},
     ),
     "conditional": (
         lambda: GIVEN.auc(

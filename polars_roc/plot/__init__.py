@@ -1,13 +1,16 @@
 """`frame.roc.plot`: Altair charts of result frames."""
 
+import altair as alt
 import polars as pl
 
 from polars_roc.plot.conditional import conditional_chart
 from polars_roc.plot.curve import curve_chart
-from polars_roc.plot.forest import forest_chart
+from polars_roc.plot.forest import ForestChart, forest_chart
 from polars_roc.plot.histograms import placements_chart, replicates_chart
 from polars_roc.plot.layout import Chart, Choice
 from polars_roc.plot.moments import moments_chart
+from polars_roc.plot.precision_recall import precision_recall_chart
+from polars_roc.plot.thresholds import thresholds_chart
 from polars_roc.plot.volcano import volcano_chart
 
 
@@ -22,20 +25,171 @@ class Plot:
     def __init__(self, frame: pl.DataFrame | pl.LazyFrame) -> None:
         self._frame = frame
 
-    def curve(self, *, color: Choice = None, facet: Choice = None, size: int = 340) -> Chart:
-        """The result of `curve`, with its band. Long curves are thinned to what the eye can see.
+    def curve(
+        self,
+        *,
+        auc: pl.DataFrame | pl.LazyFrame | None = None,
+        points: pl.DataFrame | pl.LazyFrame | None = None,
+        color: Choice = None,
+        facet: Choice = None,
+        size: int = 340,
+    ) -> Chart:
+        """ROC curves, from the result of `curve`.
 
-        >>> curves = roc.datasets.pancreas().roc.curve("status", ["ca199", "ca125"])
-        >>> chart = curves.roc.plot.curve().properties(title="Pancreatic cancer")
+        Lines differ in dash as well as colour. Both follow the sorted names, so a marker keeps them
+        in any order of the rows. One or two bands in a panel are shaded, and more are outlined.
+        Long curves are thinned to what the eye can see.
+
+        Parameters
+        ----------
+        auc
+            A result of `auc`, `screen` or `pool` with a row for each curve. The estimates and
+            intervals go in the legend, or in each panel's own key. An AUC that is not the area
+            under its curve is an error.
+        points
+            A result of `cutpoints`, or of `summary` with `tpr_at` or `fpr_at`. Each is drawn as a
+            labelled point, with bars for any intervals, as in Figure 1 of Pepe, Longton and Janes
+            (2009). A point that is not on its curve is an error.
+        color, facet
+            The columns that get colours and panels: a name, a list, or False for none. By default
+            up to seven curves share a panel, and more get a small panel each.
+        size
+            The side of a panel in pixels. Three or more panels are drawn smaller.
+
+        Returns
+        -------
+        LayerChart or FacetChart
+            Its data have the fields `fpr` and `tpr`, with `series` for the colours and `panel` for
+            the panels. `part` is `"curve"` in the rows of the curves. A page saved with
+            `chart.save("roc.html")` needs the internet; with `inline=True` and the `image` extra
+            it does not.
+
+        Examples
+        --------
+        >>> df, markers = roc.datasets.pancreas(), ["ca199", "ca125"]
+        >>> chart = df.roc.curve("status", markers).roc.plot.curve(
+        ...     auc=df.roc.auc("status", markers), points=df.roc.cutpoints("status", markers)
+        ... )
+        >>> chart.properties(title="Pancreatic cancer").title
+        'Pancreatic cancer'
         """
-        return curve_chart(self._frame, color, facet, size)
+        return curve_chart(self._frame, auc, points, color, facet, size)
+
+    def precision_recall(
+        self, *, color: Choice = None, facet: Choice = None, size: int = 340
+    ) -> Chart:
+        """Precision against recall, from the result of `precision_recall`.
+
+        Each gain in recall is drawn at the precision reached at its end, so the area under the
+        steps is the average precision. The level line is the prevalence, which is the precision of
+        a useless marker. It is read from the curve's last point, where everybody is positive.
+
+        Parameters
+        ----------
+        color, facet
+            The columns that get colours and panels: a name, a list, or False for none. By default
+            up to seven curves share a panel, and more get a small panel each.
+        size
+            The side of a panel in pixels. Three or more panels are drawn smaller.
+
+        Returns
+        -------
+        LayerChart or FacetChart
+            Its data have the fields `recall` and `precision`, with `series` for the colours and
+            `panel` for the panels. `part` is `"curve"` or `"chance"`.
+
+        Examples
+        --------
+        >>> curves = roc.datasets.pancreas().roc.precision_recall("status", ["ca199", "ca125"])
+        >>> curves.roc.plot.precision_recall(size=300).width
+        300
+        """
+        return precision_recall_chart(self._frame, color, facet, size)
+
+    def thresholds(
+        self,
+        *,
+        color: Choice = None,
+        facet: Choice = None,
+        log: bool | None = None,
+        width: int = 340,
+    ) -> alt.LayerChart | alt.ConcatChart:
+        """Sensitivity and specificity against the threshold, from the result of `curve`.
+
+        Each marker has its own panel and axis, whose title says which side is positive. Empirical
+        rates are drawn as steps, so they can be read between the observed values too. Averaged and
+        adjusted curves have no thresholds to draw.
+
+        Parameters
+        ----------
+        color, facet
+            The columns that get colours and panels: a name, a list, or False for none. By default
+            each curve gets a panel, and the colours tell the two rates apart. Markers never share
+            a panel.
+        log
+            Whether the threshold axis is logarithmic. By default it is for a marker so skewed that
+            most values would crowd at one end. With zeros or negative values, a logarithmic axis
+            is linear near zero.
+        width
+            The width of a panel in pixels. Three or more panels are drawn smaller.
+
+        Returns
+        -------
+        LayerChart or ConcatChart
+            Its data have the fields `threshold`, `fpr`, `tpr` and `panel`, with `series` for the
+            colours.
+
+        Examples
+        --------
+        >>> curves = roc.datasets.pancreas().roc.curve("status", ["ca199", "ca125"])
+        >>> len(curves.roc.plot.thresholds().concat)
+        2
+        """
+        return thresholds_chart(self._frame, color, facet, log, width)
 
     def forest(
         self, *, color: Choice = None, facet: Choice = None, top: int = 60, width: int = 360
-    ) -> Chart:
-        """The first `top` estimates of `auc`, `summary`, `screen`, `fit` or a comparison.
+    ) -> ForestChart:
+        """Estimates with their intervals, one to a row, beside the class sizes and the numbers.
 
+        It draws the results of `auc`, `summary`, `screen`, `compare`, `compare_groups`, `fit`,
+        `pool` and `accuracy`. A dagger marks each row whose direction is "lower", and a number in
+        brackets a row with a note. Both are explained below the chart. An arrow ends an interval
+        whose limit is infinite, or zero on a log scale. A ring is a validated AUC.
+
+        For `pool`, a square's area is the site's weight, a diamond spans the pooled interval, and
+        a grey bar the prediction interval. For `accuracy`, proportions, Youden's index and ratios
+        each have their own axis, and that of the ratios is logarithmic.
+
+        A result does not record its confidence level, so state that in your caption.
+
+        Parameters
+        ----------
+        color
+            A column or a list of columns to colour the rows by. By default all are black. The
+            labels say whatever the colours do, so the chart can be printed in grey.
+        facet
+            A column or a list of columns that split the rows into panels, one below another, or
+            False. By default each index and each term of a `fit` has a panel, as has each marker
+            of `pool` or of a regression, and each measure of `accuracy` for several tests.
+        top
+            The most rows in a panel, and the most panels. A line below the chart says when any
+            are left out. Sort or filter the result to choose which come first.
+        width
+            The width in pixels of the plot between the columns of text.
+
+        Returns
+        -------
+        altair.LayerChart or altair.VConcatChart
+            The second if there are several panels or axes. The data have the fields `row`,
+            `estimate`, `lower`, `upper` and `panel`, and `series` if there are colours.
+
+        Examples
+        --------
         >>> chart = roc.datasets.breast_cancer().roc.screen("malignant").roc.plot.forest(top=10)
+        >>> table = roc.datasets.pancreas().roc.accuracy("status", "ca199", 37)
+        >>> len(table.roc.plot.forest().properties(title="CA 19-9").vconcat)
+        3
         """
         return forest_chart(self._frame, color, facet, top, width)
 

@@ -11,7 +11,9 @@ _INDEX_WORDS = {
     "pauc": "Partial area up to a false positive rate of",
     "tpr_at": "Sensitivity at a false positive rate of",
     "fpr_at": "False positive rate at a sensitivity of",
+    "average_precision": "Average precision",
 }
+_RANGES = {"fpr": "false positive rates", "tpr": "sensitivities"}
 
 
 def in_words(frame: pl.DataFrame) -> pl.DataFrame:
@@ -19,6 +21,10 @@ def in_words(frame: pl.DataFrame) -> pl.DataFrame:
     if not {"index", "at"} <= {*frame.columns} or frame.schema["index"] != pl.String:
         return frame
     words = pl.col("index").replace(_INDEX_WORDS)
+    for rate, name in _RANGES.items():
+        words = words.str.replace(
+            f"^pauc_{rate}_(.+)_to_(.+)$", f"Partial area over {name} from ${{1}} to ${{2}}"
+        )
     return frame.with_columns(index=pl.concat_str(words, "at", separator=" ", ignore_nulls=True))
 
 

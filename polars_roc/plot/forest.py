@@ -1,74 +1,174 @@
-"""Estimates with intervals, one to a row."""
+"""Estimates with intervals, one to a row, between columns of text."""
 
+import math
 from typing import Any
 
 import altair as alt
 import polars as pl
 
 from polars_roc import _checks as check
-from polars_roc.plot.data import collected, keys_of, labels_of, told_apart
-from polars_roc.plot.estimates import axis_title, estimate_tooltips, in_words, is_auc, with_limits
-from polars_roc.plot.layout import Chart, Choice, Layout, axis, guide, titled_axis
+from polars_roc.plot.data import collected, inline, title
+from polars_roc.plot.estimates import AUC_TITLE, estimate_tooltips
+from polars_roc.plot.forest_rows import COEFFICIENT, RATIO, SHARE, VALUES, YOUDEN, forest_of
+from polars_roc.plot.forest_text import STEP, Table, text_layers
+from polars_roc.plot.layout import GREY, Choice, Layout, guide, titled_axis
+
+ForestChart = alt.LayerChart | alt.VConcatChart
+
+_INK = "#222222"
+_SQUARE, _LARGEST_SQUARE = 50, 220  # areas, in square pixels
+_DRAWN = "estimate", "lower", "upper", "auc_validated", "prediction_lower", "prediction_upper"
 
 
 def forest_chart(
     source: pl.DataFrame | pl.LazyFrame, color: Choice, facet: Choice, top: int, width: int
-) -> Chart:
+) -> ForestChart:
     check.whole("top", top, 1)
-    values = "difference", "auc", "estimate"
-    maker = "roc.auc, roc.summary, roc.compare or roc.screen"
-    frame = in_words(collected(source, "forest", maker, *([v, "lower", "upper"] for v in values)))
-    value = next(name for name in values if name in frame.columns)
-    keys = keys_of(frame, ("method", "rank", "direction", "index", *values))
-    for kind in "marker", "group":
-        a, b = f"{kind}_a", f"{kind}_b"
-        if a in keys and b in keys:
-            frame = frame.with_columns(
-                (labels_of(frame, [b]) + " \u2212 " + labels_of(frame, [a])).alias(b)
-            )
-            keys.remove(a)
-    scales = [
-        name for name in ("index", "term") if name in frame.columns and frame[name].n_unique() > 1
-    ]
-    keys += [name for name in ("method", *scales) if name in frame.columns]
-    frame, keys = told_apart(frame, keys)
-    if facet is None:
-        facet = scales or False
-    layout = Layout(frame, keys, False if color is None else color, facet)
-    named = [key for key in layout.varying if key not in layout.faceted]
-    pair = [key for key in ("marker_b", "group_b") if key in keys and key not in layout.varying]
-    named = pair + named or keys[:1]
-    rows = layout.fields.hstack(with_limits(frame, value)).with_columns(
-        row=labels_of(frame, named, named=True)
-    )
-    labels = rows["row"].unique(maintain_order=True)
-    rows = rows.filter(pl.col("row").is_in(labels.head(top).implode()))
+    check.whole("width", width, 1)
+    maker = "roc.auc, roc.summary, roc.compare, roc.screen, roc.pool or roc.accuracy"
+    result = collected(source, "forest", maker, *([v, "lower", "upper"] for v in VALUES))
+    forest = forest_of(result, color, facet, top)
+    table, layout = Table(forest, width), Layout(forest.result, [], color or False, False)
+    rows = forest.rows
+    paint: dict[str, Any] = {"color": alt.value(_INK)}
+    if layout.colored:
+        rows = rows.with_columns(series=layout.fields["series"])
+        # The usual place of a legend is taken by the columns of text.
+        name = title(", ".join(layout.colored))
+        offset = 48 if any(rows["shared"]) else 24
+        key = alt.Legend(title=name, orient="top", offset=offset, columns=4, labelLimit=width // 2)
+        paint = {"color": layout.color()["color"].legend(key)}
 
-    rest = f"The first {top} of {len(labels):,}" if len(labels) > top else None
-    base = alt.Chart().encode(
-        y=alt.Y(
-            "row:N", sort=None, title=rest, axis=axis(labelLimit=420, ticks=False, labelPadding=6)
-        ),
-        tooltip=[alt.Tooltip("row:N", title="Of"), *estimate_tooltips()],
-        **layout.color(),
-    )
-    x: dict[str, Any] = {
-        "scale": alt.Scale(zero=False, padding=8, nice=False),
-        **titled_axis(axis_title(frame, value), tickCount=6),
-    }
-    layers = [
-        base.mark_rule(strokeWidth=1.8).encode(x=alt.X("lower:Q", **x), x2="upper:Q"),
-        base.mark_square(size=60, opacity=1, invalid="filter").encode(x=alt.X("estimate:Q", **x)),
-    ]
-    # A row without an estimate keeps its place, and says so.
-    missing = base.mark_text(align="left", dx=14, fontStyle="italic", text="no estimate")
-    if rows["estimate"].has_nulls():
-        layers.append(
-            missing.encode(
-                x=alt.value(0),
-                opacity=alt.condition("isValid(datum.estimate)", alt.value(0), alt.value(1)),
+    panels = rows.partition_by("axis", "panel", maintain_order=True) or [rows]
+    axes = [panel["axis"][0] if panel.height else "Estimate" for panel in panels]
+    charts = []
+    for turn, (panel, name) in enumerate(zip(panels, axes, strict=True)):
+        # Panels that measure the same thing stand on one axis, under one row of headings.
+        opens, closes = name not in axes[:turn], name not in axes[turn + 1 :]
+        panel, lines = _on_lines(panel)
+        y = alt.Y("line:Q", scale=alt.Scale(domain=[lines, 0], nice=False), axis=None)
+        across = _Axis(name, rows.filter(axis=name), "difference" in result.columns)
+        cells = table.body(panel)
+        cells += table.head(panel, is_first=turn == 0) if opens else []
+        cells += table.foot(lines) if turn == len(panels) - 1 else []
+        layers = [] if across.null is None else [guide(x=across.null)]
+        panel = across.placed(panel)
+        layers += _marks(across.channel(shown=closes), y, paint, panel)
+        charts.append(
+            alt.LayerChart(
+                data=inline(panel.select(_fields(panel))),
+                layer=layers + text_layers(cells, y),
+                width=width,
+                height=lines * STEP,
+                view=alt.ViewBackground(stroke=None),
             )
         )
-    if value == "difference" or is_auc(frame, value):
-        layers.insert(0, guide(x=0 if value == "difference" else 0.5))
-    return layout.compose(layers, rows, width, alt.Step(22), own="x")
+    return charts[0] if len(charts) == 1 else alt.VConcatChart(vconcat=charts, spacing=8)
+
+
+def _fields(rows: pl.DataFrame) -> list[str]:
+    wanted = "row series panel line at start end area pooled open_start open_end".split()
+    return [name for name in (*wanted, *_DRAWN) if name in rows.columns]
+
+
+def _on_lines(rows: pl.DataFrame) -> tuple[pl.DataFrame, int]:
+    """Give each row the middle of its line. A pooled row has up to two more lines below it."""
+    taken = 1 + sum(pl.col(n).is_not_null().cast(pl.Int64) for n in ("prediction", "heterogeneity"))
+    above = int(rows.height > 0 and rows["heading"][0] != "")
+    lines = above + rows.select(taken.sum()).item()
+    return rows.with_columns(line=taken.cum_sum() - taken + above + 0.5), max(lines, 1)
+
+
+class _Axis:
+    """A horizontal axis that holds all of `rows`, and the value that means no effect."""
+
+    def __init__(self, name: str, rows: pl.DataFrame, is_difference: bool) -> None:
+        self._name, self._is_log = name, name == RATIO
+        nulls = {AUC_TITLE: 0.5, RATIO: 1.0, YOUDEN: 0.0, COEFFICIENT: 0.0}
+        self.null = 0.0 if is_difference else nulls.get(name)
+        values = [x for field in _DRAWN for x in rows[field].drop_nulls() if math.isfinite(x)]
+        values += [] if self.null is None else [self.null]
+        values += {SHARE: [0, 1], YOUDEN: [1], AUC_TITLE: [1]}.get(name, [])
+        if self._is_log:
+            values = [math.log10(x) for x in values if x > 0]
+        low, high = min(values, default=0), max(values, default=1)
+        room = 0.04 * (high - low) or 0.1 * abs(low) or 0.5
+        if self._is_log:
+            # An interval without an end needs room to run on to its arrow.
+            self._ends = 10 ** (low - room - 0.2), 10 ** (high + room + 0.2)
+        else:
+            self._ends = low - room, high + room
+
+    def channel(self, *, shown: bool) -> dict[str, Any]:
+        kind: Any = "log" if self._is_log else "linear"
+        scale = alt.Scale(type=kind, domain=[*self._ends], nice=False, zero=False)
+        ticks: dict[str, Any] = {"tickCount": 6}
+        if self._is_log:
+            low, high = self._ends
+            powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+            steps = (1, 2, 5) if high / low < 1000 else (1,)
+            values = [s * 10.0**p for p in powers for s in steps if low <= s * 10.0**p <= high]
+            ticks = {"values": values, "format": ",~g"}
+        drawn = titled_axis(self._name, grid=False, labelFlush=False, **ticks)
+        # Vega-Lite cannot layer a missing axis with the guide's, so this one is only blank.
+        blank = alt.Axis(title=None, labels=False, ticks=False, domain=False, grid=False)
+        return {"scale": scale, **(drawn if shown else {"axis": blank})}
+
+    def placed(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Add where each thing is drawn. An infinite limit, or zero on a log scale, is an edge."""
+        low, high = self._ends
+        estimate, lower, upper = pl.col("estimate"), pl.col("lower"), pl.col("upper")
+        has_limit = lower.is_not_null() | upper.is_not_null()
+        start = pl.when(has_limit).then(lower.fill_null(-math.inf)).otherwise(estimate)
+        end = pl.when(has_limit).then(upper.fill_null(math.inf)).otherwise(estimate)
+        weight = pl.col("weight") / pl.col("weight").max()
+        return rows.with_columns(
+            at=pl.when(estimate.is_between(low, high)).then(estimate),
+            start=start.clip(low, high),
+            end=end.clip(low, high),
+            open_start=(start < low).fill_null(False),
+            open_end=(end > high).fill_null(False),
+            area=(weight * _LARGEST_SQUARE).fill_null(_SQUARE),
+        )
+
+
+def _marks(
+    across: dict[str, Any], y: alt.Y, paint: dict[str, Any], rows: pl.DataFrame
+) -> list[alt.Chart]:
+    def x(field: str) -> alt.X:
+        return alt.X(f"{field}:Q", **across)
+
+    tooltip = [alt.Tooltip("row:N", title="Of"), *estimate_tooltips()]
+    base = alt.Chart().encode(y=y, tooltip=tooltip, **paint)
+    # A pooled row without limits cannot be a diamond, and is drawn like any other.
+    plain = base.transform_filter("!datum.pooled || !isValid(datum.lower)")
+    layers = [
+        plain.mark_rule(strokeWidth=1.3).encode(x=x("start"), x2="end:Q"),
+        plain.mark_square(opacity=1).encode(x=x("at"), size=alt.Size("area:Q", scale=None)),
+    ]
+    for end, shape in ("start", "triangle-left"), ("end", "triangle-right"):
+        if rows[f"open_{end}"].any():
+            arrows = base.mark_point(shape=shape, filled=True, size=60, opacity=1)
+            layers.append(arrows.transform_filter(f"datum.open_{end}").encode(x=x(end)))
+    if rows["auc_validated"].count():
+        rings = base.mark_point(size=150, strokeWidth=1, opacity=1)
+        layers.append(rings.encode(x=x("auc_validated")))
+    pooled = rows.filter("pooled", pl.col("lower").is_not_null())
+    if pooled.height:
+        corners = pl.concat(
+            pooled.with_columns(
+                at=field, of="line", line=pl.col("line") - half, to=pl.col("line") + half
+            )
+            for field, half in (("start", 0.0), ("at", 0.35), ("end", 0.0))
+        )
+        diamonds = base.properties(data=inline(corners.select(*_fields(corners), "of", "to")))
+        layers.append(
+            diamonds.mark_area(orient="vertical", opacity=1).encode(
+                x=x("at"), y2="to:Q", detail="of:N"
+            )
+        )
+    if rows["prediction"].count():
+        bars = alt.Chart().transform_calculate(line="datum.line + 1")
+        bars = bars.mark_rule(strokeWidth=4, color=GREY)
+        layers.append(bars.encode(x=x("prediction_lower"), x2="prediction_upper:Q", y=y))
+    return layers

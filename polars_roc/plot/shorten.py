@@ -1,0 +1,47 @@
+"""Long labels made short, without losing the words that tell them apart."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+# A word ends after a separator, before a capital within a name, or at twenty letters.
+_WORD = re.compile(r"(?:\d[\d.]*|[A-Z]{0,20}[^\W\dA-Z_]{1,20}|[A-Z]{1,20})[\W_]*|[\W_]+")
+_GAP = "\u2026"
+
+
+def shortened(labels: Iterable[str], most: int) -> dict[str, str]:
+    """A text for each label, of `most` characters unless it takes more to keep them distinct."""
+    words = {label: _WORD.findall(label) for label in labels}
+    uses = Counter(word for own in words.values() for word in {*map(_bare, own)})
+    short = {label: _cut(own, uses, most) for label, own in words.items()}
+    alike = defaultdict(list)
+    for label, text in short.items():
+        alike[text].append(label)
+    for group in alike.values():
+        if 1 < len(group) < len(short):
+            # Among these few, the words that differ are the rare ones.
+            short |= shortened(group, most)
+    taken = Counter(short.values())
+    return {label: text if taken[text] == 1 else label for label, text in short.items()}
+
+
+def _bare(word: str) -> str:
+    return re.sub(r"[\W_]+$", "", word)
+
+
+def _cut(words: list[str], uses: Counter[str], most: int) -> str:
+    """The commonest words go first. The first word and those near the rarest go last."""
+    counts, kept = [uses[_bare(word)] for word in words], [*words]
+    rarest = [place for place, count in enumerate(counts) if count == min(counts)]
+
+    def worth(place: int) -> tuple[int, bool, int, int]:
+        return -counts[place], place == 0, -min(abs(place - own) for own in rarest), -place
+
+    order = sorted(range(len(words)), key=worth)
+    text = "".join(words)
+    for place in order[:-1]:
+        if len(text) <= most:
+            break
+        kept[place] = _GAP
+        text = re.sub(f"[ _]?{_GAP}+", _GAP, "".join(kept))
+    return text
