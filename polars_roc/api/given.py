@@ -1,14 +1,21 @@
 """The verbs of `frame.roc.given(...)`."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import polars as pl
 
 from polars_roc._errors import RocError
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine import covariates
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns, Resolver
+from polars_roc.options.covariates import Regression
 from polars_roc.options.indices import Cost
 from polars_roc.verbs.arguments import Areas, IntoInterval, IntoMethod, Rates, Thresholds
+
+if TYPE_CHECKING:
+    from polars_roc.engine.verb import Verb
 
 
 class Given(Namespace[FrameT]):
@@ -17,7 +24,8 @@ class Given(Namespace[FrameT]):
 
     `method="empirical"` is the Mann-Whitney estimator on working samples, and `"binormal"` the
     normal-errors estimator (Yao, Craiu and Reiser 2010). Intervals come from a bootstrap of the
-    original rows, which refits the model.
+    original rows, which refits the model. A `roc.Regression` fits the curves itself, and
+    takes no `method`.
     """
 
     def __init__(self, frame: FrameT, covariate: object, at: object) -> None:
@@ -27,6 +35,77 @@ class Given(Namespace[FrameT]):
     def _refuse_window(self, verb: str) -> None:
         if not self._covariates.model.adjusts:
             raise RocError(f"Window serves auc only. For {verb}, use Smooth, Linear or Strata.")
+
+    def _refuse_regression(self, verb: str) -> None:
+        if isinstance(model := self._covariates.model, Regression):
+            raise RocError(
+                f"roc.Regression models the curve and not the marker's values, so it has no "
+                f"{verb}. Use frame.roc.given({list(model.covariates)!r}).{verb}(...)."
+            )
+
+    def _curves(self, verb: Callable[..., "Verb"], arguments: dict[str, Any]) -> FrameT:
+        """Columns that only place cases among controls have no value in a result."""
+        model = self._covariates.model
+        result = self._run(verb, arguments, given=self._covariates)
+        unused = model.columns[len(model.curve_columns) :]
+        return result.drop(pl.selectors.by_name(unused)) if unused else result
+
+    def fit(
+        self,
+        status: IntoStatus,
+        markers: IntoMarkers,
+        *,
+        by: IntoColumns | None = None,
+        case: object = None,
+        control: object = None,
+        direction: Direction = "higher",
+        weights: IntoColumn | None = None,
+        counts: IntoColumn | None = None,
+        ci: IntoInterval = "auto",
+        level: float = 0.95,
+        seed: int | None = 0,
+    ) -> FrameT:
+        """The coefficients of a `roc.Regression`: does a covariate change the curve?
+
+        The bootstrap refits the controls' model and the regression. `at` plays no part.
+
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each marker and term.
+
+            - `method`: the regression's model.
+            - `term`: `a` and `b`, the intercept and slope where every number is zero and every
+              factor at its first level; then the covariates, as `age` or `sex[Male]`; then their
+              effects on the slope, as `b:age`. The Lehmann model's `b` is 1, with no error.
+            - `estimate`: on the link's scale, per unit of the covariate or against the factor's
+              first level. A positive one raises the curve.
+            - `se`, `lower`, `upper`: the bootstrap error and the interval. By default that is
+              the normal interval, which agrees with the test.
+            - `z`, `p_value`: `estimate / se`, and the two-sided test that the term is zero.
+            - `n_cases`, `n_controls`, `n_dropped`, `note`: as in the other verbs.
+
+        Examples
+        --------
+        >>> controls = roc.Linear("density", transform="log")
+        >>> model = roc.Regression("density", model="lehmann", adjust=controls)
+        >>> given = roc.datasets.onions().roc.given(model)
+        >>> result = given.fit("locality", "yield", case="Purnong Landing")
+        >>> result.select("term", pl.col("estimate", "se").round(3)).rows()
+        [('a', 0.606, 1.016), ('b', 1.0, None), ('density', 0.017, 0.006)]
+        """
+        from polars_roc.verbs.coefficients import RegressionTerms
+
+        if not isinstance(self._covariates.model, Regression):
+            raise RocError(
+                f"{self._covariates.model.name} has no coefficients of the curve to fit. Use "
+                f"frame.roc.given(roc.Regression({', '.join(map(repr, self._covariates.dtypes))}))"
+                ".fit(...)."
+            )
+        # The coefficients hold at every covariate value, so the result has no column for one.
+        return self._run(
+            RegressionTerms, locals(), given=replace(self._covariates, given=False, at=None)
+        )
 
     def auc(
         self,
@@ -52,7 +131,7 @@ class Given(Namespace[FrameT]):
         """
         from polars_roc.verbs.summary import Auc
 
-        return self._run(Auc, locals(), given=self._covariates)
+        return self._curves(Auc, locals())
 
     def curve(
         self,
@@ -81,7 +160,7 @@ class Given(Namespace[FrameT]):
         from polars_roc.verbs.curve import Curve
 
         self._refuse_window("curve")
-        return self._run(Curve, locals(), given=self._covariates)
+        return self._curves(Curve, locals())
 
     def summary(
         self,
@@ -113,7 +192,7 @@ class Given(Namespace[FrameT]):
         from polars_roc.verbs.summary import Summary
 
         self._refuse_window("summary")
-        return self._run(Summary, locals(), given=self._covariates)
+        return self._curves(Summary, locals())
 
     def cutpoints(
         self,
@@ -151,6 +230,7 @@ class Given(Namespace[FrameT]):
         from polars_roc.verbs.cutpoints import Cutpoints
 
         self._refuse_window("cutpoints")
+        self._refuse_regression("cutpoints")
         return self._run(Cutpoints, locals(), given=self._covariates)
 
     def working_samples(
@@ -177,6 +257,7 @@ class Given(Namespace[FrameT]):
         from polars_roc.verbs.covariate_fits import WorkingSamples
 
         self._refuse_window("working_samples")
+        self._refuse_regression("working_samples")
         return self._run(WorkingSamples, locals(), given=self._covariates)
 
     def moments(
@@ -202,4 +283,5 @@ class Given(Namespace[FrameT]):
         from polars_roc.verbs.covariate_fits import Moments
 
         self._refuse_window("moments")
+        self._refuse_regression("moments")
         return self._run(Moments, locals(), given=self._covariates)

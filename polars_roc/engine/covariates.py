@@ -15,9 +15,10 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import Resolver, nameless
 from polars_roc.engine.numbers import as_codes
 from polars_roc.engine.text import Reading
-from polars_roc.options.covariates import CovariateOptions, Linear, Smooth, Strata
+from polars_roc.options.covariates import CovariateOptions, Linear, Regression, Smooth, Strata
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.covariates.base import CovariateModel, Factors
+from polars_roc.stats.covariates.regression import RegressionModel
 from polars_roc.stats.covariates.table import model_of
 
 IntoModel = str | Sequence[str] | CovariateOptions
@@ -41,7 +42,10 @@ class Covariates:
             if column.dtype == pl.String:
                 _refuse_numbers(name, column)
             if self.at is not None:
-                column = pl.concat([column, nameless(self.at, name)])
+                if name in self.at.columns:
+                    column = pl.concat([column, nameless(self.at, name)])
+                else:  # no curve depends on it
+                    column = column.extend_constant(None, self.at.height)
             if factor:
                 codes, levels[name] = as_codes(column)
                 columns.append(codes)
@@ -66,6 +70,12 @@ def _refuse_numbers(name: str, column: pl.Series) -> None:
 
 def resolve(resolver: Resolver, wanted: object, *, given: bool, at: object = None) -> Covariates:
     role = "given" if given else "adjust"
+    if isinstance(wanted, Regression) and not given:
+        names = tuple(wanted.covariates)
+        raise RocError(
+            "roc.Regression models the curve at each covariate value, so it cannot adjust one. "
+            f"Use frame.roc.given(roc.Regression(...)), or adjust={list(names)!r}."
+        )
     named = model_of(wanted) if isinstance(wanted, CovariateOptions) else None
     names = named.columns if named else tuple(check.as_list(wanted))
     if not names or not all(isinstance(name, str) for name in names):
@@ -91,7 +101,14 @@ def resolve(resolver: Resolver, wanted: object, *, given: bool, at: object = Non
             )
     factors = model.factors(numeric)
     dtypes = {n: d if f else pl.Float64() for n, d, f in zip(names, found, factors, strict=True)}
-    return Covariates(model, factors, dtypes, given, None if at is None else _points(at, dtypes))
+    points = None if at is None else _points(at, dtypes)
+    if isinstance(model, RegressionModel) and model.adjust:
+        controls = resolve(resolver, model.adjust, given=False)
+        model = model.placing_by(controls.model, controls.factors)
+        for (name, dtype), factor in zip(controls.dtypes.items(), controls.factors, strict=True):
+            if name not in dtypes:
+                dtypes[name], factors = dtype, (*factors, factor)
+    return Covariates(model, factors, dtypes, given, points)
 
 
 def _shorthand(names: tuple[str, ...], numeric: tuple[bool, ...]) -> CovariateOptions:

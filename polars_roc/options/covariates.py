@@ -159,7 +159,7 @@ class Regression(CovariateOptions):
     >>> model = roc.Regression("density", adjust=roc.Linear("density", transform="log"))
     >>> given = roc.datasets.onions().roc.given(model, at=[40, 80])
     >>> given.auc("locality", "yield", case="Purnong Landing", ci=None)["auc"].round(2).to_list()
-    XXX
+    [0.97, 0.97]
     """
 
     covariates: tuple[str, ...]
@@ -184,7 +184,9 @@ class Regression(CovariateOptions):
                 f"Write, for example, slope={covariates[0]!r}."
             )
         if sloped and model == "lehmann":
-            raise RocError("The Lehmann model has no slope. Leave slope out, or use model='roc_glm'.")
+            raise RocError(
+                "The Lehmann model has no slope. Leave slope out, or use model='roc_glm'."
+            )
         if not isinstance(adjust, CovariateOptions):
             adjust = covariates if adjust is None else tuple(check.as_list(adjust))
         object.__setattr__(self, "covariates", covariates)

@@ -6,16 +6,26 @@ bootstrap refits the model with no further code.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
 from polars_roc.options.methods import Reference
 from polars_roc.stats.arrays import Array
+from polars_roc.stats.curves.base import Curves
+from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
 from polars_roc.stats.samples.weighted import Weighted, Weights
 
 Factors = tuple[bool, ...]  # for each covariate, whether it is categorical
+
+
+@dataclass(frozen=True)
+class Modelled(Weighted):
+    """The view of a model that fits the curves itself. Its values are the whole sample's."""
+
+    curves: Curves = field(kw_only=True)
 
 
 class CovariateFit(ABC):
@@ -26,6 +36,7 @@ class CovariateFit(ABC):
     modelled: bool = True
     # The mean step between false positive rates, if each case sees only some of the controls.
     coarseness: float = 0.0
+    unplaced: int = 0  # cases with no controls like them
 
     @abstractmethod
     def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]: ...
@@ -63,7 +74,12 @@ class NoCovariates(CovariateFit):
 class AdjustedFit(CovariateFit):
     """One view, in which each case stands among the controls that are like it."""
 
-    unplaced: int  # cases with no such controls
+    # If it compares only within strata: that of each control, and then of each case.
+    strata: Array | None = None
+
+    @abstractmethod
+    def standardised(self, controls: Weights) -> Array:
+        """The controls' and then the cases' values, made comparable within `strata`."""
 
     @abstractmethod
     def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
@@ -90,6 +106,16 @@ class CovariateModel(ABC):
     def columns(self) -> tuple[str, ...]: ...
 
     @property
+    def curve_columns(self) -> tuple[str, ...]:
+        """Those of the columns on which a covariate-specific curve depends. They come first."""
+        return self.columns
+
+    @property
+    def estimator(self) -> Estimator | None:
+        """The only estimator that the model can take, if it fits the curves itself."""
+        return None
+
+    @property
     def name(self) -> str:
         return type(self).__name__.removesuffix("Model")
 
@@ -104,6 +130,12 @@ class CovariateModel(ABC):
         self, sample: CasesAndControls, factors: Factors, reference: Reference
     ) -> AdjustedFit:
         raise NotImplementedError
+
+    def overall(
+        self, sample: CasesAndControls, factors: Factors, reference: Reference
+    ) -> CovariateFit:
+        """One view for all covariate values."""
+        return self.adjusted(sample, factors, reference)
 
 
 def covariates_of(members: SortedClass) -> Array:

@@ -230,6 +230,10 @@ class _Residuals(AdjustedFit):
         standard = np.zeros(len(x)), np.ones(len(x))
         return Weighted(x, y, controls, cases, self._sign, (standard, None), adjusted=True), order
 
+    def standardised(self, controls: Weights) -> Array:
+        residuals, mean, sd = self._controls.fit(controls)
+        return _snapped(np.hstack([residuals, (self._cases - mean) / sd]), 1)
+
     @cached
     def _note(self) -> str | None:
         sample = self._sample

@@ -42,8 +42,10 @@ class _LocalFits(Regression):
         h = settle(model.bandwidth, self._response, model.degree, _floor(len(z)))
         self._mean = Smoother(z, points, h, model.degree)
         squares = self._squares(self._mean.fit(np.ones((1, len(z))), self._response))
-        b = settle(model.variance_bandwidth, squares, model.variance_degree, 2 * _floor(len(z)))
-        degrees = sorted({0, model.variance_degree})
+        b, degrees = np.nan, []
+        if model.variance_bandwidth is not None:
+            b = settle(model.variance_bandwidth, squares, model.variance_degree, 2 * _floor(len(z)))
+            degrees = sorted({0, model.variance_degree})
         self._variance = [Smoother(z, points, b, degree) for degree in degrees]
         self.bandwidths = h, b
 
@@ -55,10 +57,11 @@ class _LocalFits(Regression):
         weights = weights.take(self._order, axis=1)
         mean = self._mean.fit(weights, self._response)
         squares = self._squares(mean)
-        variance, *sloped = (smoother.fit(weights, squares) for smoother in self._variance)
+        overall = (dot_rows(weights, squares) / weights.sum(axis=1))[:, None]
+        local = [smoother.fit(weights, squares) for smoother in self._variance]
+        variance, *sloped = local or [np.broadcast_to(overall, mean.shape)]
         if sloped:  # a local line can go negative; the local constant cannot
             variance = np.fmax(sloped[0], variance / 10)
-        overall = (dot_rows(weights, squares) / weights.sum(axis=1))[:, None]
         sd = np.sqrt(np.where(overall > 1e-20, np.maximum(variance, 1e-10 * overall), np.nan))
         return (
             self._level + self._unit * mean.take(self._back, axis=1),
@@ -90,7 +93,9 @@ class SmoothModel(Smooth, LocationScale):
 
     def held(self, regression: Regression) -> "SmoothModel":
         mean, variance = regression.bandwidths
-        return replace(self, bandwidth=mean, variance_bandwidth=variance)
+        return replace(
+            self, bandwidth=mean, variance_bandwidth=None if np.isnan(variance) else variance
+        )
 
     def prevalences(self, is_case: Array, own: Array, points: Array, factors: Factors) -> Array:
         return local_logistic_fit(own[:, 0], is_case, points[:, 0])

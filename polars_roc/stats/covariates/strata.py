@@ -90,6 +90,7 @@ class _WithinStrata(AdjustedFit):
         for column in everyone.T:
             stratum = np.unique(stratum * (column.max() + 1) + column, return_inverse=True)[1]
         values = np.concatenate([sample.controls.values, sample.cases.values])
+        self.strata, self._values = stratum, values[None]
         levels, rank = np.unique(values, return_inverse=True)
         key = stratum * len(levels) + rank
         self._order = np.argsort(key[:m], kind="stable")
@@ -99,6 +100,9 @@ class _WithinStrata(AdjustedFit):
         placed = self.view(*(Weights.ones(size) for size in sample.sizes))[0].cases
         self.unplaced = int((placed.each == 0).sum())
         self.coarseness = float(placed.mean(1 / (1 + self._marks[3:] - self._marks[:1]))[0])
+
+    def standardised(self, controls: Weights) -> Array:
+        return self._values
 
     def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
         x, y = self._sample.controls.values[None, self._order], self._sample.cases.values[None]

@@ -18,8 +18,12 @@ def _overlap(sample: CasesAndControls) -> tuple[Array, Array]:
 
 
 def default_points(sample: CasesAndControls, factors: Factors) -> Array:
-    """Every observed combination of the factors, crossed with an even grid on each number."""
+    """Every observed combination of the factors, crossed with an even grid on each number.
+
+    `factors` may cover only the first covariates, and the points are then NaN in the others.
+    """
     everyone = np.vstack([covariates_of(sample.controls), covariates_of(sample.cases)])
+    everyone, others = np.hsplit(everyone, [len(factors)])
     points = np.zeros((1, len(factors)))
     if any(factors):
         points = np.unique(np.where(factors, everyone, 0), axis=0)
@@ -34,7 +38,7 @@ def default_points(sample: CasesAndControls, factors: Factors) -> Array:
             grid = np.array([np.nan])
         points = np.repeat(points, len(grid), axis=0)
         points[:, column] = np.resize(grid, len(points))
-    return points
+    return np.hstack([points, np.full((len(points), others.shape[1]), np.nan)])
 
 
 def out_of_reach(sample: CasesAndControls, factors: Factors, points: Array) -> list[str | None]:

@@ -1,14 +1,23 @@
 """The table of covariate models: which one acts on which options."""
 
-from polars_roc.options.covariates import CovariateOptions, Linear, Smooth, Strata, Window
+from polars_roc.options.covariates import (
+    CovariateOptions,
+    Linear,
+    Regression,
+    Smooth,
+    Strata,
+    Window,
+)
 from polars_roc.stats.covariates.base import CovariateModel
 from polars_roc.stats.covariates.linear import LinearModel
+from polars_roc.stats.covariates.regression import RegressionModel
 from polars_roc.stats.covariates.smooth import SmoothModel
 from polars_roc.stats.covariates.strata import StrataModel
 from polars_roc.stats.covariates.window import WindowModel
 
 _MODELS: dict[type[CovariateOptions], type[CovariateModel]] = {
     Linear: LinearModel,
+    Regression: RegressionModel,
     Smooth: SmoothModel,
     Strata: StrataModel,
     Window: WindowModel,

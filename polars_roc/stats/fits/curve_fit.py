@@ -7,7 +7,7 @@ import numpy as np
 
 from polars_roc._errors import UnestimableError
 from polars_roc.stats.arrays import Array, cached
-from polars_roc.stats.covariates.base import AdjustedFit, CovariateFit, NoCovariates
+from polars_roc.stats.covariates.base import CovariateFit, NoCovariates
 from polars_roc.stats.covariates.support import default_points, out_of_reach
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.readouts import AUC, Readout
@@ -60,13 +60,14 @@ class CurveFit:
         sample.require_both_classes()
         reasons: list[str | None] = [None]
         if plan.model is not None and plan.given:
+            factors = plan.factors[: len(plan.model.curve_columns)]
             if plan.at is None:
-                self.points = default_points(sample, plan.factors)
-            reasons = out_of_reach(sample, plan.factors, self.points)
+                self.points = default_points(sample, factors)
+            reasons = out_of_reach(sample, factors, self.points)
             live = self.points[[reason is None for reason in reasons]]
             self.covariates = plan.model.given(sample, plan.factors, live)
         elif plan.model is not None:
-            self.covariates = plan.model.adjusted(sample, plan.factors, self.estimator.placing[0])
+            self.covariates = plan.model.overall(sample, plan.factors, self.estimator.placing[0])
         self.estimator, self._remark = self.estimator.tuned(self.data)
         if isinstance(self.estimator, Sampler):
             self._posterior = self.estimator.sample(self.data, Stream.MODEL.rng(plan.seed))
@@ -116,7 +117,7 @@ class CurveFit:
 
     @property
     def unplaced(self) -> int:
-        return self.covariates.unplaced if isinstance(self.covariates, AdjustedFit) else 0
+        return self.covariates.unplaced
 
     def note(self, point: int = 0, *, failed: bool = False) -> str | None:
         """What to say about a point's row. `failed` says that its estimate is NaN."""

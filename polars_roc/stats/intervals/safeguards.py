@@ -17,6 +17,7 @@ import numpy as np
 import scipy
 
 from polars_roc.stats.arrays import Array, cached, critical_z
+from polars_roc.stats.covariates.base import Modelled
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.linked import PROBIT
 from polars_roc.stats.curves.placed import PlacedCurves
@@ -54,6 +55,9 @@ class Basis:
 
     @cached
     def empirical(self) -> Curves:
+        """A regression has no data at one covariate value, so its own curve stands in."""
+        if isinstance(self.data, Modelled):
+            return self.data.curves
         return PlacedCurves(self.data, "empirical", "half")
 
     @cached

@@ -1,0 +1,207 @@
+"""ROC regression: g(ROC(f | z)) = a(z) + b(z) g^-1(f), with a and b linear in the covariates.
+
+The first stage places each case among the controls that are like it. The second fits the curve to
+those placements (Pepe 2003, chapter 6). Every replicate repeats both.
+"""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from polars_roc._errors import UnestimableError
+from polars_roc.options.covariates import Regression
+from polars_roc.options.methods import Reference, RocGlm
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.covariates.base import (
+    AdjustedFit,
+    CovariateFit,
+    CovariateModel,
+    Factors,
+    Modelled,
+    covariates_of,
+)
+from polars_roc.stats.curves.linked import LOGIT, LOGLOG, PROBIT, binormal_area
+from polars_roc.stats.estimators.base import Estimator
+from polars_roc.stats.estimators.roc_glm import RocGlmEstimator
+from polars_roc.stats.notes import join_notes
+from polars_roc.stats.regression.binary import BinaryRegression
+from polars_roc.stats.regression.cox import PartialLikelihood
+from polars_roc.stats.regression.curves import RegressionCurves, RegressionEstimator
+from polars_roc.stats.regression.design import DesignMatrix, Term
+from polars_roc.stats.regression.likelihood import CurveLikelihood, in_sample_order
+from polars_roc.stats.regression.pseudo_likelihood import PseudoLikelihood
+from polars_roc.stats.samples.classes import CasesAndControls
+from polars_roc.stats.samples.weighted import Weighted, Weights, class_weights
+
+# Replicates are fitted in blocks of about this many numbers, which stay in the cache.
+_BLOCK_CELLS = 1 << 17
+_CASES_PER_TERM = 5
+
+
+class _AllControls(AdjustedFit):
+    """Each case stands among all the controls, whatever their covariates."""
+
+    def __init__(self, sample: CasesAndControls) -> None:
+        self._data = Weighted.of(sample)
+
+    def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
+        return self._data.reweighted(controls, cases), np.arange(self._data.y.size)[None]
+
+    def standardised(self, controls: Weights) -> Array:
+        return np.hstack([self._data.x, self._data.y])
+
+
+class _RegressionFit(CovariateFit):
+    def __init__(
+        self, model: "RegressionModel", sample: CasesAndControls, factors: Factors, points: Array
+    ) -> None:
+        self._data, self._original = Weighted.of(sample), class_weights(sample)
+        among_controls = model.adjusted(sample, factors, model.reference)
+        self.unplaced = among_controls.unplaced
+        view, order = among_controls.view(*self._original)
+        cases = covariates_of(sample.cases)
+        placed = cases[in_sample_order(view.cases.each, order)[0] > 0]
+        if not len(placed):
+            raise UnestimableError("no case has controls like it")
+        self._intercept = DesignMatrix(placed, factors, range(len(model.covariates)))
+        self._slope: DesignMatrix | None = None
+        self._likelihood: CurveLikelihood
+        if model.model == "lehmann":
+            everyone = self._intercept.of_subjects(
+                np.vstack([covariates_of(sample.controls), cases])
+            )
+            self._likelihood = PartialLikelihood(among_controls, everyone, sample.sizes[0])
+        else:
+            self._slope = DesignMatrix(placed, factors, model.slope_columns)
+            stage = (
+                among_controls,
+                self._intercept.of_subjects(cases),
+                self._slope.of_subjects(cases),
+            )
+            self._likelihood = (
+                BinaryRegression(*stage, model.model)
+                if isinstance(model.model, RocGlm)
+                else PseudoLikelihood(*stage)
+            )
+        self._theta = self._likelihood.fit(*self._original, None)
+        if np.isnan(self._theta).any():
+            raise UnestimableError(
+                "the regression has no finite fit: the classes are separated, at least at some "
+                "covariate values, or the cases are too few or too much alike"
+            )
+        self._points = points
+        terms = self._intercept.width + (self._slope.width if self._slope else 0)
+        self._note = join_notes(
+            "the covariates are collinear or constant among the cases" * self._intercept.collinear,
+            f"fewer than {_CASES_PER_TERM} cases for each of the regression's {terms} terms"
+            * (len(placed) < _CASES_PER_TERM * terms),
+            "the fitted slope is negative at some covariate values, where the curve is drawn flat"
+            * bool((self._lines(self._theta)[1] < -1e-9).any()),
+            among_controls.note,
+            self._likelihood.note(view),
+        )
+
+    def _parameters(self, controls: Weights, cases: Weights) -> Array:
+        if controls is self._original[0]:
+            return self._theta
+        step, found = max(_BLOCK_CELLS // self._likelihood.cells, 1), []
+        for start in range(0, len(controls.each), step):
+            block = [Weights(own.given[start : start + step]) for own in (controls, cases)]
+            found.append(self._likelihood.fit(block[0], block[1], self._theta[0]))
+        return np.vstack(found)
+
+    def _split(self, theta: Array) -> tuple[Array, Array]:
+        return theta[:, : self._intercept.width], theta[:, self._intercept.width :]
+
+    def _lines(self, theta: Array) -> tuple[Array, Array]:
+        """Each replicate's intercept and slope at each point."""
+        of_intercept, of_slope = self._split(theta)
+        a = of_intercept @ self._intercept.at(self._points).T
+        return a, of_slope @ self._slope.at(self._points).T if self._slope else np.ones(a.shape)
+
+    def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
+        theta, link = self._parameters(controls, cases), self._likelihood.link
+        data, (of_intercept, of_slope) = self._data, self._split(theta)
+
+        def coefficient(term: Term) -> Array:
+            if not term.of_slope:
+                return np.dot(of_intercept, self._intercept.of_term(term))  # type: ignore[no-any-return]
+            return of_slope @ self._slope.of_term(term) if self._slope else np.ones(len(theta))
+
+        intercepts, slopes = self._lines(theta)
+        for a, b in zip(intercepts.T, np.maximum(slopes.T, 0), strict=True):
+            area = (
+                binormal_area(a, b) if link is PROBIT else LOGIT.cdf(a) if link is LOGLOG else None
+            )
+            curves = RegressionCurves(a, b, link, data, area=area, coefficient=coefficient)
+            yield Modelled(data.x, data.y, controls, cases, data.sign, curves=curves)
+
+    def sizes(self, sample: CasesAndControls, view: int) -> tuple[int, int]:
+        m, n = sample.sizes
+        return m, n - self.unplaced
+
+    @property
+    def note(self) -> str | None:
+        return self._note
+
+
+class RegressionModel(Regression, CovariateModel):
+    # The first stage's model, and which of its columns it takes as factors.
+    _controls: tuple[CovariateModel, Factors] | None = None
+
+    def placing_by(self, model: CovariateModel, factors: Factors) -> "RegressionModel":
+        """This regression with its first stage, which depends on the columns' types."""
+        settled = copy(self)
+        vars(settled)["_controls"] = model, factors
+        return settled
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        further = self._controls[0].columns if self._controls else ()
+        return tuple(dict.fromkeys(self.covariates + further))
+
+    @property
+    def curve_columns(self) -> tuple[str, ...]:
+        return self.covariates
+
+    @property
+    def slope_columns(self) -> list[int]:
+        return [k for k, name in enumerate(self.covariates) if name in self.slope]
+
+    @property
+    def reference(self) -> Reference:
+        return self.model.reference if isinstance(self.model, RocGlm) else "empirical"
+
+    @property
+    def estimator(self) -> Estimator:
+        if not isinstance(self.model, RocGlm):
+            return RegressionEstimator(self.model)
+        return RegressionEstimator(RocGlmEstimator(**vars(self.model)).label)
+
+    def given(self, sample: CasesAndControls, factors: Factors, points: Array) -> CovariateFit:
+        return _RegressionFit(self, sample, factors, points)
+
+    def overall(
+        self, sample: CasesAndControls, factors: Factors, reference: Reference
+    ) -> CovariateFit:
+        """A view that is read for its coefficients, so it stands at no covariate value."""
+        return self.given(sample, factors, np.full((1, len(factors)), np.nan))
+
+    def adjusted(
+        self, sample: CasesAndControls, factors: Factors, reference: Reference
+    ) -> AdjustedFit:
+        """The first stage alone."""
+        if self._controls is None:
+            return _AllControls(sample)
+        model, own_factors = self._controls
+        everyone = np.vstack([covariates_of(sample.controls), covariates_of(sample.cases)])
+        own = everyone[:, [self.columns.index(name) for name in model.columns]]
+        for k in np.flatnonzero(own_factors):  # a number in the curve may be a stratum here
+            own[:, k] = np.unique(own[:, k], return_inverse=True)[1]
+        controls = replace(sample.controls, covariates=own[: sample.sizes[0]])
+        cases = replace(sample.cases, covariates=own[sample.sizes[0] :])
+        return model.adjusted(
+            replace(sample, controls=controls, cases=cases), own_factors, reference
+        )

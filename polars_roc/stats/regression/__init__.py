@@ -1,0 +1,1 @@
+"""ROC regression: models of how covariates change the curve itself."""
