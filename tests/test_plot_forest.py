@@ -54,9 +54,9 @@ def test_a_flipped_direction_is_marked_and_explained(verb):
 
 
 def test_cut_rows_are_announced_under_any_title():
-    result = roc.datasets.breast_cancer().roc.screen("malignant", validate=True)
-    found = words(result.roc.plot.forest(top=3).properties(title="Mine"))
-    assert {"Mine", "The first 3 of 30 rows are shown.", "Validated AUC"} <= found
+    result = PANCREAS.roc.screen("status", validate=True)
+    found = words(result.roc.plot.forest(top=1).properties(title="Mine"))
+    assert {"Mine", "Only the first of 2 rows is shown.", "Validated AUC"} <= found
 
 
 def test_a_pool_has_weights_and_a_diamond_that_top_does_not_cut():

@@ -67,13 +67,17 @@ def forest_chart(
 
 
 def _fields(rows: pl.DataFrame) -> list[str]:
-    wanted = "row series panel line at start end area pooled open_start open_end".split()
-    return [name for name in (*wanted, *_DRAWN) if name in rows.columns]
+    places = "line", "at", "start", "end", "area", "open_start", "open_end"
+    return [
+        name
+        for name in ("row", "series", "panel", "pooled", *places, *_DRAWN)
+        if name in rows.columns
+    ]
 
 
 def _on_lines(rows: pl.DataFrame) -> tuple[pl.DataFrame, int]:
     """Give each row the middle of its line. A pooled row has up to two more lines below it."""
-    taken = 1 + sum(pl.col(n).is_not_null().cast(pl.Int64) for n in ("prediction", "heterogeneity"))
+    taken = 1 + pl.sum_horizontal(pl.col("prediction", "heterogeneity").is_not_null())
     above = int(rows.height > 0 and rows["heading"][0] != "")
     lines = above + rows.select(taken.sum()).item()
     return rows.with_columns(line=taken.cum_sum() - taken + above + 0.5), max(lines, 1)

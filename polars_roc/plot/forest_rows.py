@@ -32,8 +32,9 @@ _AXES = {_MEASURES[name]: RATIO for name in ("lr_positive", "lr_negative", "odds
 _AXES[YOUDEN] = YOUDEN
 _HEADINGS = {"marker_b": "comparison", "group_b": "comparison", "ci_method": "interval"}
 _HEADINGS |= {name: name for name in ("marker", "method", "measure", "term", "index", "case")}
-_NUMBERS = "n_cases n_controls tp fp fn tn p_value p_adjusted auc_validated".split()
-_POOL_NUMBERS = "weight i2 tau2 prediction_lower prediction_upper".split()
+_NUMBERS = ["n_cases", "n_controls", "tp", "fp", "fn", "tn"]
+_NUMBERS += ["p_value", "p_adjusted", "auc_validated"]
+_POOL_NUMBERS = ["weight", "i2", "tau2", "prediction_lower", "prediction_upper"]
 _DIGITS, _LONGEST_LABEL, _MOST_NOTES = 3, 48, 6
 
 
@@ -64,10 +65,10 @@ def forest_of(result: pl.DataFrame, color: Choice, facet: Choice, top: int) -> F
     named = [key for key in varying if key not in faceted]
     pairs = [key for key in ("marker_b", "group_b") if key in keys and key not in faceted]
     named = [key for key in pairs if key not in named] + named
-    fallback = [key for key in ("measure", "term", "marker") if key in keys] or keys
+    fallback: list[str] = [key for key in ("measure", "term", "marker") if key in keys] or keys
     named = named or fallback[:1]
     # What a colour says is also written, so that it survives printing in grey.
-    named += [k for k in asked.colored if k not in named + faceted and k not in keys + [value]]
+    named += [k for k in asked.colored if k not in (*named, *faceted, *keys, value)]
     # What all the rows share is said above them, unless an axis says it.
     unsaid = [*named, *faceted, "method", "index", "term", "measure", "pooled"]
     shared = [key for key in keys if key not in unsaid and nameless(frame, key).count()]
@@ -97,7 +98,8 @@ def forest_of(result: pl.DataFrame, color: Choice, facet: Choice, top: int) -> F
     if rows["auc_validated"].count():
         footnotes.append("\u25cb Validated AUC: what to expect on new subjects at this rank.")
     if rows["weight"].count():
-        footnotes.append("A square's area shows its weight. A diamond spans the pooled interval.")
+        diamond = " A diamond spans the pooled interval." * rows["pooled"].any()
+        footnotes.append("A square's area shows its weight." + diamond)
     # A number's label has its column's name already.
     worded = [key for key in named if not frame.schema[key].is_numeric()]
     heading = ", ".join(_HEADINGS.get(key, key) for key in named) if worded else ""
@@ -108,9 +110,9 @@ def forest_of(result: pl.DataFrame, color: Choice, facet: Choice, top: int) -> F
 
 def _keyed(frame: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     """The columns that say what a row is about, with pairs merged and measures in words."""
-    # A column of nulls comes back from a CSV file as text, and is no label for that.
     keys = keys_of(frame, ("method", "rank", "direction", "index", "term", *VALUES))
     first = min(frame.columns.index(name) for name in VALUES if name in frame.columns)
+    # A column of nulls comes back from a CSV file as text, which would pass for a label.
     empty = [own.name for own in frame[:, first:] if not own.count()]
     empty += ["at"] * ("index" in frame.columns)
     keys = [key for key in keys if key not in empty]
@@ -170,7 +172,7 @@ def _default_panels(frame: pl.DataFrame, varying: list[str], site: str | None) -
 
 def _labels(frame: pl.DataFrame, names: list[str]) -> pl.Series:
     """As `labels_of`, but numbers and durations are written as in a report."""
-    parts = {}
+    parts: dict[str, pl.Series] = {}
     for name in names:
         column = nameless(frame, name)
         if column.dtype.is_float() or column.dtype == pl.Duration:
@@ -213,7 +215,9 @@ def _first(rows: pl.DataFrame, top: int) -> tuple[pl.DataFrame, str | None]:
         return rows, None
     shown, whole = (own.height - own["pooled"].sum() or own.height for own in (kept, rows))
     text = f"The first {shown:,} of {whole:,} rows are shown."
-    if kept["panel"].n_unique() > 1:
+    if shown == 1:
+        text = f"Only the first of {whole:,} rows is shown."
+    elif kept["panel"].n_unique() > 1:
         text = f"Only {shown:,} of {whole:,} rows are shown: the first in each panel."
     if (hidden := rows["panel"].n_unique() - len(panels)) > 0:
         text += f" Panels left out: {hidden:,}."
