@@ -54,7 +54,8 @@ class Order:
         On such cells the error of the integration hardly depends on the parameters.
         """
         size, n, (a, b) = len(self.most) - 1, self.most[-1], theta.T[..., None]
-        shares = np.linspace(0, 1, max(2 * size, 200) + 1)[1:-1]
+        cells = max(2 * size, min(4 * size, 2000), 200)  # a small sample needs finer ones
+        shares = np.linspace(0, 1, cells + 1)[1:-1]
         edges = pooled_quantile(shares, a, b, np.array([[n / size]]))
         controls = (size - n) * np.diff(pad(PROBIT.cdf(edges), 0.0, 1.0))
         return controls, n * np.diff(pad(PROBIT.cdf(b * edges - a), 0.0, 1.0))
@@ -62,7 +63,7 @@ class Order:
     def _window(self, rank: int, cells: int) -> tuple[int, int]:
         """The cells outside which the next subjects are all but sure not to lie."""
         size = len(self.most) - 1
-        reach = 6 * np.sqrt(rank * (size - rank) / size) + _STRIDE + self.drift * size
+        reach = 6 * np.sqrt((rank + _STRIDE) * (size - rank) / size) + _STRIDE + self.drift * size
         low, high = (rank - reach) / size, (rank + _STRIDE + reach) / size
         return max(int(low * cells), 0), min(int(high * cells), cells)
 
@@ -95,7 +96,7 @@ class Order:
                 integral = added.cumsum(axis=2)
                 added *= 0.5
                 integral -= added
-        found: Array = total + np.log((integral + added)[0, :, -1] / _TOP)
+        found: Array = total + np.log((integral + added)[0, :, -1])
         return found
 
 
