@@ -35,23 +35,3 @@ def label_heights(x: Pixels, y: Pixels, column: float, height: float) -> Pixels:
     lengths = np.hypot((x - column)[:, None], y[:, None] - slots)
     dealt: Pixels = slots[linear_sum_assignment(lengths)[1]]
     return dealt
-
-
-def shortened(names: list[str], most: int) -> list[str]:
-    """Long names lose first the words that most of the others share."""
-    import re
-    from collections import Counter
-
-    split = [re.findall(r"[^\W_]+[\W_]*|[\W_]+", name) for name in names]
-    shared = Counter(word for words in split for word in {*words})
-    short = []
-    for name, words in zip(names, split):
-        kept = list(words)
-        for k in sorted(range(len(words)), key=lambda k: (-shared[words[k]], -k))[:-1]:
-            if len(name) > most:
-                kept[k] = "…"
-                name = re.sub("…+", "…", "".join(kept))
-        short.append(
-            name if len(name) <= most else name[: most // 2] + "…" + name[-most // 2 + 1 :]
-        )
-    return short

@@ -8,11 +8,11 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import nameless
-from polars_roc.plot.along import Along, choose_x
+from polars_roc.plot.along import Along, choose_x, is_censored
 from polars_roc.plot.data import collected, keys_of, labels_of, told_apart
 from polars_roc.plot.estimates import axis_title, estimate_tooltips, in_words, is_auc, with_limits
 from polars_roc.plot.layout import COLORS, Chart, Choice, Layout, guide, titled_axis
-from polars_roc.plot.panels import first_panels, footnoted, kept_apart
+from polars_roc.plot.panels import first_panels, kept_apart, panelled
 
 _MAKER = "roc.given(...).auc, .summary or .cutpoints"
 _RATES = {"auc", "sensitivity", "specificity", "youden", "ppv", "npv"}
@@ -73,21 +73,17 @@ def conditional_chart(
     layout = kept_apart(frame, keys, apart, color, facet)
     if color is None and facet is None and layout.colored:
         bands = Along(frame, x, about).banded and with_limits(frame, y)["lower"].is_not_null().any()
-        if layout.fields["series"].n_unique() > (_MOST_BANDS if bands else len(COLORS)):
-            graded = layout.fields["series"].dtype.is_float() and not bands
-            layout = layout if graded else Layout(frame, keys, False, layout.varying)
+        if layout.count > (_MOST_BANDS if bands else len(COLORS)) and (bands or not layout.graded):
+            layout = Layout(frame, keys, False, layout.varying)
     frame, notes = first_panels(frame, layout.faceted)
     layout = Layout(frame, keys, layout.colored, layout.faceted)
     along = Along(frame, x, about)
     rows = along.rows(layout, with_limits(frame, y))
 
-    name = axis_title(frame, y)
-    if is_auc(frame, y) and "time" in about[: about.index("marker") if "marker" in about else 0]:
-        name = "Time-dependent AUC"
+    name = "Time-dependent AUC" if is_auc(frame, y) and is_censored(about) else axis_title(frame, y)
     # An AUC is judged against both chance and perfection.
-    top: dict[str, Any] = {"domainMax": 1} if is_auc(frame, y) else {}
-    if top and (rows["upper"] > 1).any():
-        top = {}
+    capped = is_auc(frame, y) and not (rows["upper"] > 1 + 1e-9).any()
+    top: dict[str, Any] = {"domainMax": 1} if capped else {}
     up = {"scale": alt.Scale(zero=False, **top), **titled_axis(name, tickCount=6)}
     wide = along.width(width, rows["shift"].n_unique())
     layers = along.layers(layout, up, estimate_tooltips(), wide)
@@ -95,9 +91,9 @@ def conditional_chart(
         layers.insert(0, guide(y=0.5))
     shared = y in _RATES or (y == "estimate" and "index" not in layout.varying)
     own = units.replace("y", "") + ("" if shared else "y")
-    chart = layout.compose(layers, rows, wide, width * 2 // 3, own=own)
 
-    notes += _reversed(frame, [*layout.varying, x])
-    if absent := rows["estimate"].null_count():
-        notes.append(f"No estimate at {absent:,} of {rows.height:,} points.")
-    return footnoted(chart, notes)
+    notes += _reversed(frame.filter(rows["estimate"].is_not_null()), [*layout.varying, x])
+    notes += along.gaps(frame, layout, rows)
+    return panelled(
+        layout, layers, rows, (wide, width * 2 // 3), notes, own=own, shrink=wide == width
+    )

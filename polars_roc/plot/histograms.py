@@ -9,8 +9,8 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import nameless
 from polars_roc.plot.data import as_text, collected, keys_of
 from polars_roc.plot.estimates import axis_title, in_words
-from polars_roc.plot.layout import Chart, Choice, Layout, axis, titled_axis
-from polars_roc.plot.panels import MOST_PANELS, first_panels, footnoted, kept_apart
+from polars_roc.plot.layout import MOST_PANELS, Chart, Choice, Layout, axis, titled_axis
+from polars_roc.plot.panels import first_panels, kept_apart, panelled, patterned, tinted
 
 _MOST_OVERLAID = 4
 _KINDS = {
@@ -27,6 +27,7 @@ def _histogram(
     x: str,
     y: str,
     width: int,
+    notes: list[str],
 ) -> Chart:
     """Series in one panel share their bins, which cover `span` or else the panel's own range."""
     rows = layout.fields.with_columns(value=values.cast(pl.Float64)).filter(
@@ -45,12 +46,12 @@ def _histogram(
         detail="line:N",
     )
     layers = [
-        base.mark_area(interpolate="step-after", opacity=0.25).encode(**layout.color()),
-        base.mark_line(interpolate="step-after", strokeWidth=1.5).encode(
-            **layout.color(dashed=True)
-        ),
+        base.mark_area(interpolate="step-after", opacity=0.25).encode(**tinted(layout, alt.Fill)),
+        base.mark_line(interpolate="step-after", strokeWidth=1.5).encode(**patterned(layout)),
     ]
-    return layout.compose(layers, pl.concat(parts), width, width * 2 // 3, own="" if span else "xy")
+    return panelled(
+        layout, layers, pl.concat(parts), (width, width * 2 // 3), notes, own="" if span else "xy"
+    )
 
 
 def placements_chart(
@@ -86,13 +87,13 @@ def placements_chart(
     long = pl.concat(
         pl.DataFrame({"status": classes, "value": nameless(frame, name).cast(pl.Float64)})
         .filter(labels.is_not_null())
-        .sort("status")
         .with_columns(marker=pl.lit(name.removesuffix(kind)))
         for name in placed[:MOST_PANELS]
     ).drop_nulls("value")
     layout = Layout(long, ["marker", "status"], "status", None)
-    chart = _histogram(layout, long["value"], 20, (0, 1), _KINDS[kind], "Share of the class", width)
-    return footnoted(chart, notes)
+    return _histogram(
+        layout, long["value"], 20, (0, 1), _KINDS[kind], "Share of the class", width, notes
+    )
 
 
 def replicates_chart(
@@ -105,12 +106,11 @@ def replicates_chart(
     )
     keys = [*keys_of(frame, ["method"]), "method", "index"]
     layout = kept_apart(frame, keys, ["index"], color, facet)
-    crowded = layout.colored and layout.fields["series"].n_unique() > _MOST_OVERLAID
+    crowded = layout.count > _MOST_OVERLAID
     if color is None and facet is None and crowded:
         layout = Layout(frame, keys, False, layout.varying)
     frame, notes = first_panels(frame, layout.faceted)
     layout, x = Layout(frame, keys, layout.colored, layout.faceted), axis_title(frame, "estimate")
     if failed := frame["estimate"].null_count():
         notes.append(f"Not drawn: {failed:,} of {frame.height:,} replicates, with no estimate.")
-    chart = _histogram(layout, frame["estimate"], 30, None, x, "Share of replicates", width)
-    return footnoted(chart, notes)
+    return _histogram(layout, frame["estimate"], 30, None, x, "Share of replicates", width, notes)

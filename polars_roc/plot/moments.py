@@ -8,7 +8,7 @@ from polars_roc.engine.columns import nameless
 from polars_roc.plot.along import Along, choose_x
 from polars_roc.plot.data import as_text, collected, keys_of, told_apart
 from polars_roc.plot.layout import Chart, Choice, Layout, titled_axis
-from polars_roc.plot.panels import first_panels, footnoted, kept_apart
+from polars_roc.plot.panels import first_panels, kept_apart, panelled
 
 _MAKER = "roc.given(...).moments"
 
@@ -21,6 +21,7 @@ def moments_chart(
     # The status follows the covariates, which may be Boolean too.
     status = next((key for key in reversed(about) if frame.schema[key] == pl.Boolean), None)
     if status is None:
+        # The columns of an empty CSV file have no types.
         if frame.height:
             raise RocError(f"plot.moments needs the Boolean status column that {_MAKER} gives.")
         status = about[-1]
@@ -28,9 +29,6 @@ def moments_chart(
     x = choose_x(frame, x, about, "moments", _MAKER)
     classes = as_text(nameless(frame, status)).replace({"true": "Cases", "false": "Controls"})
     frame = frame.with_columns(classes.alias(status))
-    frame = frame[
-        classes.to_frame("class").select(pl.arg_sort_by("class", maintain_order=True)).to_series()
-    ]
     frame, keys = told_apart(frame, [*(key for key in about if key != x), status], x)
 
     layout = kept_apart(frame, keys, ["marker"], status, facet)
@@ -53,7 +51,7 @@ def moments_chart(
     layers = along.layers(layout, up, tooltips, wide)
     # In long data the groups may be markers too, so panels that were asked for scale themselves.
     own = "y" if several or facet is not None else ""
-    chart = layout.compose(layers, rows, wide, width * 2 // 3, own=own)
-    if absent := rows["estimate"].null_count():
-        notes.append(f"No estimate at {absent:,} of {rows.height:,} points.")
-    return footnoted(chart, notes)
+    notes += along.gaps(frame, layout, rows)
+    return panelled(
+        layout, layers, rows, (wide, width * 2 // 3), notes, own=own, shrink=wide == width
+    )

@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 
 from polars_roc import _checks as check
-from polars_roc.plot.callouts import LINE_PIXELS, label_heights, shortened, text_pixels
+from polars_roc.plot.callouts import LINE_PIXELS, label_heights, text_pixels
 from polars_roc.plot.data import collected, keys_of, labels_of
 from polars_roc.plot.layout import COLORS, Chart, Choice, Layout, axis, guide
-from polars_roc.plot.panels import footnoted
+from polars_roc.plot.panels import panelled
+from polars_roc.plot.shorten import shortened
 
 _ALL_UP_TO = 2500  # with more markers, those that would share a pixel share a point
 _SMALLEST_P = 1e-308
@@ -36,8 +37,8 @@ def _named(rows: pl.DataFrame, top: int) -> pl.DataFrame:
     """Add a `label` to the best markers of each panel."""
     best = pl.int_range(pl.len()).over("place") < top
     names = rows.filter(best)["name"].unique(maintain_order=True).to_list()
-    short = shortened([" ".join(name.splitlines()) for name in names], _LONGEST_NAME)
-    label = pl.col("name").replace_strict(names, short, default=None, return_dtype=pl.String)
+    short = shortened(names, _LONGEST_NAME)
+    label = pl.col("name").replace_strict(short, default=None, return_dtype=pl.String)
     return rows.with_columns(label=pl.when(best).then(label))
 
 
@@ -55,7 +56,8 @@ class _Frame:
         self.width = max(width, int(width / 2 + left + right))
         longest = max(named.group_by("place", _LEFT).len()["len"], default=0)
         self.height = max(height, LINE_PIXELS * (longest + 1))
-        self.reach = max(float(np.abs(rows["auc"].to_numpy() - 0.5).max(initial=0)), 0.01)
+        furthest = np.abs(rows["auc"].to_numpy() - 0.5).max(initial=0)
+        self.reach = next((r for r in (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4) if r >= furthest), 0.5)
         self.pixel = 2 * self.reach / (self.width - left - right)
         self.span = [0.5 - self.reach - left * self.pixel, 0.5 + self.reach + right * self.pixel]
         # Room above the highest point lets half of its neighbours' names stand above it.
@@ -64,10 +66,10 @@ class _Frame:
 
     def ticks(self) -> list[float]:
         """Round AUCs, which stop short of the margins."""
-        step = next((s for s in (0.005, 0.01, 0.02, 0.05, 0.1, 0.25) if s / self.pixel >= 42), 0.5)
-        count = int(min(self.reach + _EDGE_PIXELS * self.pixel, 0.5) / step + 1e-9)
-        if self.reach > 0.45:
-            count = round(0.5 / step)
+        steps = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.25)
+        even = [s for s in steps if round(self.reach / s, 6).is_integer()]
+        step = next((s for s in even if s / self.pixel >= 32), self.reach)
+        count = round(self.reach / step)
         return [round(0.5 + step * k, 3) for k in range(-count, count + 1)]
 
     def placed(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -92,7 +94,7 @@ def _layers(frame: _Frame, verdicts: list[str]) -> list[alt.Chart]:
         "axis": axis(values=frame.ticks(), format=".3~f", grid=False),
     }
     y: dict[str, Any] = {
-        "title": "\u2212log\u2081\u2080 p-value",
+        "title": "\u2212log10(p-value)",
         "scale": alt.Scale(domain=[0, frame.ceiling], nice=False),
         "axis": axis(tickCount=6, grid=False),
     }
@@ -172,22 +174,20 @@ def volcano_chart(
             order="rank",
         )
     )
-    place = pl.int_range(pl.len()).min().over("panel") if layout.faceted else pl.lit(0)
-    rows = rows.with_columns(place=place).sort("place", "order", nulls_last=True)
+    place = pl.col("place").min().over("panel") if layout.faceted else pl.lit(0)
+    rows = rows.with_row_index("place").with_columns(place=place)
+    rows = rows.sort("place", "order", nulls_last=True, maintain_order=True)
     rows = _thinned(_named(rows, top))
 
     panels = rows["place"].n_unique()
     wide = width * 3 // 4 if panels > 2 else width
     frame = _Frame(rows, wide, wide * 3 // 4 if panels < 2 else width // 2)
     rows = frame.placed(rows).drop("place", "order")
-    chart = layout.compose(_layers(frame, [found, others]), rows, frame.width, frame.height)
-    if isinstance(chart, alt.FacetChart):
-        # The names were placed for this size, so panels must not shrink.
-        chart.spec.width, chart.spec.height = frame.width, frame.height
-        chart = chart.resolve_axis(x="independent")
     notes = []
     if rows["underflow"].any():
         notes.append("Triangles: p-values below 1e\u2212308, drawn at that limit.")
     if absent := whole.height - result.height:
         notes.append(f"Not drawn: {absent:,} of {whole.height:,} rows, with no AUC or no p-value.")
-    return footnoted(chart, notes)
+    # The names were placed for this size, so the panels must not shrink.
+    layers, size = _layers(frame, [found, others]), (frame.width, frame.height)
+    return panelled(layout, layers, rows, size, notes, shrink=False)
