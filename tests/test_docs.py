@@ -13,6 +13,7 @@ from helpers import PANCREAS, ROOT
 import polars_roc as roc
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+REFRESH = runpy.run_path(str(ROOT / "docs/refresh.py"))
 WITH_CODE = [page for page in PAGES if "```python" in page.read_text("utf-8")]
 
 
@@ -22,10 +23,10 @@ def _scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
-def test_code_blocks_run(page, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    (tmp_path / "page.py").write_text("\n".join(blocks), "utf-8")
-    assert "roc" in runpy.run_path(str(tmp_path / "page.py"))
+def test_code_blocks_run_and_their_outputs_are_fresh(page, tmp_path):
+    text = page.read_text("utf-8")
+    assert REFRESH["with_outputs"](text) == text, "Run python docs/refresh.py"
+    assert [name for name in REFRESH["pictures"](text) if not (tmp_path / name).exists()] == []
 
 
 def test_equivalent_calls_run():
