@@ -47,8 +47,8 @@ def _by_sorting(numbers: list[tuple[Array, int, int]], height: int) -> tuple[Arr
 
     def starts(part: slice) -> Array:
         codes = packed[part.start : part.stop + 1] >> bits
-        result: Array = np.flatnonzero(codes[1:] != codes[:-1]) + part.start + 1
-        return result
+        changes: Array = np.flatnonzero(codes[1:] != codes[:-1]) + part.start + 1
+        return changes
 
     in_chunks(pack, height)
     sort_rows(packed[None])

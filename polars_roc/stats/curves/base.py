@@ -30,8 +30,8 @@ def _integral(function: Callable[[Array], Array], limit: float) -> Array:
     deviates = np.linspace(-7, 7, 281)
     weights = np.exp(-(deviates**2) / 2)
     values = function(limit * scipy.special.ndtr(deviates)[None])
-    result: Array = limit * (values * weights).sum(axis=1) / weights.sum()
-    return result
+    area: Array = limit * (values * weights).sum(axis=1) / weights.sum()
+    return area
 
 
 class Curves(ABC):

@@ -51,8 +51,8 @@ class AverageFits(Fits):
         least = 0 if self.plan.pairwise else 1
         sizes = np.array([((own >= least) * weights).sum(axis=-1) for own in status])
         sizes = np.ones(sizes.shape) if self.plan.average == "macro" else sizes
-        result: Array = sizes / sizes.sum(axis=0)
-        return result
+        shares: Array = sizes / sizes.sum(axis=0)
+        return shares
 
     @cached
     def _weights(self) -> Array:
@@ -176,8 +176,8 @@ class AverageFits(Fits):
             influence = influence + moved / (
                 np.sqrt(np.maximum(self._weights, 1)) if self.plan.counted else 1
             )
-        result: Array = np.sqrt((influence**2).sum(axis=1))
-        return result
+        errors: Array = np.sqrt((influence**2).sum(axis=1))
+        return errors
 
     def _floor(self, read: Readout, estimate: Array, se: Array) -> Bounds:
         """The score interval, for the sizes that the average is as good as."""
@@ -242,5 +242,5 @@ class AverageFits(Fits):
 
 def _mean(shares: Array, values: Array) -> Array:
     """Over the first axis. A class that counts for nothing may lack a value."""
-    result: Array = np.where(shares == 0, 0, shares * values).sum(axis=0)
-    return result
+    mean: Array = np.where(shares == 0, 0, shares * values).sum(axis=0)
+    return mean

@@ -98,10 +98,10 @@ class RankedFits(Fits):
         def of_class(which: int) -> Array:
             own = self.components[:, self.batch.status[0] == which]
             size, other, sums = own.shape[1], self.sizes[1 - which][0], own.sum(axis=1)
-            result: Array = (size * (own @ own.T) - np.outer(sums, sums)) / (
+            covariance: Array = (size * (own @ own.T) - np.outer(sums, sums)) / (
                 size * size * (size - 1.0) * other * other
             )
-            return result
+            return covariance
 
         return of_class(0), of_class(1)
 

@@ -111,8 +111,8 @@ class WeightedFits(RankedFits):
         # DeLong's variance divides by one less than the class size, for which Kish's stands in.
         size = self._power_sums[0] ** 2 / self._power_sums[1]
         m, n = np.where(size > 1 + 1e-9, np.sqrt(size / (size - 1)), 0)[..., None]
-        result: Array = terms * np.where(is_case, n, m)
-        return result
+        scaled: Array = terms * np.where(is_case, n, m)
+        return scaled
 
     def _moments_of(self, influence: Array) -> AucMoments:
         m, n = self.effective_sizes
@@ -137,8 +137,8 @@ class WeightedFits(RankedFits):
 
     def prevalence(self) -> Array:
         controls, cases = self.block.totals
-        result: Array = cases / (controls + cases)
-        return result
+        share: Array = cases / (controls + cases)
+        return share
 
     def p_values(self, interval: Interval, limits: Limits) -> Array:
         if interval.clustered:

@@ -57,11 +57,11 @@ def tie_pattern(block: SortedBlock) -> Ties:
 def tied_share(block: SortedBlock) -> Array:
     """The share of the variance under the null that ties take away, in a block with weights."""
     start, weight = _weights_of_values(block)
-    result: Array = (
+    share: Array = (
         np.bincount(start // block.width, weight**3 * block.tied[start + 1], block.rows)
         / np.add(*block.totals) ** 3
     )
-    return result
+    return share
 
 
 def component_variance(squares: Array, total: Array, size: Array, other: Array) -> Array:

@@ -109,8 +109,8 @@ class SortedBlock:
     @cached
     def starts(self) -> Array:
         """The first position of each row, and the end of the block."""
-        result: Array = np.arange(self.rows + 1) * self.width
-        return result
+        starts: Array = np.arange(self.rows + 1) * self.width
+        return starts
 
     @cached
     def missing(self) -> Array:

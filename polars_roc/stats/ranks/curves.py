@@ -58,10 +58,9 @@ class BlockCurves(Curves):
         m = block.totals[0][:, None]
 
         def beyond(below: Array) -> Array:
-            share = self._arranged(below) * -self._sign[:, None] + m * higher
+            share: Array = self._arranged(below) * -self._sign[:, None] + m * higher
             share /= m
-            result: Array = share
-            return result
+            return share
 
         reached = beyond(block.controls_reached)
         if block.controls_passed is block.controls_reached:
@@ -110,8 +109,8 @@ class BlockCurves(Curves):
     def _mean(self, of_cases: Array) -> Array:
         """Over each row's cases, from values that are arranged like the placements."""
         if self._case_weights is not None:
-            result: Array = dot_rows(of_cases, self._case_weights) / self._case_weights.sum(axis=1)
-            return result
+            mean: Array = dot_rows(of_cases, self._case_weights) / self._case_weights.sum(axis=1)
+            return mean
         n = np.diff(self._block.first_case)
         if n.min() < of_cases.shape[1]:
             of_cases = of_cases[np.arange(of_cases.shape[1]) < n[:, None]]
@@ -131,8 +130,8 @@ class BlockCurves(Curves):
         # The point may lie part of the way along a block of ties.
         bottom, top = steps.tpr_at(start), steps.tpr_at(fpr)
         fpr = np.where(top > bottom, start + (fpr - start) * (tpr - bottom) / (top - bottom), fpr)
-        result: Array = tpr * (1 - fpr[:, 0]) + self._mean(area_within(fpr, low, high))
-        return result
+        area: Array = tpr * (1 - fpr[:, 0]) + self._mean(area_within(fpr, low, high))
+        return area
 
     def average_precision(self) -> Array:
         block, (controls, cases) = self._block, self._block.totals
@@ -169,7 +168,7 @@ class BlockCurves(Curves):
                 True if self._weights is None else self._weights
             )
             found = [((oriented >= least[:, None]) * own).sum(axis=1) for least in threshold.T]
-            result: Array = np.column_stack(found) / own.sum(axis=1, keepdims=True)
-            return result
+            rates: Array = np.column_stack(found) / own.sum(axis=1, keepdims=True)
+            return rates
 
         return rate(0), rate(1)

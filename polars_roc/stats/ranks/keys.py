@@ -88,12 +88,11 @@ def values_of(keys: Array) -> Array:
     """The values behind `exact_keys`, times their sign."""
     level = keys >> 1
     magnitude = np.abs(level)
-    values = magnitude.view(np.float64) * _HUGE
+    values: Array = magnitude.view(np.float64) * _HUGE
     if magnitude.max(initial=0) >= _INFINITE >> 1:
         values[magnitude >= _INFINITE >> 1] = np.inf
     values.view(np.int64)[...] |= level & ~_LARGEST
-    result: Array = values
-    return result
+    return values
 
 
 def indexed_keys(values: Array, status: Array, sign: Array) -> Keys:

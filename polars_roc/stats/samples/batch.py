@@ -74,8 +74,8 @@ class Batch:
 
     @property
     def complete(self) -> Array:
-        result: Array = self.known & (self.values == self.values)
-        return result
+        usable: Array = self.known & (self.values == self.values)
+        return usable
 
     def follow_up_notes(self) -> Array | None:
         if "time" not in self.extras:

@@ -22,12 +22,11 @@ class Contrast(NamedTuple):
     time: float | None = None
 
     def status(self, codes: Array, time: Array | None) -> Array:
-        status = (codes == self.case).astype(np.int8)
+        status: Array = (codes == self.case).astype(np.int8)
         if self.control is not None:
             status[(codes != self.case) & (codes != self.control)] = LEFT_OUT
         if time is not None:
             status[codes == NO_EVENT] = CENSORED
             status[time > self.time] = 0
         np.copyto(status, codes, where=codes < 0, casting="unsafe")
-        result: Array = status
-        return result
+        return status
