@@ -36,3 +36,11 @@ def test_the_interval_names_of_rocmodels(method, alias, name):
         PANCREAS.roc.auc("status", "ca125", method=method, ci=ci) for ci in (alias, name)
     )
     assert_frame_equal(found, expected)
+
+
+def test_the_default_limits_of_b_are_symmetric_in_its_log_in_small_samples():
+    small = PANCREAS.gather_every(3)
+    for df, ci, on_log in (small, "auto", True), (small, "mle", False), (PANCREAS, "auto", False):
+        b = df.roc.fit("status", "ca125", "rank_mle", ci=ci).row(1, named=True)
+        middle = (b["lower"] * b["upper"]) ** 0.5 if on_log else (b["lower"] + b["upper"]) / 2
+        assert middle == pytest.approx(b["estimate"])

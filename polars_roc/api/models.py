@@ -1,5 +1,7 @@
 """The verbs that show or test a fitted model."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
@@ -27,7 +29,7 @@ class ModelVerbs(Namespace[FrameT]):
         seed: int | None = 0,
         adjust: IntoModel | None = None,
     ) -> FrameT:
-        """The parameters or bandwidths of a method that has some, one row each.
+        """The terms of a method that has some: its parameters or bandwidths.
 
         Parameters
         ----------
@@ -37,10 +39,14 @@ class ModelVerbs(Namespace[FrameT]):
         Returns
         -------
         DataFrame or LazyFrame
-            `term` names the parameter. `estimate` is its value, `se` its standard error, and
-            `lower` and `upper` the limits of its interval. `covariance`, if asked for, is a list
-            in the order of the terms. It comes from the same likelihood, replicates or draws as
-            `se`, and is null where `se` is.
+            A row for each term of each `marker` and `method`.
+
+            - `term`, `estimate`, `se`: its name, value and standard error.
+            - `lower`, `upper`: its interval.
+            - `covariance`: if asked for, a list in the order of the terms. It comes from the same
+              likelihood, replicates or draws as `se`, and is null where `se` is.
+            - `n_cases`, `n_controls`, `n_dropped`: the subjects used, and those left out.
+            - `note`: why a number is missing, or should be read with care.
 
         Examples
         --------
@@ -78,7 +84,7 @@ class ModelVerbs(Namespace[FrameT]):
         Returns
         -------
         DataFrame or LazyFrame
-            A row for each distinct `value` of the marker, ascending. `transformed` is that value
+            A row for each `method` and distinct `value`, ascending. `transformed` is that value
             on the scale where the controls are standard normal. It rises with `value` in either
             direction. A marker that cannot be fitted has one row of nulls, with a `note`.
 
@@ -108,11 +114,29 @@ class ModelVerbs(Namespace[FrameT]):
         level: float = 0.95,
         seed: int | None = 0,
     ) -> FrameT:
-        """Test whether some monotone transformation makes both classes normal.
+        """Test whether some rising transformation makes both classes normal.
 
-        `"simulated"` draws from the fitted rank likelihood model. `"uncentred"` is the test as Gu,
-        Ghosal and Roy (2008) print it, which has almost no power, and `"centred"` its repair.
+        Parameters
+        ----------
+        calibration
+            `"simulated"` draws from the fitted rank likelihood model. `"uncentred"` is the test as
+            Gu, Ghosal and Roy (2008) print it, which has almost no power, and `"centred"` its repair.
+        draws
+            How many samples the p-value rests on.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each `marker`.
+
+            - `statistic`: the largest gap between the empirical curve and a binormal one.
+            - `critical_value`: the gap beyond which the test rejects, at `level`.
+            - `p_value`: small if the binormal model does not fit.
+            - `n_cases`, `n_controls`, `n_dropped`: the subjects used, and those left out.
+            - `note`: why a number is missing, or should be read with care.
+
+        Examples
+        --------
         >>> roc.datasets.pancreas().roc.test_binormal("status", "ca199")["p_value"][0] > 0.05
         True
         """

@@ -19,9 +19,16 @@ class Method:
 class Empirical(Method):
     """The distribution of the cases' placement values among the controls.
 
-    `reference="normal"` places cases in a normal distribution with the controls' mean and
-    standard deviation. `ties="strict"` gives a case no credit for controls that equal it.
+    Parameters
+    ----------
+    reference
+        `"normal"` places cases in a normal distribution with the controls' mean and standard
+        deviation.
+    ties
+        `"strict"` gives a case no credit for controls that equal it.
 
+    Examples
+    --------
     >>> method = roc.Empirical(ties="strict")
     >>> round(roc.datasets.pancreas().roc.auc("status", "ca125", method=method)["auc"][0], 6)
     0.704139
@@ -39,10 +46,17 @@ class Empirical(Method):
 class Kernel(Method):
     """A kernel estimate of each class's distribution.
 
-    `bandwidth` is `"silverman"`, `"ucv"` (unbiased cross-validation), a number, or a
-    (controls, cases) pair. It is the Gaussian kernel's standard deviation and the biweight's
-    half-width. Bootstrap replicates keep the bandwidths of the original data.
+    Parameters
+    ----------
+    kernel
+        `"gaussian"` or `"biweight"`.
+    bandwidth
+        `"silverman"`, `"ucv"` (unbiased cross-validation), a number, or a (controls, cases)
+        pair. It is the Gaussian kernel's standard deviation and the biweight's half-width.
+        Bootstrap replicates keep the bandwidths of the original data.
 
+    Examples
+    --------
     >>> method = roc.Kernel("biweight", bandwidth=(5, 10))
     >>> roc.datasets.pancreas().roc.auc("status", "ca125", method=method)["method"][0]
     'kernel(kernel=biweight, bandwidth=(5.0, 10.0))'
@@ -61,9 +75,14 @@ class Kernel(Method):
 class Binormal(Method):
     """A normal distribution for each class, by maximum likelihood.
 
-    `transform` first applies one power, chosen by maximum likelihood, to both classes:
-    `"box_cox"` for values above zero, `"yeo_johnson"` for any values.
+    Parameters
+    ----------
+    transform
+        First apply one power, chosen by maximum likelihood, to both classes: `"box_cox"` for
+        values above zero, or `"yeo_johnson"` for any values.
 
+    Examples
+    --------
     >>> method = roc.Binormal(transform="box_cox")
     >>> roc.datasets.pancreas().roc.fit("status", "ca199", method=method)["term"].to_list()
     ['a', 'b', 'lambda']
@@ -79,9 +98,19 @@ class Binormal(Method):
 class RocGlm(Method):
     """The curve g(a + b g^-1(fpr)), fitted by binary regression on the cases' placements.
 
-    The fit uses `points` equally spaced false positive rates inside `interval`, and strict
-    placements in the `reference` distribution of the controls.
+    Parameters
+    ----------
+    link
+        `"probit"` for a binormal curve, or `"logit"`.
+    reference
+        The controls' distribution, `"empirical"` or `"normal"`. Ties earn no credit.
+    interval
+        The range of false positive rates to fit.
+    points
+        How many equally spaced rates inside that range are used.
 
+    Examples
+    --------
     >>> method = roc.RocGlm(link="logit")
     >>> fit = roc.datasets.pancreas().roc.fit("status", "ca199", method=method, ci=None)
     >>> fit["estimate"].round(3).to_list()
@@ -104,10 +133,15 @@ class RocGlm(Method):
 class RankMle(Method):
     """The binormal curve by maximum likelihood from the ranks alone (Zhou and Lin 2008).
 
-    Neighbouring values of one class form a run. With `categories`, the runs are first merged into
-    at most that many categories: the lowest and the highest run stay as they are, and the others
-    are shared out evenly, in order. With 20 this is `"metz"` (Metz, Herman and Shen 1998).
+    Parameters
+    ----------
+    categories
+        Neighbouring values of one class form a run. If given, the runs are first merged into at
+        most this many categories: the lowest and the highest stay as they are, and the others
+        are shared out evenly. With 20 this is `"metz"` (Metz, Herman and Shen 1998).
 
+    Examples
+    --------
     >>> method = roc.RankMle(categories=20)
     >>> roc.datasets.pancreas().roc.auc("status", "ca199", method=method)["method"][0]
     'metz'
@@ -124,8 +158,13 @@ class RankMle(Method):
 class BayesianBootstrap(Method):
     """The empirical curve under Dirichlet(1, ..., 1) weights on each class, averaged over draws.
 
-    Each draw's curve is integrated exactly, ties counting half.
+    Parameters
+    ----------
+    draws
+        The number of draws. Each one's curve is integrated exactly, ties counting half.
 
+    Examples
+    --------
     >>> method = roc.BayesianBootstrap(draws=4000)
     >>> round(roc.datasets.pancreas().roc.auc("status", "ca199", method=method)["auc"][0], 2)
     0.86
@@ -141,9 +180,18 @@ class BayesianBootstrap(Method):
 class BayesBiweibull(Method):
     """Weibull distributions with a common shape, and priors on the shape and both scales.
 
-    `shape_prior` is the (shape, rate) of a gamma prior. `scale_prior` is the (a, b) of an
-    inverse-gamma prior on scale ** shape, for the marker divided by its geometric mean.
+    Parameters
+    ----------
+    draws
+        The number of posterior draws.
+    shape_prior
+        The (shape, rate) of a gamma prior.
+    scale_prior
+        The (a, b) of an inverse-gamma prior on scale ** shape, for the marker divided by its
+        geometric mean.
 
+    Examples
+    --------
     >>> method = roc.BayesBiweibull(shape_prior=(2, 2))
     >>> round(roc.datasets.pancreas().roc.auc("status", "ca199", method=method)["auc"][0], 2)
     0.91
@@ -161,12 +209,25 @@ class BayesBiweibull(Method):
 
 @dataclass(frozen=True)
 class DirichletMixture(Method):
-    """A mixture of up to `components` normal distributions for each class.
+    """A mixture of normal distributions for each class.
 
-    `draws` are kept in all, from four chains that each discard `burn_in` sweeps. The priors
-    apply to each class standardised by its median and min(sd, IQR / 1.34): `mean_prior` is the
-    (mean, variance) of a normal, and the other two are the (shape, rate) of a gamma.
+    The priors apply to each class standardised by its median and min(sd, IQR / 1.34).
 
+    Parameters
+    ----------
+    components
+        The most components in a mixture.
+    draws
+        How many draws are kept in all, from four chains.
+    burn_in
+        How many sweeps each chain discards.
+    mean_prior
+        The (mean, variance) of a normal prior on a component's mean.
+    precision_prior, concentration_prior
+        The (shape, rate) of a gamma prior.
+
+    Examples
+    --------
     >>> method = roc.DirichletMixture(components=5, draws=400, burn_in=100)
     >>> roc.datasets.pancreas().roc.auc("status", "ca125", method=method)["ci_method"][0]
     'posterior'

@@ -183,6 +183,7 @@ class Thresholds(Readout):
 @dataclass(frozen=True)
 class Terms(Readout):
     names: tuple[str, ...]
+    positive: tuple[str, ...] = ()  # terms that, like scales and shapes, get limits on their log
 
     def __call__(self, curves: Curves) -> Array:
         terms = curves.terms()
@@ -190,5 +191,8 @@ class Terms(Readout):
 
     @property
     def bounds(self) -> Array:
-        positive = [name.startswith(("delta", "scale", "sd", "shape")) for name in self.names]
+        positive = [
+            name.startswith(("delta", "scale", "sd", "shape")) or name in self.positive
+            for name in self.names
+        ]
         return np.array([np.where(positive, 0, -np.inf), np.full(len(positive), np.inf)])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polars_roc.options import methods
+from polars_roc.options.methods import RankMle
 from polars_roc.stats.arrays import Array, pad, pick
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.linked import PROBIT
@@ -89,7 +89,7 @@ class RankFit:
 
 
 @dataclass(frozen=True)
-class RankMleEstimator(methods.RankMle, Estimator):
+class RankMleEstimator(RankMle, Estimator):
     name = "rank_mle"
     intervals = ("mle", "bootstrap")
     failure = "the rank likelihood has no maximum: the classes overlap too little"
@@ -121,6 +121,3 @@ class RankMleEstimator(methods.RankMle, Estimator):
     @property
     def label(self) -> str:
         return "metz" if self.categories == METZ_CATEGORIES else super().label
-
-
-RankMle = RankMleEstimator  # the name that the test of binormality imports

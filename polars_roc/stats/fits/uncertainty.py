@@ -10,7 +10,7 @@ from polars_roc.options.bootstrap import Bootstrap
 from polars_roc.stats.arrays import Array, critical_z
 from polars_roc.stats.covariates.base import NoCovariates
 from polars_roc.stats.curves.cutpoints import Cutpoint, Rule
-from polars_roc.stats.curves.readouts import Readout
+from polars_roc.stats.curves.readouts import Readout, Terms
 from polars_roc.stats.estimators.empirical import EmpiricalEstimator
 from polars_roc.stats.fits.curve_fit import CurveFit
 from polars_roc.stats.intervals import delong
@@ -160,8 +160,10 @@ def _basis(fit: CurveFit, data: Weighted, point: int, interval: Interval, level:
 
 def _closed_form(fit: CurveFit, read: Readout, interval: Interval, level: float) -> Limits:
     if interval.name in BY_LIKELIHOOD:
-        limits = delta_limits(fit.likelihood, read, critical_z(level), interval.name)
         basis = _basis(fit, fit.data, 0, interval, level)
+        if isinstance(read, Terms) and interval.default and min(basis.sizes) < _SMALL_CLASS:
+            read = replace(read, positive=("b",))  # a ratio of spreads is skewed in small samples
+        limits = delta_limits(fit.likelihood, read, critical_z(level), interval.name)
         return safeguarded(limits, read, fit.estimate(read), None, basis)
     if interval.name == "empirical_likelihood":
         variance = standard_error("delong", fit.moments) ** 2

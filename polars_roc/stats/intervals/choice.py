@@ -143,5 +143,6 @@ class Offer:
             raise RocError(
                 f"parametric=True has no model to draw from for {where}. Use the ordinary "
                 "bootstrap. The parametric one serves 'binormal', 'biweibull', 'bigamma', "
-                "'lehmann', 'roc_glm' and 'rank_mle', without pairing, covariates or weights."
+                "'lehmann', 'roc_glm', 'pepe_cai' and the rank likelihoods, without pairing, "
+                "covariates or weights."
             )

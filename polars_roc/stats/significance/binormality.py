@@ -15,7 +15,7 @@ from polars_roc.stats.curves.placed import PlacedCurves
 from polars_roc.stats.curves.readouts import AUC
 from polars_roc.stats.estimators.kernel_bandwidth import silverman
 from polars_roc.stats.estimators.kernel_sums import SHAPES, smoothed_above
-from polars_roc.stats.estimators.rank_mle import RankMle
+from polars_roc.stats.estimators.rank_mle import RankMleEstimator
 from polars_roc.stats.fits.curve_fit import CurveFit
 from polars_roc.stats.resampling.design import Design, Stream
 from polars_roc.stats.samples.classes import CasesAndControls
@@ -39,13 +39,13 @@ def _empirical(data: Weighted) -> Array:
 
 
 def _rank_gaps(data: Weighted) -> Array:
-    gaps: Array = _empirical(data) - RankMle().fit(data).height(_FPR)
+    gaps: Array = _empirical(data) - RankMleEstimator().fit(data).height(_FPR)
     return gaps
 
 
 def _simulated(sample: CasesAndControls, plan: Plan, draws: int) -> tuple[Array, Array]:
     """Fit by rank likelihood, and simulate from that fit with the data's own ties."""
-    fit = CurveFit(sample, RankMle(), plan)
+    fit = CurveFit(sample, RankMleEstimator(), plan)
     if np.isnan(fit.estimate(AUC)[0]):
         raise UnestimableError(fit.note(failed=True))
     return _rank_gaps(fit.data), fit.simulated(_rank_gaps, _FPR.size, draws)
