@@ -194,6 +194,13 @@ def test_bad_data_get_nulls_and_a_note(model):
     assert empty["term"].to_list() == ["a", "b", "site[1]", "site[2]"] * 2
     assert empty["estimate"].is_null().to_list() == [False] * 7 + [True]
     assert "level" in empty["note"][7]
+    # Cases at a level without controls are left out, and change nothing.
+    others = df.filter(pl.col("site") != "2")
+    lonely = fit(df.filter((pl.col("site") != "2") | (pl.col("y") == 1)), "site", model=model)
+    np.testing.assert_allclose(
+        lonely["estimate"][:3], fit(others, "site", model=model)["estimate"], atol=1e-6
+    )
+    assert fit(df.with_columns(x=1.0), "site", model=model)["note"][0] == "the marker is constant"
     assert (
         fit(DF.with_columns(x=pl.when(pl.col("y") == 0).then("x")), model=model, ci=FEW)["note"][0]
         == "no cases"

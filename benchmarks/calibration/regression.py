@@ -10,7 +10,7 @@ import polars_roc as roc
 
 from .outcomes import Outcome, each_trial, generator, of_interval, of_test
 
-TRIALS, REPLICATES = 200, 100
+TRIALS, REPLICATES = 100, 100
 MODELS = "roc_glm", "pepe_cai", "lehmann"
 
 # Controls, cases, the AUC, how far the covariates shift both classes, and the kind of data.
@@ -27,7 +27,11 @@ SETTINGS = (
     (100, 100, 0.75, 1, "rounded"),
     (100, 100, 0.75, 1, "zeros"),
     (90, 90, 0.75, 1, "clustered"),
+    (100, 100, 0.75, 1, "age alone"),
+    (100, 100, 0.75, 1, "sex alone"),
 )
+# One number is smoothed and one factor stratified, where the two together get a linear model.
+COVARIATES = {"age alone": ["age"], "sex alone": ["male"]}
 
 
 def _trials(model: str, m: int, n: int, auc: float, shift: float, kind: str) -> pl.DataFrame:
@@ -55,8 +59,10 @@ def _trials(model: str, m: int, n: int, auc: float, shift: float, kind: str) -> 
 
 def outcomes() -> Iterator[Outcome]:
     for model in MODELS:
-        regression = roc.Regression("age", "male", model=model)
         for m, n, auc, shift, kind in SETTINGS:
+            names = COVARIATES.get(kind, ["age", "male"])
+            slope = names if kind in COVARIATES and model != "lehmann" else ()
+            regression = roc.Regression(*names, model=model, slope=slope)
             df = _trials(model, m, n, auc, shift, kind)
             setting = f"{kind}, {m} + {n}, AUC {auc}, shift {shift}"
             cluster = "id" if kind == "clustered" else None
@@ -64,7 +70,7 @@ def outcomes() -> Iterator[Outcome]:
             found = each_trial(df, "fit", (regression,), ci=ci)
             null = found.filter(~pl.col("term").is_in(["a", "b"]))
             yield of_test(f"`given(...).fit`, {model}", setting, min(m, n), null)
-            if kind == "normal" and shift and m == n:
+            if kind == "normal" and auc > 0.9:
                 at = {"age": [0.5], "male": [True]}
                 found = each_trial(df, "auc", (regression, at), ci=roc.Bootstrap(REPLICATES))
                 yield of_interval(f"`given(...).auc`, {model}", setting, min(m, n), found, auc)

@@ -58,32 +58,31 @@ class _RegressionFit(CovariateFit):
         self, model: "RegressionModel", sample: CasesAndControls, factors: Factors, points: Array
     ) -> None:
         self._data, self._original = Weighted.of(sample), class_weights(sample)
+        if len(self._data.pooled()[0][0]) == 1:
+            raise UnestimableError("the marker is constant")
         among_controls = model.adjusted(sample, factors, model.reference)
         self.unplaced = among_controls.unplaced
         view, order = among_controls.view(*self._original)
-        cases = covariates_of(sample.cases)
-        placed = cases[in_sample_order(view.cases.each, order)[0] > 0]
-        if not len(placed):
+        placed = in_sample_order(view.cases.each, order)[0] > 0
+        if not placed.any():
             raise UnestimableError("no case has controls like it")
-        self._intercept = DesignMatrix(placed, factors, range(len(model.covariates)))
+        cases, columns = covariates_of(sample.cases), range(len(model.covariates))
+        self._intercept = DesignMatrix(cases[placed], factors, columns)
+        intercept = self._intercept.of_subjects(cases)
         self._slope: DesignMatrix | None = None
         self._likelihood: CurveLikelihood
         if model.model == "lehmann":
-            everyone = self._intercept.of_subjects(
-                np.vstack([covariates_of(sample.controls), cases])
-            )
-            self._likelihood = PartialLikelihood(among_controls, everyone, sample.sizes[0])
+            everyone = np.vstack([covariates_of(sample.controls), cases])
+            used = np.concatenate([np.ones(sample.sizes[0], bool), placed])
+            main = DesignMatrix(everyone[used], factors, columns).of_subjects(everyone)
+            self._likelihood = PartialLikelihood(among_controls, intercept, main, used)
         else:
-            self._slope = DesignMatrix(placed, factors, model.slope_columns)
-            stage = (
-                among_controls,
-                self._intercept.of_subjects(cases),
-                self._slope.of_subjects(cases),
-            )
+            self._slope = DesignMatrix(cases[placed], factors, model.slope_columns)
+            slope = self._slope.of_subjects(cases)
             self._likelihood = (
-                BinaryRegression(*stage, model.model)
+                BinaryRegression(among_controls, intercept, slope, model.model)
                 if isinstance(model.model, RocGlm)
-                else PseudoLikelihood(*stage)
+                else PseudoLikelihood(among_controls, intercept, slope, placed)
             )
         self._theta = self._likelihood.fit(*self._original, None)
         if np.isnan(self._theta).any():
@@ -96,7 +95,7 @@ class _RegressionFit(CovariateFit):
         self._note = join_notes(
             "the covariates are collinear or constant among the cases" * self._intercept.collinear,
             f"fewer than {_CASES_PER_TERM} cases for each of the regression's {terms} terms"
-            * (len(placed) < _CASES_PER_TERM * terms),
+            * (int(placed.sum()) < _CASES_PER_TERM * terms),
             "the fitted slope is negative at some covariate values, where the curve is drawn flat"
             * bool((self._lines(self._theta)[1] < -1e-9).any()),
             among_controls.note,

@@ -43,23 +43,25 @@ def _runs(differs: Array) -> tuple[Array, Array]:
 class PartialLikelihood(CurveLikelihood):
     link = LOGLOG
 
-    def __init__(self, among_controls: AdjustedFit, everyone: Array, n_controls: int) -> None:
-        """`everyone` holds the design's rows for the controls and then for the cases."""
+    def __init__(
+        self, among_controls: AdjustedFit, intercept: Array, main: Array, used: Array
+    ) -> None:
+        """`intercept` has a row for each case. `main`, the design of the main effects, has one for
+        each control and then each case, and `used` says which of these take part."""
         super().__init__(among_controls)
-        size = len(everyone)
-        strata = among_controls.strata
-        self._strata = np.zeros(size, np.intp) if strata is None else strata
-        sums = np.column_stack([np.bincount(self._strata, column) for column in everyone.T])
+        strata, self._used = among_controls.strata, used
+        self._strata = np.zeros(len(main), np.intp) if strata is None else strata
+        sums = np.column_stack([np.bincount(self._strata, column) for column in main.T])
         # The baseline hazard absorbs whatever is constant within strata.
-        within = everyone - (sums / np.bincount(self._strata)[:, None])[self._strata]
+        within = main - (sums / np.bincount(self._strata)[:, None])[self._strata]
         # A higher curve is a lower hazard among the cases, hence the minus.
-        of_cases = -everyone * (np.arange(size) >= n_controls)[:, None]
-        self._design = np.hstack([of_cases, within @ spanning_basis(within)[0]])
+        of_cases = np.pad(-intercept, [(len(main) - len(intercept), 0), (0, 0)])
+        self._design = np.hstack([of_cases, within @ spanning_basis(within[used])[0]])
         self.cells = self._design.size
 
     def fit(self, controls: Weights, cases: Weights, start: Array | None) -> Array:
         values = self.among_controls.standardised(controls)
-        known = ~np.isnan(values)
+        known = ~np.isnan(values) & self._used
         weights, values = np.hstack([controls.each, cases.each]) * known, np.where(known, values, 0)
         # In falling order within strata, those at risk are those who come before.
         order = np.argsort(-values, axis=1)

@@ -15,21 +15,24 @@ from polars_roc.stats.regression.likelihood import CurveLikelihood, in_sample_or
 from polars_roc.stats.samples.weighted import Weights
 
 
-def _without_constant(design: Array) -> tuple[Array | None, Array]:
+def _without_constant(design: Array, placed: Array) -> tuple[Array | None, Array]:
     """The design less its constant, and the map from terms on those columns back to its own."""
-    centred = design - design.mean(axis=0)
-    varying = centred @ spanning_basis(centred)[0]
-    back = np.linalg.lstsq(design, np.column_stack([np.ones(len(design)), varying]), rcond=None)[0]
+    centred = design - design[placed].mean(axis=0)
+    varying = centred @ spanning_basis(centred[placed])[0]
+    whole = np.column_stack([np.ones(len(design)), varying])
+    back = np.linalg.lstsq(design[placed], whole[placed], rcond=None)[0]
     return varying if varying.size else None, back.T
 
 
 class PseudoLikelihood(CurveLikelihood):
     link = PROBIT
 
-    def __init__(self, among_controls: AdjustedFit, intercept: Array, slope: Array) -> None:
+    def __init__(
+        self, among_controls: AdjustedFit, intercept: Array, slope: Array, placed: Array
+    ) -> None:
         super().__init__(among_controls)
-        self._shifts, self._to_intercept = _without_constant(intercept)
-        self._slopes, self._to_slope = _without_constant(slope)
+        self._shifts, self._to_intercept = _without_constant(intercept, placed)
+        self._slopes, self._to_slope = _without_constant(slope, placed)
         self.cells = intercept.size + slope.size
 
     def _controls_beside(self, controls: Weights) -> Array:
