@@ -120,7 +120,7 @@ class ModelVerbs(Namespace[FrameT]):
         ----------
         calibration
             `"simulated"` draws from the fitted rank likelihood model. `"uncentred"` is the test as
-            Gu, Ghosal and Roy (2008) print it, which has almost no power, and `"centred"` its repair.
+            Gu, Ghosal and Roy (2008) print it, with almost no power, and `"centred"` its repair.
         draws
             How many samples the p-value rests on.
 

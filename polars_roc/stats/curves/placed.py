@@ -19,11 +19,8 @@ def area_within(fpr: float | Array, low: Array, high: Array) -> Array:
     if low is high:
         return np.maximum(fpr - low, 0)
     area = np.maximum(fpr - (low + high) / 2, 0)
-    within: Array = np.where(
-        (low < fpr) & (fpr < high), (fpr - low) ** 2 / (2 * (high - low)), area
-    )
-    result: Array = area
-    return result
+    added: Array = np.where((low < fpr) & (fpr < high), (fpr - low) ** 2 / (2 * (high - low)), area)
+    return added
 
 
 class _Ladder:
@@ -82,8 +79,7 @@ class PlacedCurves(Curves):
                 reached = cases.mean(passed)[:, None] >= tpr
                 short, fpr = np.where(reached, short, middle), np.where(reached, middle, fpr)
         area: Array = tpr * (1 - fpr[:, 0]) + cases.mean(area_within(fpr, low, high))
-        result: Array = within
-        return result
+        return area
 
     def average_precision(self) -> Array:
         data = self._data
