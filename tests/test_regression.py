@@ -216,6 +216,7 @@ def test_refusals():
         (lambda: at.moments("y", "x"), "no moments"),
         (lambda: at.working_samples("y", "x"), "no working_samples"),
         (lambda: at.auc("y", "x", method="binormal"), "Leave method out"),
+        (lambda: at.fit("y", "x", method="lehmann"), "Leave method out"),
         (lambda: at.fit("y", "x", ci="delong"), "not available"),
         (lambda: DF.roc.auc("y", "x", adjust=model), "cannot adjust"),
         (lambda: DF.roc.given(roc.Regression("age", adjust=model)), "cannot adjust"),

@@ -61,13 +61,15 @@ class Given(Namespace[FrameT]):
         direction: Direction = "higher",
         weights: IntoColumn | None = None,
         counts: IntoColumn | None = None,
+        method: IntoMethod = "empirical",
         ci: IntoInterval = "auto",
         level: float = 0.95,
         seed: int | None = 0,
     ) -> FrameT:
         """The coefficients of a `roc.Regression`: does a covariate change the curve?
 
-        The bootstrap refits the controls' model and the regression. `at` plays no part.
+        The bootstrap refits the controls' model and the regression. `at` plays no part, and the
+        model is chosen in `roc.Regression`, not by `method`.
 
         Returns
         -------

@@ -31,7 +31,7 @@ _UNDETERMINED = (
 
 
 class RegressionTerms(Verb):
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, method: object) -> None:
         assert isinstance(request.plan.model, RegressionModel)
         self._model = request.plan.model
         for name in {"a", "b"} & {*self._model.covariates}:
@@ -39,7 +39,8 @@ class RegressionTerms(Verb):
                 f"Covariate {name!r} clashes with the regression's own term {name}. Rename it "
                 f"first: frame.rename({{{name!r}: {name + '_value'!r}}})."
             )
-        interval = arguments.one_interval(request, self._model.estimator, arguments.offer(request))
+        [self._estimator] = arguments.methods(method, request.plan)
+        interval = arguments.one_interval(request, self._estimator, arguments.offer(request))
         if interval.default and interval.bootstrap:
             # The interval then leaves out zero exactly when the test rejects.
             interval = replace(interval, bootstrap=replace(interval.bootstrap, kind="normal"))
@@ -62,7 +63,7 @@ class RegressionTerms(Verb):
                     continue
                 for code, level in enumerate(table.levels[name].drop_nulls()[1:], 1):
                     terms[f"{prefix}{name}[{level}]"] = Term(bool(prefix), column, code)
-        arguments.check_drawn(self._model.estimator, self._interval, len(terms))
+        arguments.check_drawn(self._estimator, self._interval, len(terms))
         self._terms = terms
 
     def _p_values(self, fits: Fits, z: Array) -> Array:
@@ -74,7 +75,7 @@ class RegressionTerms(Verb):
         return p_values
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
-        fits = fit_batch(batch, self._model.estimator)
+        fits = fit_batch(batch, self._estimator)
         read = Coefficients(tuple(self._terms.values()))
         estimate, [limits] = fits.estimate(read), fits.limits(read, self._interval)
         se, lower, upper = (
