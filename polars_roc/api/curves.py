@@ -124,11 +124,6 @@ class CurveVerbs(Namespace[FrameT]):
 
         Parameters
         ----------
-        fpr
-            A count of evenly spaced false positive rates, or a list of them. By default a step
-            curve gives every vertex, and a smooth curve or a mean curve 101 points.
-        band
-            Fills `lower` and `upper`, with limits that hold at each point or at all points at once.
         average
             A column of folds or sites. Each gets its own curve, all in one direction, and the
             result is the plain mean of their true positive rates at each false positive rate. Its

@@ -32,6 +32,20 @@ alternative
     b - a < `margin`. The interval stays two-sided.
 margin
     The non-inferiority margin of a one-sided test, at least 0.
+criterion
+    What the threshold is best at: Youden's index, lying `"closest"` to the ideal corner,
+    the `"f1"` score, or the least expected `roc.Cost`. Of equal optima the most specific
+    is reported, with a note.
+min_sensitivity, min_specificity
+    In place of a criterion, the best threshold that reaches this rate. A list gives a row
+    for each.
+threshold
+    In place of a criterion, a threshold or a list of them to describe.
+fpr
+    A count of evenly spaced false positive rates, or a list of them. By default a step
+    curve gives every vertex, and a smooth curve or a mean curve 101 points.
+band
+    Fills `lower` and `upper`, with limits that hold at each point or at all points at once.
 by
     Columns or expressions that split the rows into groups. They come first in the result.
 case

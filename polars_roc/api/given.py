@@ -1,5 +1,7 @@
 """The verbs of `frame.roc.given(...)`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -43,7 +45,7 @@ class Given(Namespace[FrameT]):
                 f"{verb}. Use frame.roc.given({list(model.covariates)!r}).{verb}(...)."
             )
 
-    def _curves(self, verb: Callable[..., "Verb"], arguments: dict[str, Any]) -> FrameT:
+    def _curves(self, verb: Callable[..., Verb], arguments: dict[str, Any]) -> FrameT:
         """Columns that only place cases among controls have no value in a result."""
         model = self._covariates.model
         result = self._run(verb, arguments, given=self._covariates)
@@ -127,6 +129,13 @@ class Given(Namespace[FrameT]):
     ) -> FrameT:
         """The AUC at each covariate value.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            The columns of the frame's `auc`, with the covariate after `marker`.
+
+        Examples
+        --------
         >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
         >>> given.auc("locality", "yield", case="Purnong Landing").height
         2
@@ -155,6 +164,13 @@ class Given(Namespace[FrameT]):
     ) -> FrameT:
         """The curve at each covariate value.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            The columns of the frame's `curve`, with the covariate after `marker`.
+
+        Examples
+        --------
         >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
         >>> given.curve("locality", "yield", case="Purnong Landing", fpr=11).height
         22
@@ -187,6 +203,13 @@ class Given(Namespace[FrameT]):
     ) -> FrameT:
         """Indices of the curve at each covariate value.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            The columns of the frame's `summary`, with the covariate after `marker`.
+
+        Examples
+        --------
         >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
         >>> given.summary("locality", "yield", case="Purnong Landing", tpr_at=0.1).height
         4
@@ -220,10 +243,23 @@ class Given(Namespace[FrameT]):
     ) -> FrameT:
         """A threshold for each covariate value.
 
-        The arguments and columns are those of the frame's `cutpoints`. A `roc.Cost` or `"f1"`
-        needs `prevalence`, which then holds at every covariate value. `validate=True` is refused,
-        because the subjects left out have other covariate values.
+        Parameters
+        ----------
+        prevalence
+            The share of cases at every covariate value. By default it is estimated at each, but a
+            `roc.Cost` or `"f1"` needs it given.
+        validate
+            Must be False, because the subjects left out have other covariate values.
+        ci
+            `"auto"` or a `roc.Bootstrap` adds intervals.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            The columns of the frame's `cutpoints`, with the covariate after `marker`.
+
+        Examples
+        --------
         >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
         >>> found = given.cutpoints("locality", "yield", case="Purnong Landing")["threshold"]
         >>> found[0] > found[1]
@@ -250,8 +286,16 @@ class Given(Namespace[FrameT]):
         """Every subject's marker value, moved to each covariate value.
 
         Any verb can follow, but its intervals would treat these as observations and ignore the
-        smoothing, so they would be too narrow. A covariate value out of reach gives one null row.
+        smoothing, so they would be too narrow.
 
+        Returns
+        -------
+        DataFrame or LazyFrame
+            `marker`, the covariate, the status as a Boolean, and the moved `value`. A covariate
+            value out of reach gives one row of nulls.
+
+        Examples
+        --------
         >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
         >>> given.working_samples("locality", "yield", case="Purnong Landing").columns
         ['marker', 'density', 'locality', 'value']
@@ -274,10 +318,21 @@ class Given(Namespace[FrameT]):
         weights: IntoColumn | None = None,
         counts: IntoColumn | None = None,
     ) -> FrameT:
-        """Each class's fitted mean and standard deviation, and the bandwidths behind them.
+        """Each class's fitted mean and standard deviation at each covariate value.
 
-        With a `transform` they are those of the working samples, and `power` is added.
+        Returns
+        -------
+        DataFrame or LazyFrame
+            A row for each `marker`, covariate value and class, with the status as a Boolean.
 
+            - `mean`, `sd`: the fitted values. With a `transform` they are those of the working
+              samples, and `power` is added.
+            - `bandwidth`, `variance_bandwidth`: the half-widths that `roc.Smooth` used.
+            - `n`: the subjects in the class.
+            - `note`: why a number is missing, or should be read with care.
+
+        Examples
+        --------
         >>> given = roc.datasets.onions().roc.given("density", at=[40, 80])
         >>> given.moments("locality", "yield", case="Purnong Landing").height
         4

@@ -39,15 +39,6 @@ class ThresholdVerbs(Namespace[FrameT]):
 
         Parameters
         ----------
-        criterion
-            What the threshold is best at: Youden's index, lying `"closest"` to the ideal corner,
-            the `"f1"` score, or the least expected `roc.Cost`. Of equal optima the most specific
-            is reported, with a note.
-        min_sensitivity, min_specificity
-            In place of a criterion, the best threshold that reaches this rate. A list gives a row
-            for each.
-        threshold
-            In place of a criterion, a threshold or a list of them to describe.
         prevalence
             The share of cases that costs, F1 and predictive values assume. By default it is the
             sample's, weighted if there are weights.

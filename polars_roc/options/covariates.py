@@ -34,13 +34,25 @@ class CovariateOptions:
 class Smooth(CovariateOptions):
     """Epanechnikov local polynomials in one covariate, for each class's mean and variance.
 
-    A bandwidth is the window's half-width: `"cv"` (leave-one-out cross-validation), a number,
-    or a (controls, cases) pair. Bootstrap replicates keep the bandwidths of the original data.
-    `variance_bandwidth=None` gives each class a constant variance.
+    Parameters
+    ----------
+    covariate
+        The name of a numeric column.
+    degree
+        The degree of the mean's polynomial, from 0 to 3.
+    bandwidth
+        The half-width of the mean's window: `"cv"` (leave-one-out cross-validation), a number,
+        or a (controls, cases) pair. Bootstrap replicates keep the original bandwidths.
+    variance_degree
+        The degree of the variance's polynomial, 0 or 1.
+    variance_bandwidth
+        As `bandwidth`, for the variance. None gives each class a constant variance.
+    transform
+        `"log"` or `"box_cox"` models the transformed marker, which must be above zero. Results
+        stay on the marker's own scale.
 
-    `transform="log"` or `"box_cox"` models the transformed marker, which must be above zero.
-    Results stay on the marker's own scale.
-
+    Examples
+    --------
     >>> model = roc.Smooth("density", bandwidth=40, variance_bandwidth=80)
     >>> given = roc.datasets.onions().roc.given(model, at=80)
     >>> round(given.auc("locality", "yield", case="Purnong Landing", ci=None)["auc"][0], 3)
@@ -71,11 +83,18 @@ class Smooth(CovariateOptions):
 
 @dataclass(frozen=True, init=False)
 class Linear(CovariateOptions):
-    """A mean that is linear in the covariates, and a constant variance. Text columns are factors.
+    """A mean that is linear in the covariates, and a constant variance.
 
-    `transform="log"` or `"box_cox"` models the transformed marker, which must be above zero.
-    Results stay on the marker's own scale.
+    Parameters
+    ----------
+    *covariates
+        The names of columns. Those that are not numbers are factors.
+    transform
+        `"log"` or `"box_cox"` models the transformed marker, which must be above zero. Results
+        stay on the marker's own scale.
 
+    Examples
+    --------
     >>> given = roc.datasets.onions().roc.given(roc.Linear("density"), at=80)
     >>> auc = given.auc("locality", "yield", case="Purnong Landing", method="binormal", ci=None)
     >>> round(auc["auc"][0], 3)
@@ -96,6 +115,13 @@ class Linear(CovariateOptions):
 class Strata(CovariateOptions):
     """One stratum for each combination of the columns' values, numbers included.
 
+    Parameters
+    ----------
+    *covariates
+        The names of columns.
+
+    Examples
+    --------
     >>> df = roc.datasets.onions().with_columns(dense=pl.col("density") > 70)
     >>> given = df.roc.given(roc.Strata("dense"))
     >>> given.auc("locality", "yield", case="Purnong Landing")["dense"].to_list()
@@ -113,9 +139,17 @@ class Strata(CovariateOptions):
 class Window(CovariateOptions):
     """Compares only subjects near the covariate value, with Epanechnikov weights.
 
-    `bandwidth` is the window's half-width, or a (controls, cases) pair. No cross-validation
-    exists for it. This model serves `given(...).auc` only.
+    This model serves `given(...).auc` only.
 
+    Parameters
+    ----------
+    covariate
+        The name of a numeric column.
+    bandwidth
+        The window's half-width, or a (controls, cases) pair.
+
+    Examples
+    --------
     >>> given = roc.datasets.onions().roc.given(roc.Window("density", bandwidth=15), at=60)
     >>> given.auc("locality", "yield", case="Purnong Landing")["auc"][0] > 0.8
     True
