@@ -37,8 +37,8 @@ class Plot:
         """ROC curves, from the result of `curve`.
 
         Lines differ in dash as well as colour. Both follow the sorted names, so a marker keeps them
-        in any order of the rows. One or two bands in a panel are shaded, and more are outlined.
-        Long curves are thinned to what the eye can see.
+        in any order of the rows. Three or more curves with bands get a panel each; where they must
+        share one, their bands are outlined. Long curves are thinned to what the eye can see.
 
         Parameters
         ----------

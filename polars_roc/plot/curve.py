@@ -5,59 +5,142 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from polars_roc._checks import listing
-from polars_roc.plot.data import collected, keys_of, labels_of, title
-from polars_roc.plot.layout import Chart, Choice, Layout, axis, guide
+from polars_roc.plot.data import collected
+from polars_roc.plot.layout import COLORS, Chart, Choice, Layout, guide
+from polars_roc.plot.lines import (
+    INK,
+    Styles,
+    caption,
+    curve_captions,
+    curve_layout,
+    in_order,
+    is_crowd,
+    line_mark,
+    part,
+    rate_axis,
+    stacked,
+    thinned,
+    with_legend,
+)
+from polars_roc.plot.matching import Curves
+from polars_roc.plot.points import point_layers, with_places
 
-_BYTES = 700_000  # of data in one chart
-_CELLS = 400  # finer than this along an axis, the eye sees no difference
+Frame = pl.DataFrame | pl.LazyFrame
+_MOST_SHADED = 2  # bands in a panel; the blend of more belongs to no curve that the eye can name
+_KEY_ROW = 14  # pixels
 
 
-def _thinned(rows: pl.DataFrame) -> pl.DataFrame:
-    """Keep the first and last point in each short stretch of a curve's length."""
-    longest = (column.str.len_bytes().to_numpy() for column in rows if column.dtype == pl.String)
-    text = sum(int(lengths.max(initial=0)) for lengths in longest)
-    budget = _BYTES // (24 * rows.width + 2 * text)
-    if rows.height <= budget:
-        return rows
-    cells = min(budget / rows["line"].n_unique() / 4, _CELLS)
-    stretch = ((pl.col("fpr") + pl.col("tpr")) * cells).floor()
-    edge = stretch.ne_missing(stretch.shift(1)) | stretch.ne_missing(stretch.shift(-1))
-    return rows.filter(edge.over("line"))
+def _most_in_a_panel(rows: pl.DataFrame) -> int:
+    lines = pl.col("line").n_unique()
+    most = lines.over("panel").max() if "panel" in rows.columns else lines
+    return int(rows.select(most).item() or 0)
+
+
+def _band_layers(base: alt.Chart, y: dict[str, Any], styles: Styles, most: int) -> list[alt.Chart]:
+    if most <= _MOST_SHADED:
+        band = base.mark_area(opacity=0.16).encode(y=alt.Y("lower:Q", **y), y2="upper:Q")
+        return [band.encode(**styles.fill)]
+    edge = base.mark_line(strokeWidth=0.6, opacity=0.7)
+    return [edge.encode(y=alt.Y(f"{name}:Q", **y), **styles.line()) for name in ("lower", "upper")]
+
+
+def _key(
+    heads: pl.DataFrame, rows: pl.DataFrame, size: int, styles: Styles
+) -> tuple[pl.DataFrame, list[alt.Chart]]:
+    """Each panel's own list of AUCs, for when one legend cannot hold them.
+
+    A short list goes in the corner under the diagonal if that is free, and else above the panel.
+    """
+    most, small, key = _most_in_a_panel(heads), size < 180, part("key")
+    words: dict[str, Any] = {"fontSize": 10 if small else 11, "color": INK}
+    if most == 1:
+        # In the smallest panels the interval needs a line of its own.
+        if small:
+            heads = heads.with_columns(pl.col("area").str.replace(" (", "\n(", literal=True))
+        text = key.mark_text(align="right", lineBreak="\n", dx=-4, dy=-9 - 12 * small, **words)
+        return heads, [text.encode(x=alt.value("width"), y=alt.value("height"), text="area:N")]
+    named = "curve" in heads.columns or not styles.dash
+    if named:
+        names = pl.concat_str(*(n for n in ("series", "curve") if n in heads), separator=", ")
+        heads = heads.with_columns(area=names + ": " + pl.col("area"))
+    heads = heads.sort("shade", maintain_order=True) if "shade" in heads.columns else heads
+    slot = pl.int_range(pl.len())
+    heads = heads.with_columns(slot=slot.over("panel") if "panel" in heads.columns else slot)
+    corner = (pl.col("fpr") > 1 - 165 / size) & (pl.col("tpr") < (most * _KEY_ROW + 6) / size)
+    inside = (
+        most * _KEY_ROW <= size / 5 and size >= 250 and not named and rows.filter(corner).is_empty()
+    )
+    longest = max(map(len, heads["area"]))
+    x, y = (alt.value("width"), alt.value("height")) if inside else (alt.value(0), alt.value(0))
+    left = -28 - 5.6 * longest if inside else 0
+    down = alt.ExprRef(f"{_KEY_ROW} * (datum.slot - {most}) + 4")
+    sample = key.mark_rule(
+        xOffset=left, x2Offset=left + 20, yOffset=down, y2Offset=down, strokeWidth=1.8
+    )
+    text = key.mark_text(align="left", dx=left + 24, yOffset=down, **words)
+    return heads, [
+        sample.encode(x=x, x2=x, y=y, y2=y, **styles.line()),
+        text.encode(x=x, y=y, text="area:N"),
+    ]
+
+
+def _with_areas(heads: pl.DataFrame, layout: Layout) -> pl.DataFrame | None:
+    """The curves with their AUCs in the legend, if each has an entry there to itself."""
+    if layout.graded or layout.faceted or layout.count < heads.height:
+        return None
+    named = pl.col("legend") + ": " if layout.colored else pl.lit("")
+    return heads.with_columns(legend=named + pl.col("area"))
 
 
 def curve_chart(
-    source: pl.DataFrame | pl.LazyFrame, color: Choice, facet: Choice, size: int
+    source: Frame, auc: Frame | None, points: Frame | None, color: Choice, facet: Choice, size: int
 ) -> Chart:
     frame = collected(source, "curve", "roc.curve", ["fpr", "tpr"])
-    keys = [*keys_of(frame, ("method", "threshold", "fpr")), *({"method"} & {*frame.columns})]
-    layout = Layout(frame, keys, color, facet)
     numbers = [n for n in ("threshold", "fpr", "tpr", "lower", "upper") if n in frame.columns]
     numbers = [n for n in numbers if n in ("fpr", "tpr") or frame[n].is_not_null().any()]
-    rows = layout.fields.hstack(frame.select(pl.col(numbers).cast(pl.Float64))).drop_nulls(
-        ["fpr", "tpr"]
-    )
+    layout = curve_layout(frame, color, facet, _MOST_SHADED if "lower" in numbers else len(COLORS))
+    rows = layout.fields.hstack(frame.select(pl.col(numbers).cast(pl.Float64)))
     position = pl.col("fpr") + pl.col("tpr")  # rises along a curve, also where it is vertical
-    if not rows.select((position.diff() >= 0).all().over("line").all()).item():
-        rows = rows.sort(pl.int_range(pl.len()).min().over("line"), position)
-    rows = _thinned(rows).with_columns(pl.col({*numbers} - {"threshold"}).round(6))
+    rows = in_order(rows.drop_nulls(["fpr", "tpr"]), position)
+    heads = with_legend(layout.fields.unique("line", maintain_order=True))
+    parts = {}
+    if auc is not None or points is not None:
+        curves = Curves(frame, layout.fields["line"], rows)
+    if auc is not None:
+        areas = heads.join(curves.areas(auc), on="line", maintain_order="left")
+        if (listed := _with_areas(areas, layout)) is not None:
+            heads = listed.drop("area")
+        else:
+            parts["key"] = areas.join(rows, on="line", how="semi", maintain_order="left")
+    if "legend" in heads.columns:
+        rows = rows.join(heads.select("line", "legend"), on="line", maintain_order="left")
+    rows = thinned(rows, position / 2).with_columns(pl.col({*numbers} - {"threshold"}).round(6))
 
-    unit, ticks = alt.Scale(domain=[0, 1]), axis(values=[0, 0.2, 0.4, 0.6, 0.8, 1], format=".1f")
-    base = alt.Chart().encode(
-        x=alt.X(
-            "fpr:Q", title="False positive rate (1 \u2212 specificity)", scale=unit, axis=ticks
-        ),
-        detail="line:N",
+    side, styles = layout.shrunk(size), Styles(layout, heads)
+    short = side < 230  # The full titles would run into those of the next panel.
+    x = rate_axis(
+        "1 \u2212 specificity" if short else "False positive rate (1 \u2212 specificity)", layout
     )
-    y: dict[str, Any] = {"title": "True positive rate (sensitivity)", "scale": unit, "axis": ticks}
-    layers = [guide(x=0, y=0, x2=1, y2=1)]
-    if "lower" in numbers:
-        band = base.mark_area(opacity=0.18).encode(y=alt.Y("lower:Q", **y), y2="upper:Q")
-        layers.append(band.encode(**layout.color()))
+    y = rate_axis("Sensitivity" if short else "True positive rate (sensitivity)", layout)
+    base = part("curve").encode(x=alt.X("fpr:Q", **x), detail="line:N")
+    layers, captions = [guide(x=0, y=0, x2=1, y2=1)], curve_captions(frame, layout, "tpr")
+    if "lower" in numbers and "upper" in numbers:
+        most = _most_in_a_panel(rows.drop_nulls("lower"))
+        if is_crowd(layout):
+            captions.append("Their bands are not drawn.")
+        else:
+            layers += _band_layers(base, y, styles, most)
+            captions += ["Thin lines are the limits of each curve's band."] * (most > _MOST_SHADED)
     on_curve = base.encode(y=alt.Y("tpr:Q", **y))
-    layers.append(
-        on_curve.mark_line(strokeWidth=1.8, strokeJoin="round").encode(**layout.color(dashed=True))
-    )
+    layers.append(on_curve.mark_line(**line_mark(layout)).encode(**styles.line()))
+    if points is not None and (found := curves.points(points)).height:
+        parts["point"] = with_places(
+            found.join(heads, on="line", maintain_order="left"), rows, side
+        )
+        layers += point_layers(x, y, styles.solid())
+    if "key" in parts and parts["key"].height:
+        parts["key"], key = _key(parts["key"], rows, side, styles)
+        layers += key
     tooltips = [
         *layout.tooltips(),
         *[alt.Tooltip("threshold:Q", title="Threshold", format=".6~g")] * ("threshold" in numbers),
@@ -67,13 +150,7 @@ def curve_chart(
     targets = on_curve.mark_circle(size=80, opacity=0).transform_calculate(
         specificity="1 - datum.fpr"
     )
-    chart = layout.compose([*layers, targets.encode(tooltip=tooltips)], rows, size, size)
-    absent = labels_of(
-        frame.filter(pl.col("tpr").is_null()), layout.varying or keys[:1], named=True
-    )
-    if len(absent):
-        text = title(f"No estimate for {listing(absent, 4)}")
-        chart.title = alt.TitleParams(
-            text, orient="bottom", anchor="start", fontSize=11, fontWeight="normal"
-        )
+    layers.append(targets.encode(tooltip=tooltips))
+    chart = layout.grid(layers, stacked(curve=rows, **parts), size)
+    caption(chart, captions)
     return chart

@@ -71,9 +71,8 @@ def as_text(column: pl.Series) -> pl.Series:
         labels = {value: f"{value:.10g}" for value in column.drop_nulls().unique()}
         column = column.replace_strict(labels, default=None, return_dtype=pl.String)
     elif column.dtype.is_nested() or column.dtype == pl.Duration:
-        column = pl.Series(
-            [None if value is None else str(value) for value in column], dtype=pl.String
-        )
+        texts = [None if value is None else str(value) for value in column]
+        column = pl.Series(texts, dtype=pl.String).str.strip_suffix(", 0:00:00")
     return column.cast(pl.String).fill_null("null")
 
 

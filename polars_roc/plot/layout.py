@@ -1,5 +1,7 @@
 """Which columns become colours and panels, and the look that the charts share."""
 
+import re
+import textwrap
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -18,7 +20,7 @@ Choice = str | Sequence[str] | Literal[False] | None
 COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 GREY = "#8C8C8C"
 _DASHES = [[1, 0], [6, 3], [2, 2], [8, 2, 2, 2], [1, 5]]
-_MOST_PANELS = 60
+MOST_PANELS = 60
 
 
 def axis(**options: Any) -> alt.Axis:
@@ -56,8 +58,35 @@ def _columns(role: str, choice: Choice, frame: pl.DataFrame) -> list[str] | None
     return names
 
 
+def _shades(frame: pl.DataFrame, colored: list[str], series: pl.Series) -> pl.Series:
+    """Each row's place among the colours, which the order of the rows does not change.
+
+    Numbers go by value, an Enum by its categories, and text as a reader would: 2 before 10.
+    """
+    first = series.is_first_distinct()
+    heads = frame.filter(first)
+
+    def order(name: str) -> list[Any]:
+        column = nameless(heads, name)
+        if column.dtype.is_numeric() or column.dtype.is_temporal() or column.dtype == pl.Enum:
+            return column.to_physical().rank("dense").fill_null(heads.height + 1).to_list()
+        pieces = (re.split(r"([0-9]+)", text.casefold()) for text in labels_of(heads, [name]))
+        return [[bit.zfill(20) if bit.isdigit() else bit for bit in bits] for bits in pieces]
+
+    ranked = sorted(zip(*map(order, colored), series.filter(first), strict=True))
+    places = {row[-1]: place for place, row in enumerate(ranked)}
+    return series.replace_strict(places, default=None, return_dtype=pl.Int32)
+
+
+def columns_for(panels: int) -> int:
+    """How many panels go side by side."""
+    return 2 if panels == 4 else 3 if panels <= 9 else 4 if panels <= 16 else 5
+
+
 class Layout:
     """Adds the fields `series` (the colour), `panel` and `line` (all that tells curves apart).
+
+    `shade` is the series' place among the colours.
 
     Of the `keys` that vary, the last gets the colours and the others the panels.
     """
@@ -75,21 +104,23 @@ class Layout:
             colored = [key for key in self.varying if key not in (faceted or ())]
         if faceted is None:
             faceted = [key for key in self.varying if key not in colored]
-            if labels_of(frame, faceted).n_unique() > _MOST_PANELS:
+            if labels_of(frame, faceted).n_unique() > MOST_PANELS:
                 faceted = []
         self.colored, self.faceted = colored, faceted
         series = labels_of(frame, colored)
-        self._count = series.n_unique()
-        self._graded = (
-            len(colored) == 1 and frame.schema[colored[0]].is_float() and self._count > len(COLORS)
+        self.count = series.n_unique()
+        self.graded = (
+            len(colored) == 1 and frame.schema[colored[0]].is_float() and self.count > len(COLORS)
         )
         fields = {"line": labels_of(frame, self.varying).rank("dense")}
         if colored:
             fields["series"] = (
-                nameless(frame, colored[0]).cast(pl.Float64) if self._graded else series
+                nameless(frame, colored[0]).cast(pl.Float64) if self.graded else series
             )
+            fields["shade"] = _shades(frame, colored, series)
         if faceted:
             fields["panel"] = labels_of(frame, faceted, named=True)
+        self.panels = fields["panel"].n_unique() if faceted else 1
         if unshown := [key for key in self.varying if key not in colored + faceted]:
             fields["curve"] = labels_of(frame, unshown, named=True)
         self.fields = pl.DataFrame(fields)
@@ -100,7 +131,7 @@ class Layout:
             return {"color": alt.value(COLORS[0])}
         text = ", ".join(self.colored)
         name = field_title(text)
-        if self._graded:
+        if self.graded:
             scale = alt.Scale(scheme=alt.SchemeParams("viridis", extent=[0, 0.9]), zero=False)
             ramp = alt.Legend(title=title(text))
             return {"color": alt.Color("series:Q", title=name, scale=scale, legend=ramp)}
@@ -113,11 +144,12 @@ class Layout:
             symbolSize=300,
             symbolStrokeWidth=2,
         )
-        shared: dict[str, Any] = {"sort": None, "title": name, "legend": key}
+        order = alt.EncodingSortField("shade", op="min")
+        shared: dict[str, Any] = {"sort": order, "title": name, "legend": key}
         channels: dict[str, Any] = {
             "color": alt.Color("series:N", scale=alt.Scale(range=COLORS), **shared)
         }
-        if dashed and self._count > len(COLORS):
+        if dashed and self.count > len(COLORS):
             dashes = alt.Scale(range=[dash for dash in _DASHES for _ in COLORS])
             channels["strokeDash"] = alt.StrokeDash("series:N", scale=dashes, **shared)
         return channels
@@ -126,6 +158,42 @@ class Layout:
         name = field_title(", ".join(self.colored))
         found = [alt.Tooltip("series:N", title=name)] * bool(self.colored)
         return found + [alt.Tooltip("curve:N", title="Of")] * ("curve" in self.fields.columns)
+
+    def shrunk(self, size: int) -> int:
+        """The side of a square panel in `grid`."""
+        return size if self.panels <= 2 else size * 3 // 4 if self.panels <= 9 else size * 2 // 5
+
+    def grid(self, layers: list[alt.Chart], rows: pl.DataFrame, size: int) -> Chart:
+        """Square panels on common axes, smaller as they grow many, with their names in full."""
+        if not self.faceted:
+            return self.compose(layers, rows, size, size)
+        side, names = self.shrunk(size), self.fields["panel"].unique(maintain_order=True)
+        # A header is given only its own text, so the breaks go in the data as zero-width spaces.
+        broken = {
+            name: textwrap.wrap(name, side // 6, break_long_words=False)
+            for name in names
+            if len(name) > side // 6
+        }
+        rows = rows.with_columns(
+            turn=pl.col("panel").replace_strict(names, range(len(names)), return_dtype=pl.Int32),
+            panel=pl.col("panel").replace({k: "\u200b".join(v) for k, v in broken.items()}),
+        )
+        header = alt.Header(
+            labelFontSize=12 if self.panels <= 9 else 10,
+            labelFontWeight="bold",
+            labelExpr="split(datum.value, '\u200b')",
+            labelLimit=0,
+            labelPadding=4,
+        )
+        chart: Chart = alt.LayerChart(layer=layers, width=side, height=side).facet(
+            alt.Facet(
+                "panel:N", sort=alt.EncodingSortField("turn", op="min"), title=None, header=header
+            ),
+            data=inline(rows),
+            columns=columns_for(self.panels),
+            spacing={"row": 14, "column": 24},
+        )
+        return chart
 
     def compose(
         self, layers: list[alt.Chart], rows: pl.DataFrame, width: int, height: Any, *, own: str = ""

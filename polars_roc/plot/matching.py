@@ -1,0 +1,190 @@
+"""Pair the rows of `auc=` and `points=` with their curves, and refuse those that do not belong."""
+
+from itertools import takewhile
+
+import numpy as np
+import polars as pl
+
+from polars_roc._checks import listing
+from polars_roc._errors import RocError
+from polars_roc.plot.data import labels_of
+from polars_roc.plot.lines import curve_keys
+
+# This allows for results that were rounded to two decimals.
+_SLACK = 0.011
+_SAME = "Make both results from the same data, with the same markers, by, method and direction."
+
+
+def _read(name: str, given: object, maker: str, *layouts: set[str]) -> pl.DataFrame:
+    if not isinstance(given, pl.DataFrame | pl.LazyFrame):
+        raise RocError(f"{name}= takes the result of {maker}, but got {type(given).__name__}.")
+    columns = given.collect_schema().names()
+    if not any(layout <= {*columns} for layout in layouts):
+        raise RocError(
+            f"{name}= takes the result of {maker}, but this frame has the columns "
+            f"{listing(columns)}."
+        )
+    return given.collect() if isinstance(given, pl.LazyFrame) else given
+
+
+def _number(frame: pl.DataFrame, name: str) -> pl.Expr:
+    """A CSV file gives back an empty column as text, and the user may have dropped it."""
+    return (pl.col(name) if name in frame.columns else pl.lit(None)).cast(pl.Float64)
+
+
+class Curves:
+    """The curves of a chart: `heads` has the first row of each, and `lines` their numbers."""
+
+    def __init__(self, frame: pl.DataFrame, line: pl.Series, rows: pl.DataFrame) -> None:
+        first = line.is_first_distinct()
+        self._heads, self._lines = frame.filter(first), line.filter(first)
+        self._keys = curve_keys(frame)
+        self._names = dict(zip(self._lines, self._described(self._heads), strict=True))
+        # The corners stand in for whatever part of a curve the frame lacks.
+        self._paths = {
+            key: (np.r_[0, path["fpr"].to_numpy(), 1], np.r_[0, path["tpr"].to_numpy(), 1])
+            for (key,), path in rows.select("line", "fpr", "tpr").group_by("line")
+        }
+
+    def _described(self, frame: pl.DataFrame) -> pl.Series:
+        return labels_of(frame, [key for key in self._keys if key in frame.columns], named=True)
+
+    def _line_of(self, name: str, other: pl.DataFrame) -> pl.Series:
+        """The curve of each row, or null. Keys are compared as text, which survives a CSV file."""
+        shared = [key for key in self._keys if key in other.columns]
+
+        def identities(frame: pl.DataFrame) -> list[tuple[str, ...]]:
+            columns = [labels_of(frame, [key]) for key in shared] or [labels_of(frame, [])]
+            return list(zip(*columns, strict=True))
+
+        lines = dict(zip(identities(self._heads), self._lines, strict=True))
+        if len(lines) < len(self._lines):
+            lacking = listing(key for key in self._keys if key not in shared)
+            raise RocError(f"The curves differ by {lacking}, which {name}= lacks. {_SAME}")
+        for key in takewhile(lambda column: column != "marker", other.columns):
+            if "marker" in other.columns and key not in shared and other[key].n_unique() > 1:
+                raise RocError(f"{name}= is split by {key!r}, but the curves are not. {_SAME}")
+        return pl.Series([lines.get(row) for row in identities(other)], dtype=self._lines.dtype)
+
+    def areas(self, given: object) -> pl.DataFrame:
+        """`line`, and in `area` the text of its AUC. Rows for other curves are not needed."""
+        other = _read("auc", given, "roc.auc", {"auc"})
+        pooled = "pooled" in other.columns and other.schema["pooled"] == pl.Boolean
+        if pooled:
+            across = other.columns[other.columns.index("pooled") - 1]
+            pooled = across not in self._keys
+            other = other.filter(pl.col("pooled") == pooled)
+        found = other.select(
+            *(_number(other, name).alias(name) for name in ("auc", "lower", "upper")),
+            line=self._line_of("auc", other),
+        ).drop_nulls("line")
+        if lacking := [self._names[line] for line in sorted({*self._paths} - {*found["line"]})]:
+            raise RocError(f"auc= has no row for the curve of {listing(lacking, 4)}. {_SAME}")
+        if len(twice := found["line"].filter(found["line"].is_duplicated())):
+            raise RocError(
+                f"auc= has several rows for the curve of {self._names[twice[0]]!r}. Filter it to "
+                "one row for each curve, for example to one ci_method."
+            )
+        texts = dict.fromkeys(self._lines, "no AUC")
+        for area, lower, upper, line in found.drop_nulls("auc").iter_rows():
+            # A pooled AUC weights its sites in its own way, so it is the area of no curve.
+            if line in self._paths and not pooled:
+                self._check_area(line, area)
+            limits = "" if None in (lower, upper) else f" ({lower:.3f}, {upper:.3f})"
+            texts[line] = f"{'pooled ' * pooled}AUC {area:.3f}{limits}".replace("-", "\u2212")
+        return pl.DataFrame(
+            {"line": self._lines, "area": pl.Series(list(texts.values()), dtype=pl.String)}
+        )
+
+    def _check_area(self, line: int, area: float) -> None:
+        """However a rising curve runs between its points, its area lies between two staircases."""
+        fpr, tpr = self._paths[line]
+        least, most = np.diff(fpr) @ tpr[:-1], np.diff(fpr) @ tpr[1:]
+        if not least - _SLACK <= area <= most + _SLACK:
+            raise RocError(
+                f"auc= gives {area:.3f} for {self._names[line]!r}, but the area under its curve is "
+                f"{(least + most) / 2:.3f}. {_SAME}"
+            )
+
+    def points(self, given: object) -> pl.DataFrame:
+        """`line`, `fpr`, `tpr`, the limits `left`, `right`, `lower` and `upper`, and `label`."""
+        cutpoints, summary = (
+            {"threshold", "sensitivity", "specificity"},
+            {"index", "at", "estimate"},
+        )
+        other = _read("points", given, "roc.cutpoints or roc.summary", cutpoints, summary)
+        if not cutpoints <= {*other.columns}:
+            other = other.filter(pl.col("index").is_in(["tpr_at", "fpr_at"]))
+            if other.is_empty():
+                raise RocError(
+                    "points= has no point of a curve. Call roc.summary with tpr_at=0.2 or "
+                    "fpr_at=0.9, or use roc.cutpoints."
+                )
+        lines = self._line_of("points", other)
+        if lines.has_nulls():
+            strays = self._described(other.filter(lines.is_null())).unique(maintain_order=True)
+            raise RocError(
+                f"points= has rows for {listing(strays, 4)}, but there is no such curve. Filter "
+                f"them out. {_SAME}"
+            )
+        found = _of_cutpoints(other) if cutpoints <= {*other.columns} else _of_summary(other)
+        found = found.with_columns(line=lines).drop_nulls(["fpr", "tpr"])
+        found = found.unique(maintain_order=True)
+        if found.select("line", "fpr", "tpr", "label").is_duplicated().any():
+            raise RocError("points= has several intervals for a point. Filter it to one ci_method.")
+        for line, x, y in found.select("line", "fpr", "tpr").iter_rows():
+            self._check_point(line, x, y)
+        return found
+
+    def _check_point(self, line: int, x: float, y: float) -> None:
+        """A point of a rising curve has none of the curve above and left, or below and right."""
+        fpr, tpr = self._paths.get(line, (np.array([-1.0]), np.array([2.0])))
+        above = (fpr < x - _SLACK) & (tpr > y + _SLACK)
+        below = (fpr > x + _SLACK) & (tpr < y - _SLACK)
+        if above.any() or below.any():
+            raise RocError(
+                f"The point with sensitivity {y:.3f} and specificity {1 - x:.3f} in points= is not "
+                f"on the curve of {self._names[line]!r}. {_SAME}"
+            )
+
+
+def _of_cutpoints(frame: pl.DataFrame) -> pl.DataFrame:
+    directions = frame["direction"] if "direction" in frame.columns else [None] * frame.height
+    signs = {"higher": "\u2265 ", "lower": "\u2264 "}
+    labels = [
+        "" if value is None else signs.get(str(direction), "") + _short(value)
+        for direction, value in zip(directions, frame["threshold"].cast(pl.Float64), strict=True)
+    ]
+    return frame.select(
+        fpr=1 - _number(frame, "specificity"),
+        tpr=_number(frame, "sensitivity"),
+        left=1 - _number(frame, "specificity_upper"),
+        right=1 - _number(frame, "specificity_lower"),
+        lower=_number(frame, "sensitivity_lower"),
+        upper=_number(frame, "sensitivity_upper"),
+        label=pl.Series(labels, dtype=pl.String),
+    )
+
+
+def _short(value: float) -> str:
+    text = f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    return text.replace("-", "\u2212").replace("inf", "\u221e")
+
+
+def _of_summary(frame: pl.DataFrame) -> pl.DataFrame:
+    upright = pl.col("index") == "tpr_at"
+    at, estimate, lower, upper = (_number(frame, n) for n in ("at", "estimate", "lower", "upper"))
+    words = {"tpr_at": "TPR", "fpr_at": "FPR"}
+    labels = [
+        "" if value is None else f"{words[index]} {value:.2f}"
+        for index, value in frame.select("index", estimate).iter_rows()
+    ]
+    return frame.select(
+        fpr=pl.when(upright).then(at).otherwise(estimate),
+        tpr=pl.when(upright).then(estimate).otherwise(at),
+        left=pl.when(~upright).then(lower),
+        right=pl.when(~upright).then(upper),
+        lower=pl.when(upright).then(lower),
+        upper=pl.when(upright).then(upper),
+        label=pl.Series(labels, dtype=pl.String),
+    )
