@@ -15,21 +15,16 @@ def trials(controls: Draw, cases: Draw, m: int, n: int, count: int) -> pl.DataFr
     return pl.DataFrame({"trial": trial, "y": np.arange(len(trial)) >= len(x), "x": np.r_[x, y]})
 
 
-def each_trial(
-    df: pl.DataFrame, verb: str, given: tuple | None = None, **options: object
-) -> pl.DataFrame:
-    """Trials of equal size share their draws under one seed, and so their Monte Carlo error.
-    Fifty seeds let it average out."""
-    results = []
-    for seed in range(50):
-        part = df.filter(pl.col("trial") % 50 == seed).roc
-        call = getattr(part.given(*given) if given else part, verb)
-        results.append(call("y", "x", by="trial", seed=seed, **options))
-    return pl.concat(results)
-
-
 def normal(mean: float = 0.0, sd: float = 1.0) -> Draw:
     return lambda rng, size: rng.normal(mean, sd, size)
+
+
+def drawn_from(distribution: object) -> Draw:
+    return lambda rng, size: distribution.rvs(size, random_state=rng)
+
+
+def bimodal(rng: np.random.Generator, size: int) -> np.ndarray:
+    return rng.normal(rng.choice([0.0, 3.0], size), 0.3)
 
 
 def covers(true: float | pl.Expr) -> pl.Expr:
@@ -37,9 +32,10 @@ def covers(true: float | pl.Expr) -> pl.Expr:
     return ((pl.col("lower") <= true) & (pl.col("upper") >= true)).fill_null(False)
 
 
-WIDTH = pl.col("upper") - pl.col("lower")
-
-
 def coverage_and_width(result: pl.DataFrame, true: float) -> str:
-    covered, width = result.select(covered=covers(true).mean(), width=WIDTH.mean()).row(0)
-    return f"{100 * covered:.1f} ({width:.3f})"
+    """Square brackets hold the share of trials without an interval."""
+    width = pl.col("upper") - pl.col("lower")
+    covered, mean, none = result.select(
+        covered=covers(true).mean(), width=width.mean(), none=width.is_null().mean()
+    ).row(0)
+    return f"{100 * covered:.1f} ({mean:.3f})" + f" [{none:.0%}]" * (none > 0.005)

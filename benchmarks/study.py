@@ -1,30 +1,30 @@
-"""Print the simulation tables of docs/validation.md. Every run gives the same figures.
+"""Print the tables of docs/validation.md that stand beside the papers'. The seeds are fixed.
 
-    pip install ".[bench]" && python benchmarks/study.py [section ...]
+    python benchmarks/study.py [section ...]
 
-The whole run takes about twenty minutes on two cores.
+The whole run takes about a quarter of an hour.
 """
 
 import sys
 
 from report import print_table
-from study_covariates import adjusted_screen, covariates
-from study_intervals import bands, intervals_15, intervals_50
-from study_models import binormality, gu_1, samplers, zhou_lin_1, zhou_lin_3
+from study_dpm import dpm
+from study_gu import binormality, gu_1, gu_2, gu_example
+from study_yao import yao
+from study_zhou_lin import zhou_lin_1, zhou_lin_3, zhou_lin_5
 
 SECTIONS = {
     section.__name__: section
     for section in (
-        intervals_50,
-        intervals_15,
-        bands,
+        zhou_lin_5,
         zhou_lin_1,
         zhou_lin_3,
+        gu_example,
         gu_1,
+        gu_2,
         binormality,
-        samplers,
-        covariates,
-        adjusted_screen,
+        yao,
+        dpm,
     )
 }
 

@@ -1,12 +1,12 @@
-"""The three scenarios of Yao, Craiu and Reiser (2010), and the level of an adjusted screen."""
+"""The three scenarios of Yao, Craiu and Reiser (2010)."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
+from calibration.outcomes import each_trial
 from report import Row
 from scipy import stats
-from simulate import covers, each_trial
 
 import polars_roc as roc
 
@@ -30,23 +30,16 @@ def _true_auc(scenario: str, z: float) -> float:
 
 
 def _scenario_row(df: pl.DataFrame, at: np.ndarray, true: pl.Expr, window: float) -> Row:
-    smooth = each_trial(df, "auc", ("z", at), ci=roc.Bootstrap(500, kind=["percentile", "bc"]))
     results = [
-        smooth,
+        each_trial(df, "auc", ("z", at), ci=None),
         each_trial(df, "auc", ("z", at), method="binormal", ci=None),
         each_trial(df, "auc", (roc.Window("z", window), at), ci=None),
     ]
-    cells = [f"{r.select(((pl.col('auc') - true) ** 2).mean()).item():.4f}" for r in results]
-    # The odd trial whose data stop short of a covariate value has no estimate there.
-    for found in smooth.drop_nulls("auc").partition_by("ci_method"):
-        covered = found.group_by("z").agg(covered=covers(true).mean())["covered"]
-        cells.append(f"{100 * covered.mean():.1f} ({100 * covered.min():.1f})")
-    return cells
+    return [f"{r.select(((pl.col('auc') - true) ** 2).mean()).item():.4f}" for r in results]
 
 
-def covariates() -> Iterator[Row]:
-    estimators = "working samples", "normal errors", "`Window`"
-    yield "errors", "per class", *(f"MSE, {name}" for name in estimators), "`percentile`", "`bc`"
+def yao() -> Iterator[Row]:
+    yield "errors", "per class", "working samples", "normal errors", "`Window`"
     for scenario, (low, high) in RANGES.items():
         at = np.linspace(low, high, 9)[1:-1]
         true = pl.col("z").replace_strict(at, [_true_auc(scenario, z) for z in at])
@@ -62,18 +55,3 @@ def covariates() -> Iterator[Row]:
                 }
             )
             yield scenario, str(size), *_scenario_row(df, at, true, (high - low) / 4)
-
-
-def adjusted_screen() -> Iterator[Row]:
-    yield "`adjust`", "p < 0.05", "p < 0.01"
-    for model in None, roc.Linear("age"), roc.Strata("age"), roc.Smooth("age"):
-        rng, p_values = np.random.default_rng(2026), []
-        for seed in range(20):
-            age = rng.integers(0, 10, 300)
-            df = pl.DataFrame(0.4 * age[:, None] + rng.normal(size=(300, 100)))
-            df = df.with_columns(age=age, y=rng.random(300) < 0.1 + 0.08 * age)
-            p_values += df.roc.screen("y", pl.col(pl.Float64), adjust=model, seed=seed)[
-                "p_value"
-            ].to_list()
-        name = f"`{type(model).__name__}`" if model else "none"
-        yield name, *(f"{np.mean(np.array(p_values) < alpha):.1%}" for alpha in (0.05, 0.01))
