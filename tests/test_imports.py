@@ -12,7 +12,7 @@ MAY_IMPORT = {
     "engine": {"engine", "stats", "numpy", "polars", "tqdm"},
     "verbs": {"verbs", "engine", "stats", "numpy", "scipy", "polars", "statsmodels"},
     "report": {"report", "polars", "great_tables"},
-    "plot": {"plot", "report", "engine", "numpy", "polars", "altair"},
+    "plot": {"plot", "scipy", "stats", "report", "engine", "numpy", "polars", "altair"},
 }
 
 

@@ -150,9 +150,9 @@ def test_a_screen_of_20000_markers():
         .roc.screen("y")
     )
     assert {*found["marker"][:10]} <= words(found.roc.plot.volcano())
-    assert len(found.roc.plot.volcano().to_json()) < 1e6 and found["marker"][0] in words(
-        found.roc.plot.forest()
-    )
+    assert len(found.roc.plot.volcano().to_json()) < 1e6
+    mark = " †" * (found["direction"][0] == "lower")
+    assert found["marker"][0] + mark in words(found.roc.plot.forest())
 
 
 def test_nulls_and_infinities():

@@ -177,3 +177,13 @@ def test_null_and_zero_weights_drop_their_rows():
 def test_refusals(message, call):
     with pytest.raises(roc.RocError, match=message):
         call(DF.roc)
+
+
+def test_unequal_weights_on_nearly_separated_classes_get_a_note():
+    df = binormal(0, 300, 300, shift=5).with_columns(
+        k=(0.6 * np.random.default_rng(0).normal(size=600))
+    )
+    df = df.with_columns(pl.col("k").exp(), weak=pl.col("x").sin())
+    notes = df.roc.auc("y", ["x", "weak"], weights="k")["note"]
+    assert "too unequal" in notes[0]
+    assert notes[1] is None

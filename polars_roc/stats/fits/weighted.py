@@ -9,6 +9,7 @@ from polars_roc.stats.fits.ranked import RankedFits
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.intervals.score import AucMoments, effective_size
+from polars_roc.stats.notes import join_each, texts
 from polars_roc.stats.ranks import areas
 from polars_roc.stats.ranks.block import SortedBlock
 from polars_roc.stats.samples.censoring import Censoring
@@ -18,6 +19,8 @@ from polars_roc.stats.significance.mann_whitney import resampled_p_values
 
 # Components are rounded shares, so this much variance is all that is left of zero.
 _ROUNDING = 1e-22
+_FEW_OVERLAPPING = 1.5
+_RESTS_ON_FEW = "the weights are too unequal to say how near the AUC is to its bound"
 
 
 class WeightedFits(RankedFits):
@@ -134,6 +137,16 @@ class WeightedFits(RankedFits):
         is_case = self.batch.status[0] > 0
         controls, cases = self.influence[:, ~is_case], self.influence[:, is_case]
         return controls @ controls.T, cases @ cases.T
+
+    def notes(self, failed: Array) -> Array:
+        notes = super().notes(failed)
+        if self.plan.counted or "weights" not in self.batch.extras:
+            return notes
+        # The few subjects who are out of order decide a high AUC, and may be the rarely sampled.
+        effective = np.array(self.effective_sizes)
+        overlap = effective * np.minimum(self._auc, 1 - self._auc)
+        few = ((overlap < _FEW_OVERLAPPING) & (effective < 0.6 * np.array(self.sizes))).any(axis=0)
+        return join_each(notes, texts(len(notes), (few & ~notes.astype(bool), _RESTS_ON_FEW)))
 
     def prevalence(self) -> Array:
         controls, cases = self.block.totals
