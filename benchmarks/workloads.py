@@ -165,7 +165,7 @@ def peer_screen_long(rows: int, markers: int) -> Work:
 
 
 def write_parquet(path: str, rows: int, markers: int) -> Work:
-    wide(rows, markers).write_parquet(path)
+    wide(rows, markers).write_parquet(path, row_group_size=2500)  # of 40 MB each
     return lambda: None
 
 

@@ -18,3 +18,6 @@ by_site.roc.plot.forest(color="marker").save("sites.html")
 
 # Does either marker work better at some sites than at others?
 print(cohort.roc.test_equal("malignant", markers, between="site").collect().roc.report())
+
+# One overall AUC, which compares cases only with the controls of their own site.
+print(cohort.roc.pool("malignant", markers, across="site").roc.report())

@@ -5,7 +5,8 @@ import polars_roc as roc
 df = roc.datasets.pancreas()
 markers = ["ca199", "ca125"]
 
-print(df.roc.auc("status", markers).roc.report())
+areas = df.roc.auc("status", markers)
+print(areas.roc.report())
 
-df.roc.curve("status", markers, band="pointwise").roc.plot.curve().save("pancreas.html")
+df.roc.curve("status", markers, band="pointwise").roc.plot.curve(auc=areas).save("pancreas.html")
 print("Saved the chart as pancreas.html")

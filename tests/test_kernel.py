@@ -97,3 +97,19 @@ def test_pairs_keep_their_order_in_many_groups():
         if a < b
     ]
     assert_frame_equal(df.roc.compare("y", list("abcd"), by="g", **options), pl.concat(apart))
+
+
+@pytest.mark.parametrize("direction", ["higher", "lower"])
+@pytest.mark.parametrize("scale", [1e-30, 1.0, 1e150])
+def test_the_keys_of_very_long_rows_keep_the_order(monkeypatch, scale, direction):
+    monkeypatch.setattr("polars_roc.stats.ranks.keys.LONG_ROW", 10)
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=20_000).round(3) * scale
+    # The sample that sets the scale skips these rows, so they fall outside its range.
+    x[1:40:4] = [np.inf, -np.inf, 1e308, 1e307, -1e308, 5e-324, -5e-324, 0.0, -0.0, np.nan]
+    y = rng.random(len(x)) < 0.4
+    found = pl.DataFrame({"x": x, "y": y}).roc.placements("y", "x", direction=direction)
+    x, known = x if direction == "higher" else -x, ~np.isnan(x)
+    controls = np.sort(x[known & ~y])
+    below = sum(np.searchsorted(controls, x[known], side) for side in ("left", "right")) / 2
+    assert found["x_placement"].drop_nulls().to_numpy() == pytest.approx(1 - below / len(controls))

@@ -10,7 +10,7 @@ import polars as pl
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.engine.table import BETWEEN, Table
+from polars_roc.engine.table import Table
 from polars_roc.engine.tasks import Cut
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, ResultRows, Verb
 from polars_roc.stats.arrays import Array
@@ -23,10 +23,11 @@ from polars_roc.stats.notes import as_texts, join_each
 from polars_roc.stats.samples.batch import Batch
 from polars_roc.stats.work import checkpoint
 from polars_roc.verbs import arguments
+from polars_roc.verbs.baselines import BaselineGroup, PairLimit, baseline_marker
 from polars_roc.verbs.hypothesis import Hypothesis
 from polars_roc.verbs.index_rows import IndexRows
 
-MAX_PAIRS = 5_000_000
+_LIMIT = PairLimit(5_000_000, "comparisons")
 _NUMBERS = "at estimate_a estimate_b difference se lower upper z p_value"
 _SCHEMA = {
     "method": TEXT,
@@ -35,14 +36,6 @@ _SCHEMA = {
     "ci_method": TEXT,
     **COUNTS,
 }
-
-
-def _check_pairs(count: int, what: str) -> None:
-    if (pairs := count * (count - 1) // 2) > MAX_PAIRS:
-        raise RocError(
-            f"All pairs of {count:,} {what} are {pairs:,} comparisons, over the limit of "
-            f"{MAX_PAIRS:,}. Give a baseline, or pick the best few with screen first."
-        )
 
 
 def _differences(
@@ -115,10 +108,7 @@ class Compare(Verb):
         self._hypothesis = Hypothesis(alternative, margin)
         wanted, labels = arguments.indices(**indices), request.markers.labels
         require_several_markers(request, "compare", "compare_groups")
-        if baseline is None:
-            _check_pairs(len(labels), "markers")
-        elif not isinstance(baseline, str) or baseline not in labels:
-            raise RocError(f"baseline={baseline!r} is not among the markers {listing(labels)}.")
+        first = baseline_marker(baseline, labels, _LIMIT)
         offer = arguments.offer(
             request, " in a paired comparison", ["delong", "score"], parametric=False
         )
@@ -128,8 +118,8 @@ class Compare(Verb):
         ]
         self.cut = Cut(
             quick=all(rows.quick for rows in self._methods),
-            all_markers=baseline is None,
-            baseline=None if baseline is None else labels.index(baseline),
+            all_markers=first is None,
+            baseline=first,
         )
 
     def schema(self) -> Mapping[str, pl.DataType]:
@@ -186,37 +176,24 @@ class CompareGroups(Verb):
         wanted = arguments.indices(**indices)
         if request.between is None:
             raise RocError("compare_groups needs between=, the column that holds the groups.")
-        if isinstance(baseline, (pl.Expr, pl.Series, pl.DataFrame, pl.LazyFrame, list, np.ndarray)):
-            raise RocError(f"baseline={baseline!r} must be one value of the between column.")
+        self._baseline = BaselineGroup(baseline, _LIMIT)
         closed_forms = "delong", "score", "hanley_mcneil", *BY_LIKELIHOOD
         offer = arguments.offer(request, " in a comparison of groups", closed_forms)
         self._methods = [
             IndexRows(request, e, wanted, offer) for e in arguments.methods(method, request.plan)
         ]
-        self._baseline, self.cut = baseline, Cut(quick=all(rows.quick for rows in self._methods))
+        self.cut = Cut(quick=all(rows.quick for rows in self._methods))
 
     def schema(self) -> Mapping[str, pl.DataType | Level]:
         return {"group_a": Level(), "group_b": Level(), **_SCHEMA}
 
     def check_table(self, table: Table) -> None:
-        levels = table.levels[BETWEEN].to_list()
-        if self._baseline is None:
-            _check_pairs(len(levels), "groups")
-        elif levels and self._baseline not in levels:
-            raise RocError(
-                f"baseline={self._baseline!r} is not among the groups {listing(levels)}."
-            )
+        self._baseline.check_table(table)
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
-        (batch, whole), names = (
-            one_direction(batch),
-            np.fromiter(batch.levels, object, len(batch.levels)),
-        )
-        baseline = (
-            batch.levels.index(self._baseline)
-            if self._baseline is not None and batch.levels
-            else None
-        )
+        batch, whole = one_direction(batch)
+        names = np.fromiter(batch.levels, object, len(batch.levels))
+        baseline = self._baseline.level(batch)
         alone = np.ones(len(batch), bool)
         for rows in self._methods:
             levels = Levels.of(batch, rows.estimator, baseline)

@@ -8,9 +8,8 @@ import numpy as np
 import polars as pl
 
 from polars_roc import _checks as check
-from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.engine.table import BETWEEN, Table
+from polars_roc.engine.table import Table
 from polars_roc.engine.tasks import Cut
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, ResultRows, Verb
 from polars_roc.stats.estimators.empirical import EMPIRICAL
@@ -20,19 +19,12 @@ from polars_roc.stats.samples.batch import Batch
 from polars_roc.stats.samples.classes import missing_class
 from polars_roc.stats.significance.venkatraman import paired_test, unpaired_test
 from polars_roc.stats.work import checkpoint
+from polars_roc.verbs.baselines import BaselineGroup, PairLimit, baseline_marker
 from polars_roc.verbs.compare import marker_flips, one_direction, require_several_markers
 
-MAX_TESTS = 100_000
+_LIMIT = PairLimit(100_000, "permutation tests")
 _SCHEMA = {"statistic": REAL, "p_value": REAL, **COUNTS}
 _COUNTS = "n_controls", "n_cases", "n_dropped"
-
-
-def _check_pairs(count: int, what: str) -> None:
-    if (pairs := count * (count - 1) // 2) > MAX_TESTS:
-        raise RocError(
-            f"All pairs of {count:,} {what} are {pairs:,} permutation tests, over the limit of "
-            f"{MAX_TESTS:,}. Give a baseline, or test fewer."
-        )
 
 
 def _too_small(n_controls: int, n_cases: int) -> str | None:
@@ -58,15 +50,8 @@ class SameCurveOfMarkers(_SameCurve):
         super().__init__(request, permutations)
         require_several_markers(request, "test_curves", "between=")
         labels = request.markers.labels
-        if baseline is None:
-            _check_pairs(len(labels), "markers")
-            self.cut = Cut(one_group=True, all_markers=True)
-        elif isinstance(baseline, str) and baseline in labels:
-            self.cut = Cut(baseline=labels.index(baseline))
-        else:
-            raise RocError(
-                f"baseline={baseline!r} is not among the markers {check.listing(labels)}."
-            )
+        first = baseline_marker(baseline, labels, _LIMIT)
+        self.cut = Cut(one_group=True, all_markers=True) if first is None else Cut(baseline=first)
         self._labels = as_texts([*labels])
 
     def schema(self) -> Mapping[str, pl.DataType]:
@@ -109,26 +94,17 @@ class SameCurveOfMarkers(_SameCurve):
 class SameCurveInGroups(_SameCurve):
     def __init__(self, request: Request, baseline: object, permutations: int) -> None:
         super().__init__(request, permutations)
-        if isinstance(baseline, (pl.Expr, pl.Series, pl.DataFrame, pl.LazyFrame, list, np.ndarray)):
-            raise RocError(f"baseline={baseline!r} must be one value of the between column.")
-        self._baseline = baseline
+        self._baseline = BaselineGroup(baseline, _LIMIT)
 
     def schema(self) -> Mapping[str, pl.DataType | Level]:
         return {"group_a": Level(), "group_b": Level(), **_SCHEMA}
 
     def check_table(self, table: Table) -> None:
-        levels = table.levels[BETWEEN].to_list()
-        if self._baseline is None:
-            _check_pairs(len(levels), "groups")
-        elif levels and self._baseline not in levels:
-            raise RocError(
-                f"baseline={self._baseline!r} is not among the groups {check.listing(levels)}."
-            )
+        self._baseline.check_table(table)
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         batch, whole = one_direction(batch)
-        named = self._baseline is not None and batch.levels
-        baseline = batch.levels.index(self._baseline) if named else None
+        baseline = self._baseline.level(batch)
         levels = Levels.of(batch, EMPIRICAL, baseline)
         a, b, pairs = levels.pairs(baseline)
         flips, counts = whole.flips(), pairs.counts() if len(pairs) else ()

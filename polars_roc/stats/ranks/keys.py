@@ -13,6 +13,7 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.work import in_chunks
 
 _LARGEST = np.iinfo(np.int64).max
+LONG_ROW = 1 << 24
 _MISSING = _LARGEST - 1
 _INFINITE = _MISSING - 2
 _HUGE = 2.0**512
@@ -95,20 +96,37 @@ def values_of(keys: Array) -> Array:
     return values
 
 
+def _unit(values: Array) -> float | None:
+    """A power of two above the values, if nearly all of them lie within 2**29 of it."""
+    sample = np.abs(values[:, :: max(values.shape[1] // 4096, 1)])
+    sample = sample[(sample > 0) & (sample < np.inf)]
+    if not len(sample) or not 1e-200 < (largest := sample.max()) < 1e200:
+        return None
+    unit = 4 * 2.0 ** np.ceil(np.log2(largest))
+    return float(unit) if np.mean(sample < unit / 2**29) < 0.01 else None
+
+
 def indexed_keys(values: Array, status: Array, sign: Array) -> Keys:
     """Keys that say where each value came from, in place of its last digits.
 
-    Values that differ only in those digits may therefore sort out of order.
+    Values that differ only in those digits may therefore sort out of order. In a very long
+    row most would, so there the values are scaled to need six bits fewer for their exponents.
     """
     bits = (values.size - 1).bit_length()
     kept, starts = np.int64(-1 << bits + 1), np.arange(len(values))[:, None] * values.shape[1]
+    unit = _unit(values) if values.shape[1] > LONG_ROW else None
 
     def pack(values: Array, status: Array, keys: Array, part: slice) -> Array | None:
         own = keys.view(np.float64)
-        np.multiply(values, 1.0 * sign[:, None], out=own)
+        np.multiply(values, sign[:, None] / (unit or 1.0), out=own)
+        if unit:
+            np.clip(own, -1, 1, out=own)
+            own *= 2.0 ** (31 - 1023)  # the largest power of two with five bits of exponent
         own += 0.0  # turns -0.0 into 0.0
         missing = _left_out(status, np.isnan(own) if np.isnan(own.max()) else None)
         keys ^= (keys >> 63) & _LARGEST
+        if unit:
+            keys <<= 6
         keys &= kept
         columns = np.arange(part.start, part.stop)
         keys |= (status > 0).astype(np.int64) << bits
