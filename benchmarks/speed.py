@@ -80,6 +80,7 @@ def core() -> Iterator[Row]:
 def verbs() -> Iterator[Row]:
     yield "data", "work", "time", "times the first", "extra memory"
     in_one = "auc", "placements", "curve", "compare", "cutpoints", "summary"
+    in_one += "accuracy", "precision_recall", "pool"
     expressions = "auc expression", "auc_ci expression", "pauc expression"
     for data, workload, names, size in (
         ("10 million rows", "long_call", in_one, (MILLIONS,)),
@@ -113,6 +114,9 @@ def models() -> Iterator[Row]:
     smoother = "`KernelReg`", ("peer_kernel_regression", 3000)
     yield race("`given`, cross-validated, 3,000 rows", ("given", 3000), *smoother)
     yield "the same with 1,000 replicates at 25 values", clock("given", 3000, 1000), "", "", ""
+    for model in "roc_glm", "pepe_cai", "lehmann":
+        title = f"`{model}` regression, 1,000 rows, three covariates, 2,000 replicates"
+        yield title, clock("regression", model, 1000), "", "", ""
 
 
 def screening() -> Iterator[Row]:

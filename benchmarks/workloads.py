@@ -1,5 +1,6 @@
 """The work that `speed.py` times. Each function simulates data and returns the call to time."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -93,7 +94,17 @@ def method(name: str, rows: int, replicates: int = 0) -> Work:
     """With the method's default interval, unless a number of replicates is given."""
     df = one_marker(rows).with_columns((pl.col("x") / 2).exp())
     ci = roc.Bootstrap(replicates) if replicates else "auto"
-    return lambda: df.roc.auc("y", "x", method=name, ci=ci)
+    # Each run leaves out other rows, so that none can reuse the fit of an earlier one.
+    runs = itertools.count()
+    return lambda: df.filter(pl.int_range(rows) != next(runs) % rows).roc.auc(
+        "y", "x", method=name, ci=ci
+    )
+
+
+def regression(model: str, rows: int) -> Work:
+    covariates = pl.DataFrame(np.random.default_rng(1).normal(size=(rows, 3)))
+    df = one_marker(rows).with_columns(covariates)
+    return lambda: df.roc.given(roc.Regression(*covariates.columns, model=model)).fit("y", "x")
 
 
 def peer_glm(rows: int, replicates: int) -> Work:
@@ -186,6 +197,9 @@ LONG_CALLS: dict[str, Callable[..., object]] = {
     "compare": lambda df, by: df.roc.compare("y", ["x", "w"], by=by),
     "cutpoints": lambda df, by: df.roc.cutpoints("y", "x", by=by),
     "summary": lambda df, by: df.roc.summary("y", "x", by=by, ci=None, **INDICES),
+    "accuracy": lambda df, by: df.roc.accuracy("y", "x", 0.5, by=by),
+    "precision_recall": lambda df, by: df.roc.precision_recall("y", "x", by=by),
+    "pool": lambda df, by: df.roc.pool("y", "x", "site", by=by),
     "tpr_at": lambda df, by: df.roc.summary("y", "x", by=by, auc=False, tpr_at=0.1),
     "band": lambda df, by: df.roc.curve("y", "x", by=by, fpr=101, band="pointwise"),
     "auc expression": lambda df, by: df.group_by(by).agg(pl.col("x").roc.auc("y")),
@@ -197,6 +211,7 @@ WIDE_CALLS: dict[str, Callable[..., object]] = {
     "indices": lambda df: df.roc.screen("y", **INDICES),
     "cutpoints": lambda df: df.roc.cutpoints("y", cs.float()),
     "compare": lambda df: df.roc.compare("y", cs.float(), baseline="m0"),
+    "validate": lambda df: df.roc.screen("y", validate=True),
     "Linear": lambda df: df.roc.screen("y", cs.float(), adjust=roc.Linear("age")),
     "Strata": lambda df: df.roc.screen("y", cs.float(), adjust=roc.Strata("age")),
 }
@@ -206,6 +221,8 @@ def long_call(name: str, rows: int, groups: int = 1) -> Work:
     df = one_marker(rows, groups)
     if name == "compare":
         df = df.with_columns(w=pl.col("x") + np.random.default_rng(1).normal(size=rows))
+    if name == "pool":
+        df = df.with_columns(site=np.random.default_rng(1).integers(10, size=rows))
     return lambda: LONG_CALLS[name](df, "g" if groups > 1 else None)
 
 
