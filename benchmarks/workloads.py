@@ -94,11 +94,10 @@ def method(name: str, rows: int, replicates: int = 0) -> Work:
     """With the method's default interval, unless a number of replicates is given."""
     df = one_marker(rows).with_columns((pl.col("x") / 2).exp())
     ci = roc.Bootstrap(replicates) if replicates else "auto"
-    # Each run leaves out other rows, so that none can reuse the fit of an earlier one.
-    runs = itertools.count()
-    return lambda: df.filter(pl.int_range(rows) != next(runs) % rows).roc.auc(
-        "y", "x", method=name, ci=ci
-    )
+    # The cases move a little from run to run, so that none can reuse the fit of an earlier one.
+    moved = (df.with_columns(pl.col("x") * (1 + pl.col("y") * k / 200)) for k in range(40))
+    frames = itertools.cycle(list(moved))
+    return lambda: next(frames).roc.auc("y", "x", method=name, ci=ci)
 
 
 def regression(model: str, rows: int) -> Work:
