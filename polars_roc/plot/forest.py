@@ -12,10 +12,10 @@ from polars_roc.plot.estimates import AUC_TITLE, estimate_tooltips
 from polars_roc.plot.forest_rows import COEFFICIENT, RATIO, SHARE, VALUES, YOUDEN, forest_of
 from polars_roc.plot.forest_text import STEP, Table, text_layers
 from polars_roc.plot.layout import GREY, Choice, Layout, guide, titled_axis
+from polars_roc.plot.lines import INK
 
 ForestChart = alt.LayerChart | alt.VConcatChart
 
-_INK = "#222222"
 _SQUARE, _LARGEST_SQUARE = 50, 220  # areas, in square pixels
 _DRAWN = "estimate", "lower", "upper", "auc_validated", "prediction_lower", "prediction_upper"
 
@@ -30,7 +30,7 @@ def forest_chart(
     forest = forest_of(result, color, facet, top)
     table, layout = Table(forest, width), Layout(forest.result, [], color or False, False)
     rows = forest.rows
-    paint: dict[str, Any] = {"color": alt.value(_INK)}
+    paint: dict[str, Any] = {"color": alt.value(INK)}
     if layout.colored:
         rows = rows.with_columns(series=layout.fields["series"])
         # The usual place of a legend is taken by the columns of text.

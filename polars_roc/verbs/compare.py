@@ -28,6 +28,8 @@ from polars_roc.verbs.hypothesis import Hypothesis
 from polars_roc.verbs.index_rows import IndexRows
 
 _LIMIT = PairLimit(5_000_000, "comparisons")
+PAIR_COUNTS = "n_controls", "n_cases", "n_dropped"  # the order of `Pairs.counts`
+ONE_GROUP = "fewer than two groups to compare"
 _NUMBERS = "at estimate_a estimate_b difference se lower upper z p_value"
 _SCHEMA = {
     "method": TEXT,
@@ -66,7 +68,7 @@ def _differences(
         "p_value": hypothesis.p_value(z),
         "note": join_each(*notes, by_row["note"], pairs.note, *(own[:, None] for own in more)),
     }
-    counts = dict(zip(("n_controls", "n_cases", "n_dropped"), pairs.counts().T, strict=True))
+    counts = dict(zip(PAIR_COUNTS, pairs.counts().T, strict=True))
     return ResultRows(
         series, columns | counts | {"method": rows.estimator.label}, len(rows), by_row
     )
@@ -91,6 +93,12 @@ def one_direction(batch: Batch) -> tuple[Batch, Fits]:
     """One direction, chosen on all of a series' rows, serves all its levels of `between`."""
     whole = fit_batch(batch, EMPIRICAL)
     return (replace(batch, chosen=whole.sign) if batch.sign is None else batch), whole
+
+
+def unpaired_rows(whole: Fits, series: Array) -> ResultRows:
+    """The one row of each series that has no two groups to compare."""
+    counts = zip(PAIR_COUNTS, (*whole.sizes, whole.dropped), strict=True)
+    return ResultRows(series, {name: own[series] for name, own in counts} | {"note": ONE_GROUP})
 
 
 class Compare(Verb):
@@ -210,10 +218,4 @@ class CompareGroups(Verb):
                 )
                 yield part._replace(turn=np.arange(len(series)))
         if alone.any():
-            counts = zip(
-                ("n_controls", "n_cases", "n_dropped"), (*whole.sizes, whole.dropped), strict=True
-            )
-            columns = {name: own[alone] for name, own in counts}
-            yield ResultRows(
-                np.flatnonzero(alone), {**columns, "note": "fewer than two groups to compare"}
-            )
+            yield unpaired_rows(whole, np.flatnonzero(alone))

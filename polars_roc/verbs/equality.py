@@ -22,7 +22,7 @@ from polars_roc.stats.notes import as_texts, join_each, join_notes, texts
 from polars_roc.stats.samples.batch import Batch
 from polars_roc.stats.samples.classes import missing_class
 from polars_roc.stats.significance.equality import equal_groups, equal_markers
-from polars_roc.verbs.compare import marker_flips, one_direction, require_several_markers
+from polars_roc.verbs.compare import ONE_GROUP, marker_flips, one_direction, require_several_markers
 
 MAX_CURVES = 5000
 
@@ -95,7 +95,7 @@ class EqualGroups(_Equality):
             else np.empty((2, 0))
         )
         m, n = (np.bincount(series, size, count) for size in sizes)
-        too_few = texts(count, (np.isnan(df), "fewer than two groups to compare"))
+        too_few = texts(count, (np.isnan(df), ONE_GROUP))
         columns = {
             "statistic": statistic,
             "df": df,

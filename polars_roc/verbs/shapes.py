@@ -20,11 +20,16 @@ from polars_roc.stats.samples.classes import missing_class
 from polars_roc.stats.significance.venkatraman import paired_test, unpaired_test
 from polars_roc.stats.work import checkpoint
 from polars_roc.verbs.baselines import BaselineGroup, PairLimit, baseline_marker
-from polars_roc.verbs.compare import marker_flips, one_direction, require_several_markers
+from polars_roc.verbs.compare import (
+    PAIR_COUNTS,
+    marker_flips,
+    one_direction,
+    require_several_markers,
+    unpaired_rows,
+)
 
 _LIMIT = PairLimit(100_000, "permutation tests")
 _SCHEMA = {"statistic": REAL, "p_value": REAL, **COUNTS}
-_COUNTS = "n_controls", "n_cases", "n_dropped"
 
 
 def _too_small(n_controls: int, n_cases: int) -> str | None:
@@ -81,7 +86,7 @@ class SameCurveOfMarkers(_SameCurve):
         counts = pair.counts()[0]
         flips = marker_flips(signs, labels) if batch.sign is None else ()
         columns = {"marker_a": labels[0], "marker_b": labels[1]}
-        columns |= dict(zip(_COUNTS, counts, strict=True))
+        columns |= dict(zip(PAIR_COUNTS, counts, strict=True))
         if unfit := _too_small(*counts[:2]):
             return columns | {"note": unfit}
         rows = batch.without(np.isnan(partner)).rows(0)[0]
@@ -112,13 +117,11 @@ class SameCurveInGroups(_SameCurve):
             series = levels.series[[second]]
             columns, notes = self._tested(batch, levels, (first, second))
             columns |= {"group_a": levels.level[[first]], "group_b": levels.level[[second]]}
-            columns |= dict(zip(_COUNTS, own, strict=True))
+            columns |= dict(zip(PAIR_COUNTS, own, strict=True))
             columns["note"] = join_notes(*notes, *flips[series])
             yield ResultRows(series, columns, turn=np.array([turn]))
         if len(alone := np.setdiff1d(np.arange(len(batch)), levels.series[b])):
-            sizes = zip(_COUNTS, (*whole.sizes, whole.dropped), strict=True)
-            columns = {name: own[alone] for name, own in sizes}
-            yield ResultRows(alone, columns | {"note": "fewer than two groups to compare"})
+            yield unpaired_rows(whole, alone)
 
     def _tested(
         self, batch: Batch, levels: Levels, positions: tuple[int, int]

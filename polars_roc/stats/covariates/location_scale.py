@@ -125,7 +125,7 @@ class _Class:
     ) -> None:
         members, name = (sample.controls, sample.cases)[which], CLASS_NAMES[which]
         if np.isinf(members.values).any():
-            raise UnestimableError("a regression on covariates cannot take infinite marker values")
+            raise UnestimableError(misfit.INFINITE_VALUES)
         self.centre = float(sample.controls.values[sample.sizes[0] // 2])
         self.values = members.values - self.centre
         self.regression = model.regression(

@@ -13,6 +13,8 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.samples.classes import CasesAndControls
 from polars_roc.stats.samples.weighted import Weighted
 
+INFINITE_VALUES = "a regression on covariates cannot take infinite marker values"
+
 
 class SkewLimit(NamedTuple):
     """An L-skewness is marked if it exceeds both `least` and `chance` over the root of the size."""
@@ -132,3 +134,7 @@ class Advice(NamedTuple):
             better = "log" if self.transform is None and skew >= 0 else "box_cox"
             way_out = f"try {self.call}, transform={better!r})"
         return f"{', and '.join(faults)}: {way_out}"
+
+
+def unplaced_note(count: float) -> str:
+    return f"{count:.0f} of the cases have no controls like them and are left out"

@@ -53,6 +53,15 @@ def _regress(fpr: Array, share: Array, link: Link) -> tuple[Array, Array]:
     return a, np.maximum(b, 0)
 
 
+def caveats(options: RocGlm, data: Weighted, remedy: str = "") -> str | None:
+    """The note on a fit to part of the curve, or to many ties. `remedy` ends the second."""
+    (low, high), reference = options.interval, options.reference
+    partial = f"fitted on FPR {low:g} to {high:g} and extrapolated beyond"
+    lost = float(data.area(reference, "half")[0] - data.area(reference, "strict")[0])
+    tied = f"ties earn no credit here, which costs {lost:.2f} of the AUC{remedy}"
+    return join_notes(partial if (low, high) != (0, 1) else None, tied if lost > 0.02 else None)
+
+
 @dataclass(frozen=True)
 class RocGlmEstimator(RocGlm, Estimator):
     name = "roc_glm"
@@ -69,13 +78,7 @@ class RocGlmEstimator(RocGlm, Estimator):
         return LinkedCurves(a, b, _LINKS[self.link], data, empirical.operating_points, area)
 
     def tuned(self, data: Weighted) -> tuple[Estimator, str | None]:
-        low, high = self.interval
-        partial = f"fitted on FPR {low:g} to {high:g} and extrapolated beyond"
-        lost = float(data.area(self.reference, "half")[0] - data.area(self.reference, "strict")[0])
-        tied = f"ties earn no credit here, which costs {lost:.2f} of the AUC: try rank_mle"
-        return self, join_notes(
-            partial if (low, high) != (0, 1) else None, tied if lost > 0.02 else None
-        )
+        return self, caveats(self, data, remedy=": try rank_mle")
 
     @property
     def simulates(self) -> bool:

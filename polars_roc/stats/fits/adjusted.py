@@ -9,7 +9,7 @@ from polars_roc.stats.covariates import misfit
 from polars_roc.stats.covariates.linear import LinearModel
 from polars_roc.stats.covariates.linear_block import Residuals, control_residuals
 from polars_roc.stats.curves.readouts import Readout
-from polars_roc.stats.fits.separate import Fits
+from polars_roc.stats.fits.separate import BlockFits
 from polars_roc.stats.intervals.auc import auc_limits, standard_error
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.limits import Limits
@@ -23,7 +23,7 @@ from polars_roc.stats.samples.classes import missing_classes
 from polars_roc.stats.significance.mann_whitney import resampled_p_values
 
 
-class AdjustedFits(Fits, ABC):
+class AdjustedFits(BlockFits, ABC):
     """The AUC's score interval and its test need no resampling. The rest is inherited."""
 
     @property
@@ -50,10 +50,6 @@ class AdjustedFits(Fits, ABC):
         return m, n
 
     @cached
-    def series(self) -> Array:
-        return np.arange(len(self.batch))
-
-    @cached
     def has_both(self) -> Array:
         both: Array = self._counts[0] * self._counts[1] > 0
         return both
@@ -61,11 +57,6 @@ class AdjustedFits(Fits, ABC):
     @cached
     def sizes(self) -> tuple[Array, Array]:
         return self._counts[0], self._counts[1] - self._unplaced
-
-    @cached
-    def dropped(self) -> Array:
-        dropped: Array = self.batch.size - self.sizes[0] - self.sizes[1]
-        return dropped
 
     @cached
     def moments(self) -> AucMoments:
@@ -80,8 +71,7 @@ class AdjustedFits(Fits, ABC):
     def notes(self, failed: Array) -> Array:
         left_out = np.empty(len(failed), object)
         for count in np.unique(self._unplaced[self._unplaced > 0]):
-            note = f"{count:.0f} of the cases have no controls like them and are left out"
-            left_out[self._unplaced == count] = note
+            left_out[self._unplaced == count] = misfit.unplaced_note(count)
         return join_each(missing_classes(*self.sizes), left_out)
 
     def p_values(self, interval: Interval, limits: Limits) -> Array:
@@ -165,7 +155,7 @@ class LinearFits(AdjustedFits):
         found = texts(
             len(self.batch),
             (unloggable, "transform='log' needs values above zero"),
-            (infinite, "a regression on covariates cannot take infinite marker values"),
+            (infinite, misfit.INFINITE_VALUES),
             (~self._residuals.varies, "the covariate model leaves no variation among the controls"),
         )
         return np.where(self.has_both, found, missing_classes(*self._counts))

@@ -8,6 +8,7 @@ import numpy as np
 from polars_roc._errors import UnestimableError
 from polars_roc.stats.arrays import Array, cached
 from polars_roc.stats.covariates.base import CovariateFit, NoCovariates
+from polars_roc.stats.covariates.misfit import unplaced_note
 from polars_roc.stats.covariates.support import default_points, out_of_reach
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.readouts import AUC, Readout
@@ -123,7 +124,7 @@ class CurveFit:
         """What to say about a point's row. `failed` says that its estimate is NaN."""
         if self._reasons[point] is not None:
             return self._reasons[point]
-        unplaced = f"{self.unplaced} of the cases have no controls like them and are left out"
+        unplaced = unplaced_note(self.unplaced)
         failure = None
         if failed:
             failure = missing_class(*self.sizes(point)) or self._why_failed(point)

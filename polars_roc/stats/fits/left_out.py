@@ -28,7 +28,7 @@ class _Validation:
 
     def __init__(self, fits: Fits, series: int, read: Cutpoint) -> None:
         self._fits, self._series, self._read = fits, series, read.of_series(series)
-        # Censoring rescales a replicate's counts, which then no longer show who was left out.
+        # Censoring rescales a replicate's counts and so hides who was left out. Rows do show it.
         spelled_out = fits.plan.counted and fits.plan.weighted
         self._fit = self._oriented(self._read.sign) if spelled_out else fits.single(series)
         self._auto = fits.plan.direction == "auto"

@@ -7,7 +7,7 @@ import numpy as np
 from polars_roc.stats.arrays import Array, cached
 from polars_roc.stats.curves.base import Vertices
 from polars_roc.stats.curves.readouts import Readout
-from polars_roc.stats.fits.separate import Fits
+from polars_roc.stats.fits.separate import BlockFits
 from polars_roc.stats.intervals.auc import FROM_MOMENTS, auc_limits
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.limits import Limits
@@ -20,7 +20,7 @@ from polars_roc.stats.samples.classes import missing_classes
 from polars_roc.stats.significance import mann_whitney
 
 
-class RankedFits(Fits):
+class RankedFits(BlockFits):
     """Resampling still takes one series at a time, as it inherits."""
 
     @cached
@@ -52,10 +52,6 @@ class RankedFits(Fits):
         )
 
     @cached
-    def series(self) -> Array:
-        return np.arange(len(self.batch))
-
-    @cached
     def sign(self) -> Array:
         return self._better_sign() if self.batch.sign is None else self.batch.sign
 
@@ -70,11 +66,6 @@ class RankedFits(Fits):
     @cached
     def sizes(self) -> tuple[Array, Array]:
         return self.block.sizes
-
-    @cached
-    def dropped(self) -> Array:
-        dropped: Array = self.batch.size - self.sizes[0] - self.sizes[1]
-        return dropped
 
     @cached
     def moments(self) -> AucMoments:

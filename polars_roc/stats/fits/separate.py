@@ -200,6 +200,19 @@ class Fits:
         return resampled_p_values(self.estimate(AUC)[:, 0], limits.se, null_variance, freedom)
 
 
+class BlockFits(Fits):
+    """One curve for each series, with class sizes that a subclass finds without fitting any."""
+
+    @cached
+    def series(self) -> Array:
+        return np.arange(len(self.batch))
+
+    @cached
+    def dropped(self) -> Array:
+        dropped: Array = self.batch.size - self.sizes[0] - self.sizes[1]
+        return dropped
+
+
 def _tie_factor(fit: CurveFit) -> Array:
     values = np.concatenate([fit.sample.controls.values, fit.sample.cases.values])
     weights = np.hstack([own.each[0] for own in fit.original])

@@ -15,14 +15,14 @@ def _over_ties(block: SortedBlock, values: Array) -> Array:
     return row_sums(values, np.searchsorted(block.ties.start, block.starts))
 
 
-def _tied_pairs(block: SortedBlock) -> Array:
+def _pairs_in_each_tie(block: SortedBlock) -> Array:
     pairs: Array = 1.0 * block.ties.cases * (block.ties.length - block.ties.cases)
     return pairs
 
 
 def tied_pairs(block: SortedBlock) -> Array:
     """The pairs of a case and a control that have the same value."""
-    return _over_ties(block, _tied_pairs(block))
+    return _over_ties(block, _pairs_in_each_tie(block))
 
 
 def wins(block: SortedBlock) -> Array:
@@ -74,7 +74,7 @@ def variances(block: SortedBlock, won: Array) -> tuple[Array, Array]:
     """Of DeLong's components among the controls and among the cases, without forming them."""
     (m, n), first, ties, reached = block.sizes, block.first_case, block.ties, block.controls_reached
     # The sums are taken as if a case beat the controls that tie with it, and then corrected.
-    pairs, cases_below = _tied_pairs(block), ties.first_case - first[ties.row]
+    pairs, cases_below = _pairs_in_each_tie(block), ties.first_case - first[ties.row]
     controls_below = ties.start - block.starts[ties.row] - cases_below
     of_cases = row_sums(reached * reached, first)
     of_cases -= _over_ties(block, pairs * (controls_below + 0.75 * (ties.length - ties.cases)))

@@ -13,7 +13,7 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.work import in_chunks
 
 _LARGEST = np.iinfo(np.int64).max
-LONG_ROW = 1 << 24
+_CROWDED_ROW = 1 << 24  # from here on, the index leaves too few bits to tell most values apart
 _MISSING = _LARGEST - 1
 _INFINITE = _MISSING - 2
 _HUGE = 2.0**512
@@ -114,7 +114,7 @@ def indexed_keys(values: Array, status: Array, sign: Array) -> Keys:
     """
     bits = (values.size - 1).bit_length()
     kept, starts = np.int64(-1 << bits + 1), np.arange(len(values))[:, None] * values.shape[1]
-    unit = _unit(values) if values.shape[1] > LONG_ROW else None
+    unit = _unit(values) if values.shape[1] > _CROWDED_ROW else None
 
     def pack(values: Array, status: Array, keys: Array, part: slice) -> Array | None:
         own = keys.view(np.float64)

@@ -9,7 +9,7 @@ from polars_roc.options.methods import RocGlm
 from polars_roc.stats.arrays import SLACK, Array
 from polars_roc.stats.covariates.base import AdjustedFit
 from polars_roc.stats.curves.linked import LOGIT, PROBIT
-from polars_roc.stats.notes import join_notes
+from polars_roc.stats.estimators.roc_glm import caveats
 from polars_roc.stats.regression.likelihood import CurveLikelihood, in_sample_order
 from polars_roc.stats.regression.newton import maximised
 from polars_roc.stats.samples.weighted import Weighted, Weights
@@ -60,9 +60,4 @@ class BinaryRegression(CurveLikelihood):
         return maximised(derivatives, start, len(weights))
 
     def note(self, data: Weighted) -> str | None:
-        (low, high), reference = self._options.interval, self._options.reference
-        lost = float(data.area(reference, "half")[0] - data.area(reference, "strict")[0])
-        return join_notes(
-            f"fitted on FPR {low:g} to {high:g} and extrapolated beyond" * ((low, high) != (0, 1)),
-            f"ties earn no credit here, which costs {lost:.2f} of the AUC" * (lost > 0.02),
-        )
+        return caveats(self._options, data)
