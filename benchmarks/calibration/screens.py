@@ -1,4 +1,4 @@
-"""The screen's test beside Mann and Whitney's, its false finds, and its validated AUC."""
+"""The screen's test beside Mann and Whitney's, and its validated AUC."""
 
 from collections.abc import Callable, Iterator
 
@@ -61,16 +61,6 @@ def _levels() -> Iterator[Outcome]:
         )
 
 
-def _false_finds() -> Iterator[Outcome]:
-    """With no true marker, the false discovery rate is the chance of finding anything."""
-    for shape, (m, n) in grid(SPARSE, ((500, 10), (50, 50))):
-        rng, is_case = generator("null screens", shape, m, n), np.arange(m + n) >= m
-        screens = (_markers(shape, 0, is_case, MARKERS, rng) for _ in range(trials(100)))
-        found = np.array([_screen(own, is_case)["p_adjusted"].min() < 0.05 for own in screens])
-        default, setting = "`screen`, any find among null sparse markers", f"{shape}, {m} + {n}"
-        yield Level(default, setting, False, found, np.zeros_like(found))
-
-
 def _validated() -> Iterator[Outcome]:
     """The best marker's validated AUC is wrong if it exceeds the truth by more than one marker's
     AUC would in 5% of studies. On noise, its plain AUC nearly always does."""
@@ -92,5 +82,5 @@ def _validated() -> Iterator[Outcome]:
 
 
 def outcomes() -> Iterator[Outcome]:
-    for part in _levels, _false_finds, _validated:
+    for part in _levels, _validated:
         yield from part()

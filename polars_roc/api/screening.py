@@ -21,6 +21,7 @@ class ScreeningVerbs(Namespace[FrameT]):
         permutations: int = 2000,
         validate: bool = False,
         effects: bool = False,
+        exact: bool = False,
         pauc: IntoAreas = None,
         tpr_at: Rates = None,
         fpr_at: Rates = None,
@@ -42,7 +43,7 @@ class ScreeningVerbs(Namespace[FrameT]):
         adjust: IntoModel | None = None,
         describe: bool = False,
     ) -> FrameT:
-        """Rank markers by AUC, best first in each group, with two-sided Mann-Whitney p-values.
+        """Rank markers by AUC, best first in each group, with a two-sided rank test of each.
 
         With one marker column and `by`, the data are long, and the groups are ranked against each
         other. Each further index adds a column, such as `pauc_0.2`.
@@ -62,6 +63,11 @@ class ScreeningVerbs(Namespace[FrameT]):
             or name the subjects with `cluster=`.
         effects
             Add each class's mean, and the share of its values that are not zero.
+        exact
+            Give the exact Mann-Whitney p-value, which in a small sample can be far below the
+            approximate one. It is for two classes without weights, clusters or covariates. Beyond
+            about 120 subjects in each class, or 10 and 2,000, a row keeps the approximation and
+            gets a note.
         markers
             Names, expressions, selectors or a `roc.Matrix`. By default, every numeric column.
 

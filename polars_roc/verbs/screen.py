@@ -1,6 +1,8 @@
 """`screen`: many markers ranked by AUC, with p-values that allow for how many there are."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -16,14 +18,17 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.batches.effects import EFFECTS, effects_of
 from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.fits.base import Areas, Fits, RankedAreas
+from polars_roc.stats.fits.block import BlockFits
 from polars_roc.stats.fits.choose import fit_areas, fit_indices
 from polars_roc.stats.fits.uncertainty import limits_of
 from polars_roc.stats.indices.base import AUC, Indices
 from polars_roc.stats.intervals.choice import BRIEF, Interval, Offer, adjusts_in_closed_form
 from polars_roc.stats.intervals.wording import OURS
-from polars_roc.stats.notes import join_each, prose_of_each
+from polars_roc.stats.notes import entrywise, join_each, prose_of_each
 from polars_roc.stats.resampling.ranking import REPLICATES
 from polars_roc.stats.resampling.splits import FOLDS
+from polars_roc.stats.significance.chance import ChanceTest, adjusted_test, exact_test, rank_test
 from polars_roc.verbs import arguments
 from polars_roc.verbs.multiplicity import (
     MULTIPLETESTS,
@@ -39,26 +44,34 @@ def _is_long(request: Request, markers: int) -> bool:
     return markers == 1 and bool(request.by.names)
 
 
-def _test_sentence(batch: Batch, interval: Interval) -> str:
-    plan = batch.plan
-    if plan.model is not None or (plan.concordance and (batch.weighted or plan.design)):
-        test = "a t test of the estimate's distance from 0.5, " + OURS
-        if interval.bootstrap:
-            test += f", with its error from {interval.bootstrap.n:,} bootstrap replicates"
-    elif plan.concordance:
-        test = "the permutation variance of the concordance (Daniels 1944)"
-    elif batch.weighted or plan.design:
-        test = (
-            "the Mann-Whitney test (Mann and Whitney 1947), with its variance multiplied by the "
-            "design effect (Rao and Scott 1981)"
+_TESTS = {
+    "mann_whitney": (
+        "the Mann-Whitney test (Mann and Whitney 1947), by the normal approximation with "
+        "corrections for ties and continuity, or by a summed or saddlepoint tail where half of the "
+        "values or more were equal (Skovgaard 1987)"
+    ),
+    "exact": "the exact Mann-Whitney test (Mann and Whitney 1947), conditional on any ties",
+    "linear_rank": (
+        "a linear rank test (Hájek and Šidák 1967) with its permutation variance, and with a "
+        f"saddlepoint approximation to P values below 0.05 (Barndorff-Nielsen 1986), {OURS}"
+    ),
+    "adjusted": f"a t test of the estimate's distance from 0.5, {OURS}",
+}
+
+
+def _test_sentence(method: str, clustered: bool, batch: Batch, interval: Interval) -> str:
+    test = _TESTS[method]
+    if method == "adjusted" and interval.bootstrap:
+        test += f", with its error from {interval.bootstrap.n:,} bootstrap replicates"
+    sentence = f"Each marker's two-sided P value came from {test}."
+    if method == "linear_rank" and batch.extras.weights is not None:
+        sentence += " Its variance was raised for markers that were correlated with the weights."
+    if method != "adjusted" and clustered:
+        sentence += (
+            " Its variance was multiplied by the design effect of the clusters (Rao and Scott "
+            f"1981), with Student's t as the reference, {OURS}."
         )
-    else:
-        test = (
-            "the Mann-Whitney test (Mann and Whitney 1947), by the normal approximation with "
-            "corrections for ties and continuity, or by a summed or saddlepoint tail where half "
-            "of the values or more were equal (Skovgaard 1987)"
-        )
-    return f"Each marker's two-sided P value came from {test}."
+    return sentence
 
 
 class Screen(Verb):
@@ -71,6 +84,7 @@ class Screen(Verb):
         permutations: int,
         validate: bool = False,
         effects: bool = False,
+        exact: bool = False,
         **indices: object,
     ) -> None:
         further = arguments.indices(**indices)[1:]
@@ -79,6 +93,15 @@ class Screen(Verb):
         check.whole("permutations", permutations, 19, check.MAX_REPLICATES)
         check.flag("validate", validate)
         check.flag("effects", effects)
+        check.flag("exact", exact)
+        plan = request.plan
+        dependent = bool(request.cluster or request.strata)
+        if exact and (plan.weighted or plan.concordance or plan.model or dependent):
+            raise RocError(
+                "exact=True counts the ways to share the ranks between two classes of equal, "
+                "independent subjects. It does not go with weights, cluster, strata, adjust, "
+                "roc.Censored or roc.Concordance. Leave exact out."
+            )
         if validate and request.plan.model is not None:
             raise RocError(
                 "validate=True ranks the markers by their plain AUCs without each fold, so "
@@ -89,10 +112,10 @@ class Screen(Verb):
                 "validate, effects and correction='permutation' need cases and controls, which "
                 "roc.Concordance has not. Leave them out, or use two classes as the status."
             )
-        self._validate, self._effects = validate, effects
+        self._validate, self._effects, self._exact = validate, effects, exact
         adjusted, offer = request.plan.model is not None, Offer(" in screen", bootstrap=BRIEF)
         arguments.one_interval(request, EMPIRICAL, offer, AUC)
-        self._resampled = adjusted or bool(request.cluster or request.strata)
+        self._resampled = adjusted or dependent
         self._correction, self._permutations = correction, permutations
         self._check_permutation(request, len(request.markers.names))
         if correction == "permutation" and (request.plan.weighted or request.scores):
@@ -105,7 +128,8 @@ class Screen(Verb):
         self._names = [
             index.label + f"_{index.rate:.12g}" * (not np.isnan(index.rate)) for index in further
         ]
-        self.cut = Cut(quick=self._rows.quick, areas_only=self._rows.areas_only and not further)
+        areas_only = self._rows.areas_only and not (further or exact)
+        self.cut = Cut(quick=self._rows.quick, areas_only=areas_only)
 
     def _check_permutation(self, request: Request, markers: int) -> None:
         if self._correction == "permutation" and (self._resampled or _is_long(request, markers)):
@@ -122,28 +146,38 @@ class Screen(Verb):
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         [interval] = self._rows.intervals(batch.plan)
         further = effects_of(batch) if self._effects else {}
+        unresolved = []
         if self.cut.areas_only:
             areas = fit_areas(batch, EMPIRICAL)
             columns = self._rows.of_areas(areas)
-            se = columns["se"][:, 0]
         else:
             areas = fits = fit_indices(batch, EMPIRICAL)
             columns = self._rows.of(fits)
             if self._further:
                 further |= zip(self._names, fits.estimate(Indices(self._further)).T, strict=True)
-                notes = join_each(columns["note"][:, 0], *map(fits.unresolved, self._further))
-                further["note"] = notes
-            se = columns["se"][:, 0]
-            refits = batch.plan.model and not adjusts_in_closed_form(batch.plan, EMPIRICAL)
-            if refits and interval.name is None:  # the test needs an error all the same
-                interval = Interval.of(BRIEF, interval.design)
-                se = limits_of(fits, AUC, interval)[0].se
-        found = {name: columns[name][:, 0] for name in ("se", "lower", "upper", "note")}
-        found |= {"auc": areas.auc, "p_value": areas.p_values(interval, se)}
+                unresolved = [fits.unresolved(index) for index in self._further]
+        if interval.name is None and batch.plan.model:  # the test needs an error all the same
+            closed = adjusts_in_closed_form(batch.plan, EMPIRICAL)
+            interval = interval if closed else Interval.of(BRIEF, interval.design)
+        found = {name: columns[name][:, 0] for name in ("se", "lower", "upper")}
+        test = self._test(areas, interval, found["se"])
+        found |= {"auc": areas.auc, "p_value": test.p_value}
+        found["note"] = join_each(columns["note"][:, 0], *unresolved, test.notes)
         if batch.plan.describes:
-            test = _test_sentence(batch, interval)
-            found["description"] = prose_of_each(columns["description"][:, 0], test)
+            sentence = partial(_test_sentence, batch=batch, interval=interval)
+            tests = entrywise(sentence, test.method, test.clustered)
+            found["description"] = prose_of_each(columns["description"][:, 0], tests)
         yield ResultRows(areas.series, curve_columns(areas) | found | further)
+
+    def _test(self, areas: Areas, interval: Interval, se: Array) -> ChanceTest:
+        if self._exact:
+            return exact_test(cast(BlockFits, areas))
+        if isinstance(areas, RankedAreas):
+            return rank_test(areas, clustered=bool(interval.design))
+        fits = cast(Fits, areas)
+        if interval not in self._rows.intervals(fits.plan):
+            se = limits_of(fits, AUC, interval)[0].se
+        return adjusted_test(fits, interval, se)
 
     def sentences(self, request: Request) -> Iterator[str]:
         seed = request.plan.seed

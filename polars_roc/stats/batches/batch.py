@@ -254,7 +254,8 @@ class Batch:
     def clusters(self) -> Clusters:
         """What each series rests on, if its intervals allow for the `design`."""
         assert self.design is not None
-        found = self.design.clusters(*self.class_totals)
+        known = self.without(np.isnan(self.values)).known
+        found = self.design.clusters(*self.class_totals, self.design.totals(known * self.subjects))
         return Clusters(*(np.broadcast_to(count, len(self)) for count in found))
 
     def deviations(self, influence: Array) -> Array:

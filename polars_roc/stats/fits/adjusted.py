@@ -188,9 +188,9 @@ class AdjustedFits(Fits):
     def notes(self, failed: Array) -> Array:
         return self._found.notes
 
-    def p_values(self, interval: Interval, se: Array) -> Array:
+    def adjusted_p_values(self, interval: Interval, se: Array) -> Array:
         if interval.name not in ("score", None):
-            return super().p_values(interval, se)
+            return super().adjusted_p_values(interval, se)
         freedom = np.maximum(np.minimum(*self.sizes) - 2, 1)
         se = standard_error("score", self.moments)
         return resampled_p_values(self.auc, se, self._found.null_variance, freedom)

@@ -24,8 +24,14 @@ from polars_roc.stats.intervals.difference import Joint, paired_rows
 from polars_roc.stats.intervals.draws import Draws
 from polars_roc.stats.intervals.pooling import bamber_variance
 from polars_roc.stats.notes import as_texts, join_each
-from polars_roc.stats.ranks.mann_whitney import null_variance, resampled_p_values, tie_factor
+from polars_roc.stats.ranks.mann_whitney import (
+    RankTest,
+    null_variance,
+    resampled_p_values,
+    tie_factor,
+)
 from polars_roc.stats.samples.classes import CasesAndControls
+from polars_roc.stats.samples.design import Clusters
 from polars_roc.stats.work import checkpoint
 
 
@@ -78,9 +84,35 @@ class Areas(ABC):
     def notes(self, failed: Array) -> Array:
         """`failed` says which curves lack an estimate, and so need a reason."""
 
+    @cached
+    def effective_sizes(self) -> tuple[Array, Array]:
+        """The numbers of equally weighted subjects that would say as much."""
+        return self.sizes
+
+
+class RankedAreas(Areas):
+    """AUCs that depend on the marker through its ranks alone, and so have a rank test."""
+
     @abstractmethod
-    def p_values(self, interval: Interval, se: Array) -> Array:
-        """Of the test that a marker does no better than chance. `se` is that of the `interval`."""
+    def rank_test(self) -> RankTest:
+        """The test against chance, as if the subjects were independent."""
+
+    def survey_deviate(self, test: RankTest) -> Array:
+        """The normal deviate that the design effect of clusters is applied to."""
+        return test.z
+
+    def overstates_p_value(self, p_value: Array) -> Array:
+        """Where `exact=True` is possible, and would give less than half of that test's p-value."""
+        return np.zeros(len(p_value), bool)
+
+    @property
+    def clusters(self) -> Clusters:
+        return self.batch.clusters
+
+    @property
+    @abstractmethod
+    def clustered_moments(self) -> AucMoments:
+        """As `moments`, but allowing for clusters that only a bootstrap has named, too."""
 
 
 class Fits(Areas):
@@ -97,11 +129,6 @@ class Fits(Areas):
     @cached
     def auc(self) -> Array:
         return self.estimate(AUC)[:, 0]
-
-    @cached
-    def effective_sizes(self) -> tuple[Array, Array]:
-        """The numbers of equally weighted subjects that would say as much."""
-        return self.sizes
 
     @property
     def coarseness(self) -> Array | float:
@@ -207,7 +234,8 @@ class Fits(Areas):
         """Of the AUCs of markers on the same independent subjects, and its degrees of freedom."""
         raise NotImplementedError
 
-    def p_values(self, interval: Interval, se: Array) -> Array:
+    def adjusted_p_values(self, interval: Interval, se: Array) -> Array:
+        """Of the t test that an adjusted AUC is a half. `se` is the error of the `interval`."""
         m, n = self.effective_sizes
         freedom = np.clip(np.minimum(m, n) - 2, 1, draw_count(self.estimator, interval) - 1)
         if interval.design:

@@ -9,9 +9,8 @@ from polars_roc.stats.batches.batch import MISSING, Batch
 from polars_roc.stats.batches.weighing import few_clusters
 from polars_roc.stats.curves.base import Readout, Vertices
 from polars_roc.stats.estimators.base import Estimator
-from polars_roc.stats.fits.base import Areas, Fits
+from polars_roc.stats.fits.base import Fits, RankedAreas
 from polars_roc.stats.intervals.auc import AucMoments, under_design
-from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.difference import (
     Joint,
     clustered_joint,
@@ -19,15 +18,24 @@ from polars_roc.stats.intervals.difference import (
     paired_rows,
 )
 from polars_roc.stats.notes import join_each, repeated, texts
-from polars_roc.stats.ranks import areas, mann_whitney
+from polars_roc.stats.ranks import areas
 from polars_roc.stats.ranks.block import SortedBlock
 from polars_roc.stats.ranks.classes import ClassRanks, class_ranks
 from polars_roc.stats.ranks.curves import BlockCurves, vertices
+from polars_roc.stats.ranks.linear_rank import linear_rank_test
+from polars_roc.stats.ranks.mann_whitney import (
+    RankTest,
+    TiePattern,
+    mann_whitney_test,
+    overstates_p_value,
+    survey_deviate,
+)
 from polars_roc.stats.ranks.sorting import UPWARD
 from polars_roc.stats.samples.classes import missing_classes
+from polars_roc.stats.samples.design import Clusters
 
 
-class BlockFits(Fits):
+class BlockFits(Fits, RankedAreas):
     """Equal, independent subjects are `plain`, and get their variances without forming each row's
     influence. Markers that are `paired` need it all the same, to be matched row by row."""
 
@@ -46,7 +54,7 @@ class BlockFits(Fits):
         return SortedBlock(values, status, UPWARD, indexed=self._paired, weights=self._weights)
 
     @cached
-    def _wins(self) -> Array:
+    def wins(self) -> Array:
         return areas.wins(self._block)
 
     @cached
@@ -57,7 +65,7 @@ class BlockFits(Fits):
     @cached
     def sign(self) -> Array:
         known = self.batch.sign
-        return areas.better_sign(self._wins, self._pairs) if known is None else known
+        return areas.better_sign(self.wins, self._pairs) if known is None else known
 
     @cached
     def sizes(self) -> tuple[Array, Array]:
@@ -69,26 +77,26 @@ class BlockFits(Fits):
 
     @cached
     def auc(self) -> Array:
-        return areas.directed_auc(self._wins, self._pairs, self.sign)
+        return areas.directed_auc(self.wins, self._pairs, self.sign)
 
     @cached
     def influence(self) -> areas.Influence:
-        return areas.influence_on_auc(self._block, self.weighing, self._wins, self.sign)
+        return areas.influence_on_auc(self._block, self.weighing, self.wins, self.sign)
 
     @cached
     def _independent(self) -> AucMoments:
         if self._plain:
-            return AucMoments(self.auc, *areas.variances(self._block, self._wins), *self.sizes)
+            return AucMoments(self.auc, *areas.variances(self._block, self.wins), *self.sizes)
         return areas.weighted_moments(self.auc, self.influence.whole, self.weighing)
 
     @cached
-    def _clustered(self) -> AucMoments:
+    def clustered_moments(self) -> AucMoments:
         variance = self.batch.variance(self.influence.whole)
         return under_design(self._independent, variance, self.batch.clusters)
 
     @cached
     def moments(self) -> AucMoments:
-        return self._clustered if self.plan.design else self._independent
+        return self.clustered_moments if self.plan.design else self._independent
 
     @cached
     def _components(self) -> Array:
@@ -145,20 +153,36 @@ class BlockFits(Fits):
         doubts = self.weighing.overlap_notes(self.auc, lambda: self.influence.shares)
         return np.where(notes.astype(bool), notes, doubts)
 
-    def p_values(self, interval: Interval, se: Array) -> Array:
-        m, n = self.effective_sizes
-        if not (self.batch.weighted or interval.design):
-            return mann_whitney.p_values(m, n, self._wins, areas.tie_pattern(self._block))
-        moments = self._clustered if interval.design else self._independent
-        factor = areas.weighted_null(
-            self._block, self.weighing, self.influence, self._independent.variance
-        )
+    @cached
+    def _ties(self) -> TiePattern:
+        return areas.tie_pattern(self._block, self._block.weights)
+
+    def tie_lengths(self, series: int) -> Array:
+        """How many subjects have each distinct value of one series, from the lowest up."""
+        rows = self.batch.rows(series)[0]
+        return np.bincount(np.unique(rows.values, return_inverse=True)[1], rows.weights)
+
+    def rank_test(self) -> RankTest:
         if not self.batch.weighted:
-            factor *= mann_whitney.tail_excess(m, n, self._wins, areas.tie_pattern(self._block))
-        return mann_whitney.design_p_values(moments, factor, m * n)
+            return mann_whitney_test(*self.sizes, self.wins, self._ties)
+        controls, cases = (total[:, None] for total in self._block.totals)
+        scores = self.weighing.weights * np.where(self.batch.status > 0, 1 / cases, -1 / controls)
+        subjects, sampling_weights = self.weighing.subjects, self.batch.extras.weights
+        return linear_rank_test(self._block, scores, subjects, sampling_weights)
+
+    def survey_deviate(self, test: RankTest) -> Array:
+        variance = self._independent.variance
+        factor = areas.null_variance_factor(self._block, self.weighing, self.influence, variance)
+        z = survey_deviate(self.auc, *self.effective_sizes, factor)
+        return z if self.batch.weighted else z * test.tail_factor
+
+    def overstates_p_value(self, p_value: Array) -> Array:
+        if self.plan.weighted:
+            return super().overstates_p_value(p_value)
+        return overstates_p_value(*self.sizes, self.wins, self._ties, p_value)
 
 
-class ClassAreas(Areas):
+class ClassAreas(RankedAreas):
     """Many classes against the rest, or against each other, of equal subjects. Each series of the
     batch stands for one under each of its contrasts."""
 
@@ -204,10 +228,22 @@ class ClassAreas(Areas):
         few = texts(len(failed), few_clusters(self._ranks.clusters))
         return join_each(missing_classes(*self.sizes), few)
 
-    def p_values(self, interval: Interval, se: Array) -> Array:
-        (m, n), ties = self.sizes, self._ranks.ties
-        if not self.plan.design:
-            return mann_whitney.p_values(m, n, self._ranks.wins, ties)
+    @property
+    def clusters(self) -> Clusters:
+        return self._ranks.clusters
+
+    @property
+    def clustered_moments(self) -> AucMoments:
+        return self.moments
+
+    def rank_test(self) -> RankTest:
+        return mann_whitney_test(*self.sizes, self._ranks.wins, self._ranks.ties)
+
+    def survey_deviate(self, test: RankTest) -> Array:
+        ties = self._ranks.ties
         untied = np.maximum(1 - ties.tie_term / ties.size**3, 0)
-        excess = mann_whitney.tail_excess(m, n, self._ranks.wins, ties)
-        return mann_whitney.design_p_values(self.moments, untied * excess, m * n)
+        z: Array = survey_deviate(self.auc, *self.sizes, untied) * test.tail_factor
+        return z
+
+    def overstates_p_value(self, p_value: Array) -> Array:
+        return overstates_p_value(*self.sizes, self._ranks.wins, self._ranks.ties, p_value)

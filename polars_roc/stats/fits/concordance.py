@@ -3,25 +3,27 @@
 from typing import Self
 
 import numpy as np
-import scipy
 
 from polars_roc.stats.arrays import SLACK, Array, beyond_rounding, cached, dot_rows
 from polars_roc.stats.curves.base import Readout
-from polars_roc.stats.fits.base import Fits
-from polars_roc.stats.intervals.auc import AucMoments, standard_error, under_design
-from polars_roc.stats.intervals.choice import Interval
+from polars_roc.stats.fits.base import Fits, RankedAreas
+from polars_roc.stats.intervals.auc import AucMoments, under_design
 from polars_roc.stats.intervals.difference import Joint, clustered_joint, paired_rows
 from polars_roc.stats.notes import texts
 from polars_roc.stats.ranks import areas
+from polars_roc.stats.ranks.block import SortedBlock
 from polars_roc.stats.ranks.concordance import Pairings, pairings
-from polars_roc.stats.ranks.mann_whitney import resampled_p_values
+from polars_roc.stats.ranks.linear_rank import linear_rank_test
+from polars_roc.stats.ranks.mann_whitney import RankTest
+from polars_roc.stats.ranks.sorting import UPWARD
 from polars_roc.stats.samples.design import satterthwaite
 from polars_roc.stats.samples.weighted import Censoring
 
+_ROUNDING = 1e-10
 _NO_PAIRS = "no two subjects have outcomes that can be put in order"
 
 
-class ConcordanceFits(Fits):
+class ConcordanceFits(Fits, RankedAreas):
     @cached
     def _weights(self) -> Array:
         return self.weighing.given
@@ -102,11 +104,13 @@ class ConcordanceFits(Fits):
         return AucMoments(self.auc, each, each, m, n)
 
     @cached
+    def clustered_moments(self) -> AucMoments:
+        variance = self.batch.variance(self.row_influence)
+        return under_design(self._moments(self.row_influence), variance, self.clusters)
+
+    @cached
     def moments(self) -> AucMoments:
-        found = self._moments(self.row_influence)
-        if not self.plan.design:
-            return found
-        return under_design(found, self.batch.variance(self.row_influence), self.batch.clusters)
+        return self.clustered_moments if self.plan.design else self._moments(self.row_influence)
 
     def joint(self, other: Self) -> Joint:
         influence = self.row_influence - other.row_influence
@@ -125,30 +129,11 @@ class ConcordanceFits(Fits):
     def notes(self, failed: Array) -> Array:
         return self._with_weighing_notes(texts(len(failed), (~self.has_both, _NO_PAIRS)))
 
-    def _null_variance(self) -> Array:
-        """Over the permutations of the marker among the subjects (Daniels 1944). Without
-        censoring this gives Kendall's test, and with a binary outcome Mann and Whitney's."""
-        found, weights, subjects = self._pairings, self._weights, self.weighing.subjects
-        size, each = subjects.sum(axis=1), weights / np.maximum(subjects, 1)
-        typical = weights.sum(axis=1) / size
-        # Of the outcome: each subject's pairs as the earlier less those as the later, and the
-        # pairs' own squares, for which unequal weights are taken at their mean.
-        net = dot_rows(weights * each, (found.as_earlier - found.as_later) ** 2)
-        squares = 2 * typical * dot_rows(weights * each * self._factor, found.as_earlier)
-        # The same two sums of the marker's signs follow from its ties.
-        tied = found.tied / typical[:, None] + subjects
-        untied = size**2 - dot_rows(subjects, tied)
-        ranks = (size**3 - dot_rows(subjects, tied**2)) / 3
-        triples = (net - squares) * (ranks - untied) / np.maximum(size - 2, 1)
-        variance: Array = (4 * triples + 2 * squares * untied) / (size * (size - 1))
-        return np.where(variance > 0, variance / (4 * self._pairs) ** 2, 0)
-
-    def p_values(self, interval: Interval, se: Array) -> Array:
-        variance = self._null_variance()
-        if not (self.batch.weighted or self.plan.design):
-            away = np.abs(self.auc - 0.5)
-            normal: Array = 2 * scipy.special.ndtr(-np.where(away < SLACK, 0, away / variance**0.5))
-            return normal
-        moments = self.moments
-        freedom = np.minimum(moments.freedom, np.maximum(np.minimum(*self.effective_sizes) - 2, 1))
-        return resampled_p_values(self.auc, standard_error("score", moments), variance, freedom)
+    def rank_test(self) -> RankTest:
+        batch, found = self.batch, self._pairings
+        net = (found.as_earlier - found.as_later) / self._pairs[:, None]
+        # The running sums leave some rounding where a subject's two kinds of pairs cancel.
+        net = np.where(np.abs(net) > _ROUNDING * np.abs(net).max(axis=1, keepdims=True), net, 0)
+        block = SortedBlock(batch.values, batch.status, UPWARD, indexed=True)
+        scores, subjects = self._weights * net, self.weighing.subjects
+        return linear_rank_test(block, scores, subjects, batch.extras.weights)

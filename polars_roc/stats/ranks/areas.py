@@ -53,37 +53,16 @@ def directed_auc(won: Array, pairs: Array, sign: Array) -> Array:
     return auc
 
 
-def _weights_of_values(block: SortedBlock) -> tuple[Array, Array]:
-    """The first position and the weight of each distinct value."""
-    assert block.weights is not None
-    start = np.flatnonzero(~block.tied[:-1])
-    return start, np.add.reduceat(block.weights, start)
-
-
-def tie_pattern(block: SortedBlock) -> TiePattern:
-    """Any weights are taken to be counts."""
-    if block.weights is None:
+def tie_pattern(block: SortedBlock, counts: Array | None) -> TiePattern:
+    """Describe each series' ties. `counts` holds the subjects at each sorted position, if not 1."""
+    if counts is None:
         row, start, length, *_ = block.ties
         return describe_ties(row, start - block.starts[row], length, block.size)
-    start, length = _weights_of_values(block)
+    start = np.flatnonzero(~block.tied[:-1])
+    length = np.add.reduceat(counts, start)
     start, length = start[length > 1], length[length > 1]
-    return describe_ties(
-        start // block.width,
-        block.weight_below(block.weights, 0.0)[start],
-        length,
-        np.add(*block.totals),
-    )
-
-
-def _tied_share(block: SortedBlock, cubes: Array) -> Array:
-    """The share of the variance under the null that ties take away, in a block with weights.
-
-    `cubes` is the sum of the subjects' cubed weights, which is all that is left without ties.
-    """
-    start, weight = _weights_of_values(block)
-    of_values = np.bincount(start // block.width, weight * weight * weight, block.rows)
-    share: Array = (of_values - cubes) / np.add(*block.totals) ** 3
-    return share
+    size = counts.reshape(block.rows, block.width).sum(axis=1)
+    return describe_ties(start // block.width, block.weight_below(counts, 0.0)[start], length, size)
 
 
 def component_variance(squares: Array, total: Array, size: Array, other: Array) -> Array:
@@ -155,7 +134,7 @@ def weighted_moments(auc: Array, influence: Array, weighing: Weighing) -> AucMom
     return AucMoments(auc, *beyond_rounding(parts), *sizes)
 
 
-def weighted_null(
+def null_variance_factor(
     block: SortedBlock, weighing: Weighing, influence: Influence, variance: Array
 ) -> Array:
     """The factor by which ties and weights change the null variance of classes of Kish's sizes.
@@ -166,6 +145,11 @@ def weighted_null(
     within = weighing.by_class(weighing.weights * influence.centred**2) * np.array(block.totals)
     if_unrelated = (within * weighing.bessel / np.array(weighing.effective_sizes)).sum(axis=0)
     effect = np.where(beyond_rounding(if_unrelated) > 0, variance / if_unrelated, 1)
-    cubes = dot_rows(weighing.squares, weighing.weights / np.maximum(weighing.subjects, 1))
-    factor: Array = effect * np.maximum(1 - _tied_share(block, cubes), 0)
+    # Ties take away the cubes of the values' weights, less those of the subjects' own.
+    assert block.weights is not None
+    start = np.flatnonzero(~block.tied[:-1])
+    of_values = np.bincount(start // block.width, np.add.reduceat(block.weights, start) ** 3)
+    of_subjects = dot_rows(weighing.squares, weighing.weights / np.maximum(weighing.subjects, 1))
+    untied = 1 - (of_values - of_subjects) / np.add(*block.totals) ** 3
+    factor: Array = effect * np.maximum(untied, 0)
     return factor

@@ -61,11 +61,8 @@ class SortedBlock:
             self.order = np.bitwise_and(self._keys, (1 << packed.index_bits) - 1, out=self._keys)
             repair_runs(values, self._sign, self.order, self.tied, self.is_case)
         self.weights: Array | None = None  # of each position, and zero where it is missing
-        if weights is not None and self.order is not None:
-            self.weights = weights.take(
-                self.order if len(weights) == self.rows else self.order % self.width
-            )
-            self.weights[self.missing] = 0
+        if weights is not None:
+            self.weights = self.in_sorted_order(weights).ravel()
 
     def _flags(self, packed: Keys) -> tuple[Array, Array]:
         """Which positions hold cases, and which tie with the one before. One more ends `tied`."""
@@ -89,6 +86,16 @@ class SortedBlock:
         source = self.order[positions]
         values: Array = self._values.take(source) * self._sign[source // self.width]
         return values
+
+    def in_sorted_order(self, values: Array) -> Array:
+        """Arrange a value for each row of the data as the block is, with zero where it is missing.
+
+        `values` has the shape (series, rows) or (1, rows), and the result the first of these.
+        """
+        assert self.order is not None
+        found = values.take(self.order if len(values) == self.rows else self.order % self.width)
+        found[self.missing] = 0
+        return found.reshape(self.rows, self.width)
 
     def unsorted(self, values: Array, fill: float) -> Array:
         """Put one value for each position back in the rows' own order, with `fill` if missing."""

@@ -300,9 +300,8 @@ class _Clustered:
             table.reshape(-1, self._design.count) for table in (influence, controls, cases)
         )
         variance = self._design.variance(influence, controls + cases > 0)
-        return [
-            part.reshape(wins.shape) for part in (variance, *self._design.clusters(controls, cases))
-        ]
+        clusters = self._design.clusters(controls, cases, controls + cases)
+        return [part.reshape(wins.shape) for part in (variance, *clusters)]
 
 
 def _against(
@@ -363,7 +362,7 @@ def class_ranks(
     class_sizes = all_sizes if design is None else _label_sizes(by_class, classes)
 
     shape = values.shape[0], len(contrasts)
-    found = np.empty((6 if design is None else 11, *shape))
+    found = np.empty((6 if design is None else 7 + len(Clusters._fields), *shape))
     patterns, pattern_of, patterns_before = [], np.empty(shape, np.intp), 0
     room = max(len(contrasts), classes * (1 if design is None else design.count))
     for part in _parts(values, room):

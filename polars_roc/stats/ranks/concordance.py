@@ -20,7 +20,6 @@ class Pairings(NamedTuple):
     concordant: Array
     as_earlier: Array  # the comparable pairs in which it has the event first
     as_later: Array
-    tied: Array  # the weight of the other subjects with its marker value
 
 
 def _stages(outcome: Array, is_event: Array) -> tuple[Array, Array]:
@@ -96,13 +95,12 @@ def pairings(
     markers = np.where(weights > 0, values.take(source), 0)
     _, edges, order = find_levels(markers, source // width, rows)
     stage, weights, factor = (column.take(order) for column in (stage, weights, factor))
-    concordant, tied = _strictly_concordant(stage, weights, factor, starts), np.zeros(len(order))
+    concordant = _strictly_concordant(stage, weights, factor, starts)
     if len(edges) <= len(order):
         changes = changes_in(stage)
         changes[edges] = True
         concordant += np.add(*_in_runs(edges, np.flatnonzero(changes), weights, factor)) / 2
-        tied = np.repeat(np.add.reduceat(weights, edges[:-1]), np.diff(edges)) - weights
-    found, by_marker = np.empty((4, len(order))), source.take(order)
-    found[0, by_marker], found[3, by_marker] = concordant, tied
+    found = np.empty((3, len(order)))
+    found[0, source.take(order)] = concordant
     found[1, source], found[2, source] = as_earlier, as_later
-    return Pairings(*found.reshape(4, rows, width))
+    return Pairings(*found.reshape(3, rows, width))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from polars_roc.stats.arrays import SLACK, Array, as_normal
-from polars_roc.stats.intervals.auc import AucMoments
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.ranks.exact import can_be_counted
 from polars_roc.stats.ranks.permutation import Segments, two_sided
 
 # A marker's ties, in as much detail as the null distribution of its rank sum needs.
@@ -18,6 +18,9 @@ DOMINANT = 0.5
 # A further block is described if it holds this share of the values that larger blocks leave.
 _NOTABLE = 0.2
 BLOCKS = 4
+_SMALL_CLASS = 50
+# The normal approximation is within a factor of two of any p-value above this.
+_SMALL_P_VALUE = 0.05
 
 
 class TiePattern(NamedTuple):
@@ -85,11 +88,13 @@ def segments(ties: TiePattern) -> Segments:
     return Segments(*packed)
 
 
-# The two-sided p-value of the Mann-Whitney test, for many tests at once.
-#
-# The null hypothesis is that both classes have the same distribution. Where one value is common and
-# the classes are unequal, the rank sum is skewed and lumpy, and the normal approximation makes
-# small p-values far too small. Such markers get their permutation p-value instead.
+class RankTest(NamedTuple):
+    """The outcome of a rank test of independent subjects. Each array has the shape (tests,)."""
+
+    p_value: Array  # two-sided
+    z: Array  # the normal approximation's deviate, at least zero
+    tail_factor: Array  # what `z` must be multiplied by where the true tail is the heavier, else 1
+    two_valued: Array  # whether the scores have two values, which makes it the Mann-Whitney test
 
 
 def tie_factor(size: Array, tie_term: Array) -> Array:
@@ -104,55 +109,70 @@ def null_variance(m: Array, n: Array, untied: Array | float = 1.0) -> Array:
     return variance
 
 
-def _deviates(n_controls: Array, n_cases: Array, wins: Array, tie_term: Array) -> Array:
-    """Asymptotic, with the corrections for ties and continuity."""
-    pairs, size = n_controls * n_cases, n_controls + n_cases
+def _normal_deviate(m: Array, n: Array, wins: Array, untied: Array) -> Array:
+    """|U - mn / 2| over its null standard deviation, with the correction for continuity."""
+    distance = np.abs(wins - m * n / 2) - 0.5
     with np.errstate(divide="ignore", invalid="ignore"):
-        variance = pairs**2 * null_variance(n_controls, n_cases, tie_factor(size, tie_term))
-        z: Array = (np.abs(wins - pairs / 2) - 0.5) / np.sqrt(variance)
-    return z
+        z = distance / np.sqrt((m * n) ** 2 * null_variance(m, n, untied))
+    return np.where(distance > 0, z, 0.0)
 
 
-def normal_p_values(n_controls: Array, n_cases: Array, wins: Array, tie_term: Array) -> Array:
-    z = _deviates(n_controls, n_cases, wins, tie_term)
-    return np.where(n_controls * n_cases > 0, np.minimum(2 * scipy.special.ndtr(-z), 1.0), np.nan)
+def _permutation_p_values(m: Array, n: Array, wins: Array, ties: TiePattern) -> Array:
+    """Close to the exact p-values, by the summed and saddlepoint tails of `permutation.py`."""
+    # Either class's rank sum is as far from its mean, and the smaller has fewer branches.
+    drawn, distance = np.minimum(m, n), np.abs(wins - m * n / 2)
+    # Formulas run over whole arrays, including entries whose results are then passed over.
+    with np.errstate(all="ignore"):
+        return two_sided(segments(ties), drawn, distance)
 
 
-def p_values(n_controls: Array, n_cases: Array, wins: Array, ties: TiePattern) -> Array:
-    """One entry per test, NaN without both classes. `wins` counts a tied pair as a half."""
-    m, n = np.asarray(n_controls, np.float64), np.asarray(n_cases, np.float64)
-    found = normal_p_values(m, n, wins, ties.tie_term)
+def tail_factor(z: Array, p_value: Array) -> Array:
+    """The normal deviate that has a small `p_value`, as a share of `z`, but at most 1."""
+    of_tail = -scipy.special.ndtri(p_value / 2)
+    return np.where((of_tail > 1) & (of_tail < z * (1 - 1e-9)), of_tail / z, 1.0)
+
+
+def mann_whitney_test(m: Array, n: Array, wins: Array, ties: TiePattern) -> RankTest:
+    """Mann and Whitney's (1947) test of m controls and n cases, where the cases win so many pairs.
+
+    All arrays have the shape (tests,), and `wins` counts a tied pair as a half. The null hypothesis
+    is that both classes have the same distribution. The p-value is that of the normal
+    approximation, with the corrections for ties and continuity. But where one value makes up half
+    of a marker, the rank sum is skewed and lumpy and small p-values would be far too small, so
+    such a marker gets its permutation p-value.
+    """
+    m, n = np.asarray(m, np.float64), np.asarray(n, np.float64)
+    untied = tie_factor(ties.size, ties.tie_term)
+    z = _normal_deviate(m, n, wins, untied)
+    p_value = np.where(m * n > 0, 2 * scipy.special.ndtr(-z), np.nan)
     dominated = (ties.length[:, 0] > 0) & (ties.length[:, 0] < ties.size)
-    distance = np.abs(wins - m * n / 2)
-    tests = np.flatnonzero(dominated & (m * n > 0) & (distance > 0))
-    if len(tests):
-        # Either class's rank sum is as far from its mean, and the smaller has fewer branches.
-        drawn = np.minimum(m, n)[tests]
-        # Formulas run over whole arrays, including entries whose results are then passed over.
-        with np.errstate(all="ignore"):
-            found[tests] = two_sided(segments(ties.take(tests)), drawn, distance[tests])
-    return found
+    factor = np.ones(len(z))
+    if len(k := np.flatnonzero(dominated & (m * n > 0) & (wins != m * n / 2))):
+        p_value[k] = _permutation_p_values(m[k], n[k], wins[k], ties.take(k))
+        factor[k] = tail_factor(z[k], p_value[k])
+    return RankTest(p_value, z, factor, np.ones(len(z), bool))
 
 
-def tail_excess(n_controls: Array, n_cases: Array, wins: Array, ties: TiePattern) -> Array:
-    """By how much the null variance must grow for the normal approximation to give `p_values`. It
-    is above 1 where one value is so common that the true tail is the heavier."""
-    exact = scipy.special.ndtri(p_values(n_controls, n_cases, wins, ties) / 2)
-    excess = (_deviates(n_controls, n_cases, wins, ties.tie_term) / exact) ** 2
-    return np.where(exact < -1, np.fmax(excess, 1), 1)
+def overstates_p_value(m: Array, n: Array, wins: Array, ties: TiePattern, p_value: Array) -> Array:
+    """Whether a small sample's `p_value`, from the normal approximation, is over twice the exact.
+
+    A sample is small with fewer than 50 in a class, if the exact test can be had for it.
+    """
+    small = (np.minimum(m, n) < _SMALL_CLASS) & can_be_counted(m, n)
+    overstated = np.zeros(len(m), bool)
+    if len(k := np.flatnonzero(small & (ties.length[:, 0] == 0) & (p_value < _SMALL_P_VALUE))):
+        overstated[k] = _permutation_p_values(m[k], n[k], wins[k], ties.take(k)) < p_value[k] / 2
+    return overstated
 
 
-def design_p_values(moments: AucMoments, factor: Array, pairs: Array) -> Array:
-    """The normal approximation under weights or clusters, on the sizes of independent, equal
-    subjects that would say as much. Ties, their tail and the weights change their null
-    variance by `factor`."""
-    auc, freedom = moments.auc, moments.freedom
-    variance = null_variance(moments.m, moments.n, factor)
-    t = np.maximum(np.abs(auc - 0.5) - 0.5 / pairs, 0) / np.sqrt(variance)
-    found: Array = 2 * scipy.special.ndtr(
-        -as_normal(np.where(np.abs(auc - 0.5) < SLACK, 0, t), freedom)
-    )
-    return found
+def survey_deviate(auc: Array, m: Array, n: Array, factor: Array) -> Array:
+    """|AUC - 1/2| over its null standard deviation, with the correction for continuity.
+
+    It is for a design effect to be applied to, so `m` and `n` are Kish's sizes of the two classes.
+    Ties and unequal weights multiply the null variance by `factor`.
+    """
+    distance = np.abs(auc - 0.5) - 0.5 / (m * n)
+    return np.where(distance > 0, distance / np.sqrt(null_variance(m, n, factor)), 0.0)
 
 
 def resampled_p_values(auc: Array, se: Array, least_variance: Array, freedom: Array) -> Array:

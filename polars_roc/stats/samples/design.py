@@ -13,16 +13,18 @@ from polars_roc.stats.arrays import Array, dot_rows, pick, ranked_codes
 
 
 class Clusters(NamedTuple):
-    """How many clusters an estimate rests on. Each field is infinite for independent rows."""
+    """How many clusters an estimate rests on. Independent rows count as infinitely many."""
 
     controls: Array  # Kish's effective number of clusters, as unequal ones count as fewer
     cases: Array
     survey_freedom: Array  # the clusters less the strata
     freedom: Array  # no more than that, and less if the clusters are unequal; NaN for a lone one
+    shared: Array  # the part of a mean's variance that lies in clusters of two or more subjects
 
     @classmethod
     def none(cls, count: int) -> "Clusters":
-        return cls(*np.full((4, count), np.inf))
+        endless = np.full(count, np.inf)
+        return cls(endless, endless, endless, endless, np.zeros(count))
 
     @property
     def fewest(self) -> Array:
@@ -121,8 +123,8 @@ class Design:
         reached = _sums(self.stratum, present, self.stratum_size.shape[1]) > 0
         return dot_rows(1.0 * reached, self.stratum_size - 1)
 
-    def clusters(self, controls: Array, cases: Array) -> Clusters:
-        """From the `totals` of each class's weights."""
+    def clusters(self, controls: Array, cases: Array, subjects: Array) -> Clusters:
+        """From the `totals` of each class's weights, and each cluster's number of subjects."""
         # The rate of one class alone rests on that class's clusters.
         controls, cases = (
             np.where(totals.any(axis=1, keepdims=True), totals, other)
@@ -131,9 +133,11 @@ class Design:
         first, second = _kish(controls), _kish(cases)
         survey = self.survey_freedom(controls + cases > 0)
         # The classes' own clusters add up, unless they are the same clusters.
-        shares = (totals / totals.sum(axis=1, keepdims=True) for totals in (controls, cases))
+        shares = [totals / totals.sum(axis=1, keepdims=True) for totals in (controls, cases)]
         freedom = np.minimum(
             satterthwaite(1 / first, 1 / second, first, second), _kish(np.add(*shares)) - 1
         )
         freedom = np.where(np.minimum(first, second) > 1, np.minimum(freedom, survey), np.nan)
-        return Clusters(first, second, survey, freedom)
+        squares = shares[0] ** 2 + shares[1] ** 2
+        shared = dot_rows(squares, subjects > 1) / squares.sum(axis=1)
+        return Clusters(first, second, survey, freedom, shared)

@@ -1,0 +1,57 @@
+"""The exact Mann-Whitney test, by counting the ways in which the ranks could have been shared out.
+
+The distribution is conditional on the ties. Without any it is that of Mann and Whitney (1947).
+"""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from polars_roc.stats.arrays import Array
+from polars_roc.stats.work import checkpoint
+
+# The count takes about this many additions at most, which is a fraction of a second.
+_MOST_STEPS = 1e9
+
+
+def can_be_counted(m: Array, n: Array) -> Array:
+    """Whether m controls and n cases are few enough, as 120 + 120 or 10 + 2,000 are."""
+    few: Array = 2 * (m + n) * np.minimum(m, n) * m * n <= _MOST_STEPS
+    return few
+
+
+@lru_cache(32)
+def _tail_chances(lengths: tuple[int, ...], drawn: int) -> Array:
+    """Entry d is the chance that the sum of `drawn` midranks is d / 2 or further from its mean.
+
+    `lengths` says how many subjects have each distinct value, from the lowest up. Twice a midrank
+    is a whole number, so `ways[k, s]` counts the sets of k subjects so far whose doubled midranks
+    add up to s. Each value adds the sets that take c of its subjects.
+    """
+    size, seen = sum(lengths), 0
+    ways = np.zeros((drawn + 1, 2 * size * drawn + 1))
+    ways[0, 0] = 1
+    for length in lengths:
+        checkpoint()
+        # Sets that could not reach `drawn` subjects any more are passed over.
+        fewest, most = max(drawn - (size - seen), 0), min(seen, drawn - 1)
+        before = ways[fewest : most + 1, : 2 * seen * most + 1].copy()
+        rank = 2 * seen + length + 1
+        for c in range(1, min(length, drawn - fewest) + 1):
+            target = ways[fewest + c : most + c + 1, c * rank : c * rank + before.shape[1]]
+            target += scipy.special.comb(length, c) * before[: len(target), : target.shape[1]]
+        seen += length
+    distance = np.abs(np.arange(ways.shape[1]) - drawn * (size + 1))
+    tails = np.cumsum(np.bincount(distance, ways[drawn])[::-1])[::-1]
+    chances: Array = tails / tails[0]
+    return chances
+
+
+def exact_p_value(lengths: Array, m: float, n: float, wins: float) -> float:
+    """The two-sided p-value of m controls and n cases, where the cases win so many pairs.
+
+    `lengths` holds the number of subjects at each distinct value, from the lowest up.
+    """
+    chances = _tail_chances(tuple(map(int, lengths)), int(min(m, n)))
+    return float(chances[round(abs(2 * wins - m * n))])

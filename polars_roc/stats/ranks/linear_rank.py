@@ -1,0 +1,225 @@
+"""The linear rank test, by which a screen tests each marker against chance.
+
+Its statistic is S = sum(a * g) over the subjects (Hájek and Šidák 1967). Here g is a subject's
+centred midrank on the marker, and a is a score that does not depend on the marker.
+
+    two classes, with any weights w    w / W1 for a case, and -w / W0 for a control
+    a censored time                    the same, with the censoring weights
+    a concordance                      the weight of the comparable pairs in which the subject is
+                                       the earlier, less that in which it is the later
+
+Scores with only two values make it the Mann-Whitney test, whose tails are in `mann_whitney.py`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from polars_roc.stats.arrays import Array, dot_rows
+from polars_roc.stats.ranks import mann_whitney
+from polars_roc.stats.ranks.areas import tie_pattern
+from polars_roc.stats.ranks.block import SortedBlock
+from polars_roc.stats.ranks.mann_whitney import RankTest
+from polars_roc.stats.work import checkpoint
+
+# From this deviate on, which is a p-value of 0.05, the tail is the saddlepoint's.
+_TAIL_FROM = 1.96
+# An odd number, so that the mean of a symmetric distribution is not on the edge of a bin.
+_BINS = 31
+_TESTS_AT_ONCE = 256
+_MOST_NEWTON_STEPS = 60
+# Sampling weights follow a marker if their correlation with it is this many standard errors.
+_CLEARLY = 1.5
+_ROUNDING = 1e-10
+
+
+def linear_rank_test(
+    block: SortedBlock, scores: Array, counts: Array, sampling_weights: Array | None
+) -> RankTest:
+    """Test each series of an indexed block for independence of the marker and the scores.
+
+    `scores` holds the total score of each row, `counts` the number of subjects that the row stands
+    for, and `sampling_weights` its weight, if there are any. All have the shape (series, rows) or
+    (1, rows). A series' scores must add up to zero.
+
+    Over the permutations of the marker, S has a mean of zero and the variance var(g) sum(a**2).
+    The normal approximation to that distribution fails in the far tail where a marker is mostly
+    zero or a few scores are large, so small p-values come from a saddlepoint approximation.
+    """
+    counts = block.in_sorted_order(counts)
+    a = block.in_sorted_order(scores) / np.maximum(counts, 1)
+    size = counts.sum(axis=1)
+    g = block.weight_below(counts.ravel()).reshape(counts.shape) - size[:, None] / 2
+
+    two_valued = _is_constant(a) & _is_constant(-a) & ~((a == 0) & (counts > 0)).any(axis=1)
+    z = _deviate(a, g, counts)
+    p_value = _p_value(a, g, counts, np.where(two_valued, 0, z))
+
+    if sampling_weights is not None:
+        w = block.in_sorted_order(sampling_weights)
+        k = np.flatnonzero(_weights_follow_marker(a, g, w) & ~two_valued)
+        z[k] /= np.sqrt(_design_effect(a[k], g[k], w[k]))
+        p_value[k] = np.maximum(p_value[k], 2 * scipy.special.ndtr(-z[k]))
+        p_value[k] = np.maximum(p_value[k], _permuting_status(a[k], g[k], w[k], counts[k]))
+
+    test = RankTest(p_value, z, mann_whitney.tail_factor(z, p_value), two_valued)
+    if not two_valued.any():
+        return test
+    m, n = dot_rows(counts, a < 0), dot_rows(counts, a > 0)
+    wins = dot_rows(counts * (a > 0), g) + m * n / 2
+    special_case = mann_whitney.mann_whitney_test(m, n, wins, tie_pattern(block, counts.ravel()))
+    return RankTest(*(np.where(two_valued, *pair) for pair in zip(special_case, test, strict=True)))
+
+
+def _is_constant(a: Array) -> Array:
+    """Whether all the positive scores of each series are equal."""
+    highest = a.max(axis=1, keepdims=True)
+    return np.asarray(((a <= 0) | (a >= highest * (1 - _ROUNDING))).all(axis=1))
+
+
+def _deviate(a: Array, g: Array, counts: Array) -> Array:
+    """|S| over its permutation standard deviation. Both `a` and `g` must be centred."""
+    variance = dot_rows(counts * g, g) / (counts.sum(axis=1) - 1) * dot_rows(counts * a, a)
+    return np.where(variance > 0, np.abs(dot_rows(counts * a, g)) / np.sqrt(variance), 0.0)
+
+
+def _p_value(a: Array, g: Array, counts: Array, z: Array) -> Array:
+    """The chance that S is `z` standard deviations or more from zero, on either side."""
+    p_value: Array = 2 * scipy.special.ndtr(-z)
+    in_tail = np.flatnonzero(z > _TAIL_FROM)
+    for start in range(0, len(in_tail), _TESTS_AT_ONCE):
+        checkpoint()
+        k = in_tail[start : start + _TESTS_AT_ONCE]
+        size = counts[k].sum(axis=1, keepdims=True)
+        scores, ranks = _binned(a[k], counts[k]), _binned(g[k], counts[k])
+        scaled, subjects = scores.values / np.sqrt(size), scores.shares * size
+        upper, lower = (_upper_tail(side * scaled, subjects, ranks, z[k]) for side in (1, -1))
+        p_value[k] = np.minimum(upper + lower, 1)
+    return p_value
+
+
+# Sampling weights that follow the marker, so that it cannot be permuted apart from them.
+#
+# S is a difference between two weighted means of g, over the positive and over the negative scores.
+# Its linearised variance is therefore the sum of a**2 (g - mean)**2 over both sides.
+
+
+def _weights_follow_marker(a: Array, g: Array, w: Array) -> Array:
+    """Whether, on one side, the log weights are clearly correlated with (g - mean)**2.
+
+    The allowances for such weights would cost much power if they were made for every marker.
+    """
+    related = np.zeros(len(a), bool)
+    log_weights = np.log(np.where(w > 0, w, 1))
+    for side in a > 0, a < 0:
+        squares = _centred(g, side * a) ** 2
+        x, y = side * _centred(log_weights, side), side * _centred(squares, side)
+        correlation = dot_rows(x, y) / np.sqrt(dot_rows(x, x) * dot_rows(y, y))
+        varies = np.minimum(dot_rows(x, x), dot_rows(y, y)) > _ROUNDING
+        related |= varies & (correlation * np.sqrt(side.sum(axis=1) - 1) > _CLEARLY)
+    return related
+
+
+def _design_effect(a: Array, g: Array, w: Array) -> Array:
+    """The linearised variance of S over what it would be with unrelated weights, but at least 1."""
+    linearised, if_unrelated = np.zeros((2, len(a)))
+    for side in a > 0, a < 0:
+        weighted, unweighted = np.where(side, a, 0), np.where(side, a / w, 0)
+        linearised += dot_rows(weighted**2, _centred(g, weighted) ** 2)
+        typical_square = _mean(_centred(g, unweighted) ** 2, unweighted**2)
+        if_unrelated += dot_rows(weighted, weighted) * typical_square
+    effect: Array = np.fmax(linearised / if_unrelated, 1)
+    return effect
+
+
+def _permuting_status(a: Array, g: Array, w: Array, counts: Array) -> Array:
+    """The p-value where each subject keeps its weight and its marker, and the status is permuted.
+
+    S is also the sum of w (g - mean) times a / w, which is a linear statistic of the same kind. The
+    weights are first scaled to a mean of 1 on each side, as the classes may be sampled unequally.
+    """
+    scale = np.where(a > 0, _mean(w, a > 0)[:, None], _mean(w, a < 0)[:, None])
+    w = w / scale
+    marker, status = w * _centred(g, w), _centred(np.where(w > 0, a / w, 0), counts)
+    return _p_value(marker, status, counts, _deviate(marker, status, counts))
+
+
+def _mean(values: Array, weights: Array) -> Array:
+    mean: Array = dot_rows(weights, values) / weights.sum(axis=1)
+    return mean
+
+
+def _centred(values: Array, weights: Array) -> Array:
+    centred: Array = values - _mean(values, weights)[:, None]
+    return centred
+
+
+# The saddlepoint approximation.
+
+
+class _Distribution(NamedTuple):
+    """Discrete distributions with mean 0 and variance 1. Both arrays have shape (tests, bins)."""
+
+    values: Array
+    shares: Array
+
+
+def _binned(values: Array, counts: Array) -> _Distribution:
+    """Each row's centred values, gathered into bins so that a tail costs the same for any size.
+
+    A bin stands at the mean of its values. The bins are equally wide on the scale of arcsinh, so
+    that a few outlying values leave enough bins for the rest.
+    """
+    values = np.where(counts > 0, values, 0)
+    values = values / np.sqrt(_mean(values**2, counts))[:, None]
+    position = np.arcsinh(values)
+    position -= position.min(axis=1, keepdims=True)
+    position *= _BINS / position.max(axis=1, keepdims=True)
+    cell = np.minimum(position.astype(np.intp), _BINS - 1) + _BINS * np.arange(len(values))[:, None]
+    size, total = (
+        np.bincount(cell.ravel(), terms.ravel(), _BINS * len(values)).reshape(-1, _BINS)
+        for terms in (counts, counts * values)
+    )
+    means, shares = total / np.maximum(size, 1), size / size.sum(axis=1, keepdims=True)
+    return _Distribution(means / np.sqrt(dot_rows(shares, means**2))[:, None], shares)
+
+
+def _cumulants(t: Array, a: Array, subjects: Array, ranks: _Distribution) -> list[Array]:
+    """K(t) = sum over the subjects of log mean(exp(t a g)), and its first two derivatives.
+
+    This is the cumulant generating function of S if each subject draws its midrank independently.
+    Drawing without replacement has lighter tails (Hoeffding 1963), so it is on the safe side.
+    """
+    g = ranks.values[:, None, :]
+    exponent = (t[:, None] * a)[:, :, None] * g + np.log(ranks.shares)[:, None, :]
+    largest = exponent.max(axis=2, keepdims=True)
+    tilted = np.exp(exponent - largest)
+    total = tilted.sum(axis=2)
+    mean = dot_rows(tilted, g) / total
+    variance = dot_rows(tilted, (g - mean[..., None]) ** 2) / total
+    terms = np.log(total) + largest[..., 0], a * mean, a * a * variance
+    return [dot_rows(subjects, term) for term in terms]
+
+
+def _upper_tail(a: Array, subjects: Array, ranks: _Distribution, z: Array) -> Array:
+    """P(S >= z) by the r* formula of Barndorff-Nielsen (1986), where S has a variance of 1.
+
+    So many `subjects` have each score in `a`. The saddlepoint t solves K'(t) = z. Newton's method
+    finds it, and falls back on bisection where a step would leave the bracket.
+    """
+    t, low, high = z.copy(), np.zeros(len(z)), np.full(len(z), np.inf)
+    k0, k1, k2 = _cumulants(t, a, subjects, ranks)
+    for _ in range(_MOST_NEWTON_STEPS):
+        if not len(k := np.flatnonzero((np.abs(k1 / z - 1) > _ROUNDING) & (k2 > _ROUNDING))):
+            break
+        low, high = np.where(k1 < z, t, low), np.where(k1 < z, high, t)
+        newton = t - np.log(k1 / z) * k1 / k2
+        inside = (low < newton) & (newton < np.minimum(high, 2 * t))
+        t[k] = np.where(inside, newton, np.minimum((low + high) / 2, 2 * t))[k]
+        unsettled = _Distribution(ranks.values[k], ranks.shares[k])
+        k0[k], k1[k], k2[k] = _cumulants(t[k], a[k], subjects[k], unsettled)
+    w, u = np.sqrt(2 * (t * z - k0)), t * np.sqrt(k2)
+    # Near the largest possible S the formula fails, and Chernoff's bound becomes exact.
+    tail: Array = np.fmin(scipy.special.ndtr(-(w + np.log(u / w) / w)), np.exp(k0 - t * z))
+    return tail
