@@ -1,19 +1,15 @@
-"""Running batches: the settings, the progress bar, how work is cut up, and the threads."""
+"""Running batches: the settings, the progress bar, and how work is cut up and shared out."""
 
-import concurrent.futures.thread  # noqa: F401  (it cannot be loaded once the main thread has ended)
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import (
-    FIRST_COMPLETED,
     CancelledError,
     Executor,
-    Future,
-    ThreadPoolExecutor,
     wait,
 )
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, fields, replace
 from functools import cache, partial
 from itertools import chain, islice
@@ -24,10 +20,11 @@ import polars as pl
 
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
+from polars_roc.engine.threads import WAKE_INTERVAL, Workers, listening_for_ctrl_c, on_main_thread
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.resampling.resampler import forget_shared_draws
-from polars_roc.stats.work import supervised
+from polars_roc.stats.work import Supervisor, supervised
 
 # Settings for a block of calls.
 
@@ -192,8 +189,10 @@ class Cut(NamedTuple):
 
 # Running batches: in the calling thread, on a thread pool, or on the user's executor.
 
+S = TypeVar("S")
 T = TypeVar("T")
 IN_FLIGHT_PER_THREAD = 4
+_CHUNKS_AHEAD = 1000
 
 
 class Done(NamedTuple, Generic[T]):
@@ -208,52 +207,62 @@ def thread_count(config: Config) -> int:
     return config.threads or pl.thread_pool_size()
 
 
-def _hears_ctrl_c() -> bool:
-    return threading.current_thread() is threading.main_thread()
+@dataclass
+class _Stop:
+    """Supervises work that has no threads to share: a chunk, or a batch on the user's executor.
 
+    An executor's threads see this very object, and so stop with the run. A process has a copy.
+    """
 
-class _Threads(ThreadPoolExecutor):
-    """Once the main thread has ended, Python starts no new work in a pool. A user's thread that
-    outlives it then does the work itself."""
+    stopped: bool = False
+    threads: int = 1
 
-    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
-        try:
-            return super().submit(fn, *args, **kwargs)
-        except RuntimeError as error:
-            if "interpreter shutdown" not in str(error):
-                raise
-        done: Future[T] = Future()
-        done.set_result(fn(*args, **kwargs))
-        return done
+    def map(self, task: Callable[[int], T], count: int) -> Iterator[tuple[int, T]]:
+        return enumerate(map(task, range(count)))
+
+    def report(self, fraction: float = 0.0) -> None:
+        if self.stopped:
+            raise CancelledError
 
 
 class _Supervisor:
+    """Supervises the batches of one run, which spread their chunks over `threads` threads."""
+
     def __init__(self, progress: Progress, threads: int) -> None:
-        self.progress, self.threads, self.stopped = progress, threads, False
-        self.spare_threads: Executor | None = None
-        self._listened = time.monotonic()
+        self.progress, self.threads, self.stop = progress, threads, _Stop()
+        self._workers = Workers(threads, "roc-chunk")
 
-    def listen(self) -> None:
-        """Python tells only its main thread of Ctrl-C, and that one may be waiting in `collect`.
+    def __enter__(self) -> Self:
+        return self
 
-        Polars then interrupts every query, so running a trivial one brings the news here.
-        """
-        if not _hears_ctrl_c() and time.monotonic() - self._listened > 0.1:
-            pl.LazyFrame({"a": [0]}).select(pl.col("a") + 1).collect(engine="in-memory")
-            self._listened = time.monotonic()
+    def __exit__(self, *exception: object) -> None:
+        self.stop.stopped = True
+        self._workers.close()
+        self.progress.close()
+
+    def map(self, task: Callable[[int], T], count: int) -> Iterator[tuple[int, T]]:
+        if self.threads == 1 or count == 1:
+            return self.stop.map(task, count)
+        chunk = partial(_under, self.stop, task)
+        return self._workers.map(chunk, range(count), _CHUNKS_AHEAD, self.stop.report)
 
     def report(self, fraction: float) -> None:
-        if self.stopped:
-            raise CancelledError
+        self.stop.report()
         self.progress.update(fraction=fraction)
+
+
+def _under(supervisor: Supervisor, work: Callable[[S], T], item: S) -> T:
+    with supervised(supervisor):
+        return work(item)
 
 
 @contextmanager
 def sharing_threads(config: Config) -> Iterator[None]:
     """Let the work in this block spread its chunks over the threads."""
-    supervisor = _Supervisor(Progress(0, False), thread_count(config))
-    with _Threads(supervisor.threads, "roc-chunk") as pool, supervised(supervisor):
-        supervisor.spare_threads = pool
+    with (
+        _Supervisor(Progress(0, False), thread_count(config)) as supervisor,
+        supervised(supervisor),
+    ):
         yield
 
 
@@ -264,93 +273,73 @@ def _keep_freed_memory() -> None:
     np.empty(16 << 20, np.uint8)
 
 
-def _remotely(work: Callable[[Batch], T], batch: Batch) -> T:
-    with supervised(None):
-        return work(batch)
-
-
 def run_tasks(
     tasks: Iterable[Task], work: Callable[[Batch], T], series: int, config: Config
 ) -> list[Done[T]]:
     """Apply `work` to each task's batch. Results come in the order of the tasks."""
-    threads = thread_count(config)
-    supervisor = _Supervisor(Progress(series, config.progress), threads)
-
-    def locally(task: Task) -> T:
-        with supervised(supervisor):
-            return work(task.batch())
-
     _keep_freed_memory()
-    tasks = iter(tasks)
+    threads, tasks = thread_count(config), iter(tasks)
     first = list(islice(tasks, threads))
     started, tasks = len(first), chain(_drained(first), tasks)
-    pool = _Threads(threads, "roc")
-    if started < threads:  # too few batches to fill the threads, so they spread their own chunks
-        supervisor.spare_threads = _Threads(threads, "roc-chunk")
+    # Batches that are too few to fill the threads spread their own chunks over them.
+    supervisor = _Supervisor(Progress(series, config.progress), threads if started < threads else 1)
+    submitting = threading.Lock()
+
+    def run(task: Task) -> Done[T]:
+        if config.executor is None:
+            with supervised(supervisor):
+                result = work(task.batch())
+        else:
+            result = _on_executor(config.executor, submitting, work, task.batch(), supervisor.stop)
+        supervisor.progress.update(len(task.groups))
+        return Done(task.groups, task.markers, result)
+
+    size, ahead = threads, 2 * threads
+    if config.executor is not None:  # each thread then only waits for one batch
+        size = ahead = IN_FLIGHT_PER_THREAD * threads
     try:
-        if (executor := config.executor) is not None:
-            return _gather(
-                tasks,
-                lambda task: _submit(executor, work, task),
-                IN_FLIGHT_PER_THREAD * threads,
-                supervisor,
-            )
-        if started > 1 or not _hears_ctrl_c():
-            return _gather(tasks, lambda task: pool.submit(locally, task), 2 * threads, supervisor)
-        done = []
-        for task in tasks:
-            done.append(Done(task.groups, task.markers, locally(task)))
-            supervisor.progress.update(len(task.groups))
-        return done
+        if config.executor is None and started <= 1 and on_main_thread():
+            with supervisor:
+                return [run(task) for task in tasks]
+        # The supervisor is the first to exit, which tells the running batches to stop.
+        with listening_for_ctrl_c() as listen, Workers(size, "roc") as workers, supervisor:
+
+            def waiting() -> None:
+                supervisor.progress.update()
+                listen()
+
+            done = dict(workers.map(run, tasks, ahead, waiting))
+        return [done[position] for position in sorted(done)]
     finally:
-        supervisor.stopped = True
-        # The spare threads close first, so that a batch cannot go on handing chunks to them.
-        for threads_used in supervisor.spare_threads, pool:
-            if threads_used is not None:
-                threads_used.shutdown(cancel_futures=True)
-        supervisor.progress.close()
         forget_shared_draws()
 
 
-def _submit(executor: Executor, work: Callable[[Batch], T], task: Task) -> Future[T]:
+def _on_executor(
+    executor: Executor,
+    submitting: AbstractContextManager[object],
+    work: Callable[[Batch], T],
+    batch: Batch,
+    stop: _Stop,
+) -> T:
+    """Submit a batch and wait for it. The lock spares the executor two submissions at once."""
     try:
-        return executor.submit(partial(_remotely, work), task.batch())
+        with submitting:
+            future = executor.submit(partial(_under, stop, work), batch)
     except RuntimeError as error:
         if "shutdown" not in str(error):
             raise
         raise RocError(
             "The executor in roc.Config has been shut down. Collect the query while it is open."
         ) from error
+    try:
+        while not wait([future], WAKE_INTERVAL).done:
+            stop.report()
+        return future.result()
+    finally:
+        future.cancel()
 
 
 def _drained(tasks: list[Task]) -> Iterable[Task]:
     """Hand the tasks over without keeping them, and the columns they hold, alive."""
     while tasks:
         yield tasks.pop(0)
-
-
-def _gather(
-    tasks: Iterable[Task], submit: Callable[[Task], Future[T]], most: int, supervisor: _Supervisor
-) -> list[Done[T]]:
-    flying: dict[Future[T], tuple[int, Array, Array]] = {}
-    done: dict[int, Done[T]] = {}
-
-    def land(down_to: int) -> None:
-        while len(flying) > down_to:
-            # The timeout lets Ctrl-C through on every platform, and keeps the bar's clock going.
-            for future in wait(flying, 0.1, FIRST_COMPLETED).done:
-                position, groups, markers = flying.pop(future)
-                done[position] = Done(groups, markers, future.result())
-                supervisor.progress.update(len(groups))
-            supervisor.progress.update()
-            supervisor.listen()
-
-    try:
-        for position, task in enumerate(tasks):
-            flying[submit(task)] = position, task.groups, task.markers
-            land(most - 1)
-        land(0)
-    finally:
-        for future in flying:
-            future.cancel()
-    return [done[position] for position in sorted(done)]

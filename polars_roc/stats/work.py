@@ -5,7 +5,6 @@ the calling thread and reports to nobody.
 """
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Protocol, TypeVar
@@ -18,11 +17,10 @@ _CACHED_CELLS = 1 << 16
 
 
 class Supervisor(Protocol):
-    threads: int
+    threads: int  # how many chunks `map` runs at once
 
-    @property
-    def spare_threads(self) -> Executor | None:
-        """Threads that the running batch may spread its chunks over."""
+    def map(self, task: Callable[[int], T], count: int) -> Iterator[tuple[int, T]]:
+        """Each of the indices below `count` with the result of its task, as they finish."""
 
     def report(self, fraction: float) -> None:
         """Hear how far the current marker has come. Raises if the run was stopped."""
@@ -51,23 +49,19 @@ def checkpoint(fraction: float = 0.0) -> None:
 def on_threads(task: Callable[[int], T], count: int) -> list[T]:
     """`[task(0), ..., task(count - 1)]`, on spare threads if there are any."""
     supervisor = _supervisor.get()
-    pool = supervisor.spare_threads if supervisor and count > 1 else None
-
-    def on_thread(index: int) -> T:
-        with supervised(supervisor):
-            return task(index)
-
-    done = []
-    for result in pool.map(on_thread, range(count)) if pool else map(task, range(count)):
-        done.append(result)
+    if supervisor is None:
+        return [task(index) for index in range(count)]
+    done = {}
+    for index, result in supervisor.map(task, count):
+        done[index] = result
         checkpoint(len(done) / count)
-    return done
+    return [done[index] for index in range(count)]
 
 
 def spare_threads() -> int:
     """How many tasks `on_threads` would run at once."""
     supervisor = _supervisor.get()
-    return supervisor.threads if supervisor and supervisor.spare_threads else 1
+    return supervisor.threads if supervisor else 1
 
 
 def in_chunks(task: Callable[[slice], T], columns: int, rows: int = 1) -> list[T]:

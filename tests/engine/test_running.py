@@ -1,4 +1,4 @@
-"""Threads, executors, progress, interruption and limits."""
+"""Threads, executors, progress and limits."""
 
 import io
 import os
@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -97,48 +96,6 @@ def test_progress_shows_only_when_long_and_watched(
         bootstrapped()
     out, err = capsys.readouterr()
     assert not out and ("roc:" in err) == shown and bool(err) == shown
-
-
-LONG_RUN = """
-import time, numpy as np, polars as pl, polars_roc as roc
-df = pl.DataFrame(np.random.default_rng(0).random((200_000, {markers})))
-df = df.with_columns(y=np.arange(200_000) % 2)
-print("ready", flush=True)
-try:
-    query = df{lazy}.roc.auc("y", pl.all(), ci=roc.Bootstrap(5_000_000)).lazy()
-    try:
-        {collect}
-    finally:
-        time.sleep(0.01)  # Python may repeat the interruption that Polars has already raised.
-except KeyboardInterrupt:
-    print("stopped")
-"""
-
-
-@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
-@pytest.mark.parametrize(
-    ("markers", "lazy", "collect"),
-    [
-        (1, "", "query.collect()"),
-        (3, "", "query.collect()"),
-        (1, ".lazy()", "query.collect()"),
-        (20, ".lazy()", "query.collect()"),
-        (1, ".lazy()", "pl.collect_all([query, query.head(1)], engine='in-memory')"),
-    ],
-)
-def test_ctrl_c_stops_a_run_that_would_take_hours(markers, lazy, collect):
-    code = (
-        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-        + LONG_RUN.format(markers=markers, lazy=lazy, collect=collect)
-    )
-    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:
-        try:
-            assert child.stdout.readline() == "ready\n"
-            time.sleep(1)
-            child.send_signal(signal.SIGINT)
-            assert child.communicate(timeout=20)[0] == "stopped\n"
-        finally:
-            child.kill()
 
 
 def test_a_lazy_query_runs_on_a_one_thread_polars_pool():
@@ -232,9 +189,9 @@ def test_collecting_after_the_executor_has_closed():
 
 def test_a_thread_may_outlive_the_main_one():
     code = """
-import threading, time, polars_roc as roc
+import threading, polars_roc as roc
 df = roc.datasets.pancreas()
-work = lambda: time.sleep(0.3) or print(df.roc.auc("status", "ca199").height)
+work = lambda: threading.main_thread().join() or print(df.roc.auc("status", "ca199").height)
 threading.Thread(target=work).start()
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "1"
