@@ -37,6 +37,11 @@ def as_list(value: object) -> list[Any]:
     return [value]
 
 
+def as_text(name: object) -> str:
+    """Read a name. HDF5 files and NumPy's "S" type hold names as bytes, which are decoded."""
+    return name.decode("utf-8", "backslashreplace") if isinstance(name, bytes) else str(name)
+
+
 def is_number(value: object) -> TypeGuard[float]:
     try:
         return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)

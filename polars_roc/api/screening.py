@@ -82,7 +82,7 @@ class ScreeningVerbs(Namespace[FrameT]):
               which allows for the marker having been picked from many.
             - `auc_validated`: the AUC to expect on new subjects from the marker that comes at this
               rank, in the direction chosen. It belongs to the rank, so it depends on the other
-              markers, and may exceed `auc`.
+              markers. It never rises with the rank, nor exceeds `auc`.
             - `p_value`, `p_adjusted`: before and after the `correction`.
             - `mean_cases`, `mean_controls`, `nonzero_cases`, `nonzero_controls`: the `effects`,
               under any weights but not adjusted for covariates.

@@ -67,8 +67,8 @@ class Resolver:
         selected: set[str] = set()
         items = check.as_list(wanted) if self._may_hold_names(role, wanted) else [wanted]
         for item in [] if wanted is None else items:
-            if isinstance(item, str):
-                self._require(role, item)
+            if isinstance(item, (str, bytes)):
+                self._require(role, item := check.as_text(item))
                 matched = Columns([item], [item]) if item not in selected else Columns([], [])
             elif isinstance(item, pl.Expr):
                 matched = self._expand(role, item, reserved, found.names)

@@ -1,8 +1,8 @@
 """The covariate arguments: which model, on which columns, at which values."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, time, timedelta
 from decimal import Decimal
 from numbers import Real
@@ -46,6 +46,26 @@ class Covariates:
             return self
         return resolve(Resolver(frame), self.asked, given=False)
 
+    def without_controls(self, codes: Array, status: Array) -> tuple["Covariates", Array]:
+        """Find a regression's covariates that only cases have, such as the time before diagnosis.
+
+        They cannot be in the controls' model, so they are taken out of one that is given by names.
+        Also gives a Boolean for each covariate: whether a control may lack it.
+        """
+        model, lacking = self.model, np.isnan(codes[status == 0]).all(axis=0) & (status == 0).any()
+        if not (isinstance(model, RegressionModel) and lacking.any()):
+            return self, np.zeros(len(lacking), bool)
+        names = [*self.dtypes]
+        absent = {name for name in model.covariates if lacking[names.index(name)]}
+        if isinstance(model.adjust, tuple):
+            kept = tuple(name for name in model.adjust if name not in absent)
+            numeric = tuple(not self.factors[names.index(name)] for name in kept)
+            first = model_of(_shorthand(kept, numeric)) if kept else None
+            model = model.placing_by(first, first.factors(numeric) if first else ())
+        else:
+            absent -= {*model_of(model.adjust).columns}
+        return replace(self, model=model), np.array([name in absent for name in names])
+
     def check_levels(self, codes: Array, groups: Callable[[], Array]) -> None:
         """A regression has a column for each level that a factor has in a group of rows."""
         if self.model.takes_subsets:
@@ -64,17 +84,31 @@ class Covariates:
                         f"matched sets, use roc.Strata({name!r})."
                     )
 
+    def cluster_notes(self, units: Collection[str]) -> list[str | None]:
+        """A note for each covariate that names the clusters or strata, but is taken as a number."""
+        return [
+            f"{name!r} also names clusters or strata, but as a covariate it was taken as a number: "
+            f"for a category of each, use roc.Strata({name!r}) or cast it to pl.String"
+            for name, factor in zip(self.dtypes, self.factors, strict=True)
+            if name in units and not factor
+        ]
+
     def _doubt(self, name: str, factor: pl.Series) -> str | None:
         """The type of a lazy result's covariate is settled before its rows are seen, so
         measurements may have been taken for a factor."""
         if not _holds_measurements(factor):
             return None
-        fix = f"frame.with_columns(pl.col({name!r}).cast(pl.Float64, strict=False))"
-        if isinstance(self.asked, Regression):
-            return f"each value of {name!r} is a category, as it is text: for a slope, use {fix}"
-        raise RocError(
-            f"Covariate {name!r} holds numbers, but is text because of words for a missing value. "
-            f"Give numbers as at=, or convert it first: {fix}."
+        fix = f"pl.col({name!r}).str.strip_chars().cast(pl.Float64, strict=False)"
+        reading = Reading.of(factor.unique())
+        is_long_list = reading.words and reading.numbers.count() > _MOST_LEVELS
+        if is_long_list and not isinstance(self.asked, Regression):
+            raise RocError(
+                f"Covariate {name!r} holds numbers, but is text because of words for a missing "
+                f"value. Give numbers as at=, or convert it first: frame.with_columns({fix})."
+            )
+        return (
+            f"each value of {name!r} is a category, as it is text: for a number, use "
+            f"frame.with_columns({fix})"
         )
 
     def encode(self, read: TextReader) -> tuple[Array, Array | None, dict[str, pl.Series]]:
@@ -84,6 +118,9 @@ class Covariates:
             role = f"covariate {name!r}"
             named = self.at[name] if self.at is not None and name in self.at.columns else ()
             column = read.labels(name, role, [*named]) if factor else read.numbers(name, role)
+            is_text = read.column(name).dtype == pl.String
+            if is_text and not (factor or self.model.numeric_only):
+                read.notes.append(_few_numbers_note(name, column))
             column, height = column.cast(self.dtypes[name]), len(column)
             if column.dtype == pl.String and not isinstance(self.asked, Strata):
                 read.notes.append(self._doubt(name, read.column(name)))
@@ -103,12 +140,20 @@ class Covariates:
         return table[:height], None if self.at is None else table[height:], levels
 
 
+def _few_numbers_note(name: str, numbers: pl.Series) -> str | None:
+    """A few different decimals that were held as text may be codes all the same."""
+    if numbers.drop_nulls().n_unique() > _MOST_LEVELS:
+        return None
+    return f"the text of {name!r} was read as numbers: for categories, cast it to pl.Categorical"
+
+
 def _holds_measurements(column: pl.Series | None) -> bool:
-    """An age with a few "NA" in it is text, and must not become a factor."""
+    """Whether text holds decimals, or many whole numbers that a few "NA" have turned into text."""
     if column is None:
         return False
     reading = Reading.of(column.unique())
-    return reading.clean and reading.measured and reading.numbers.count() > _MOST_LEVELS
+    many = reading.numbers.count() > _MOST_LEVELS
+    return reading.clean and reading.measured and (reading.has_decimals or many)
 
 
 def _is_number(resolver: Resolver, name: str, model: CovariateModel | None, at: object) -> bool:
@@ -116,6 +161,8 @@ def _is_number(resolver: Resolver, name: str, model: CovariateModel | None, at: 
         return dtype.is_numeric() or dtype == pl.Null
     if isinstance(at, (pl.DataFrame, Mapping)):
         at = (at.to_dict() if isinstance(at, pl.DataFrame) else at).get(name)
+    if any(isinstance(value, str) for value in check.as_list(at)):
+        return False
     if isinstance(resolver.frame, pl.LazyFrame):
         needed = model is not None and model.numeric_only
         return needed or all(map(check.is_number, check.as_list(at) or [None]))

@@ -9,7 +9,12 @@ import polars as pl
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import Frame, literal, with_computed
 from polars_roc.engine.describing import description
-from polars_roc.engine.readers import InMemory, Reader, expressions_in, look_repeatable, read_wide
+from polars_roc.engine.readers import (
+    InMemory,
+    Reader,
+    keeps_row_order,
+    read_wide,
+)
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Done, in_force
 from polars_roc.engine.table import Table
@@ -32,11 +37,7 @@ def _points(request: Request) -> int:
 def _check_row_order(request: Request) -> None:
     """Only their order ties a matrix's rows to the frame's."""
     frame = request.frame
-    if (
-        request.matrix
-        and isinstance(frame, pl.LazyFrame)
-        and not look_repeatable(expressions_in(frame))
-    ):
+    if request.matrix and isinstance(frame, pl.LazyFrame) and not keeps_row_order(frame):
         raise RocError(
             "A roc.Matrix needs the frame's rows in its own order, which this query may not keep. "
             "Collect it first, and give any join maintain_order='left'."
@@ -75,7 +76,9 @@ def execute(request: Request, verb: Verb) -> Frame:
         verb.check_size(*(each * count for count in table.size()))
         verb.check_table(table)
         result = assemble(verb.run(table), table, verb)
-        return _described(result, request, verb) if request.plan.describes else result
+        if not request.plan.describes:
+            return result
+        return _described(result, replace(request, plan=table.plan), verb)
 
     if isinstance(frame, pl.DataFrame):
         return compute(InMemory(with_computed(frame, request.computed)))

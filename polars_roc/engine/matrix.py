@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from copy import copy
 from itertools import compress
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import polars as pl
 import scipy
 
 from polars_roc import _checks as check
+from polars_roc._checks import as_text
 from polars_roc._errors import RocError
 from polars_roc.engine.numbers import as_numbers
 from polars_roc.stats.arrays import Array, stretches
@@ -19,6 +22,8 @@ _BAND_VALUES = 1 << 24
 # A dense matrix is read this many columns at a time at least, which fills the processor's lines.
 _LEAST_COLUMNS = 16
 _SAMPLE_STEP = 101
+
+_Columns = str | slice | Iterable[Any] | pl.DataFrame | pl.LazyFrame
 
 
 def _checked(values: Any) -> Any:
@@ -44,11 +49,30 @@ def _checked(values: Any) -> Any:
     return (scipy.sparse.csr_array if values.format == "csr" else scipy.sparse.csc_array)(values)
 
 
+def _row_positions(rows: Any, height: int) -> Array | slice:
+    """Read a Boolean for each row, a list of positions, or a slice."""
+    if isinstance(rows, slice):
+        return rows
+    if isinstance(rows, pl.Series) and rows.dtype == pl.Boolean:
+        rows = rows.fill_null(False)  # as in `filter`
+    chosen = np.empty((0, 0)) if isinstance(rows, pl.Expr) else np.asarray(rows)
+    if chosen.dtype == bool and chosen.shape == (height,):
+        return np.flatnonzero(chosen)
+    is_positions = chosen.ndim == 1 and (chosen.dtype.kind in "iu" or not chosen.size)
+    if is_positions and ((-height <= chosen) & (chosen < height)).all():
+        return chosen.astype(np.intp)
+    raise RocError(
+        f"The matrix has {height:,} rows. Select them by a Boolean for each, by their positions or "
+        "by a slice, as in matrix[frame['age'] > 50, :]."
+    )
+
+
 class Matrix:
     """Markers as the columns of a matrix, which has a row for each row of the frame.
 
     It stands for `markers` in any verb. `matrix[names]` selects columns, and `matrix[result]` those
-    of a result, with their directions.
+    of a result, with their directions. `matrix[rows, columns]` selects rows too, by a Boolean for
+    each, by their positions or by a slice, as in `matrix[frame["age"] > 50, :]`.
 
     Parameters
     ----------
@@ -72,7 +96,7 @@ class Matrix:
         self._result: pl.DataFrame | None = None  # which brings the columns' directions
         count = self._values.shape[1]
         given = (f"column_{k}" for k in range(count)) if names is None else check.as_list(names)
-        self._names = [str(name) for name in given]
+        self._names = [as_text(name) for name in given]
         if len(self._names) != count:
             fix = "Give one for each column, such as adata.var_names."
             if len(self._names) == self._values.shape[0]:
@@ -93,9 +117,24 @@ class Matrix:
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
 
-    def __getitem__(
-        self, markers: str | Iterable[str | bool] | pl.DataFrame | pl.LazyFrame
-    ) -> "Matrix":
+    def __getitem__(self, key: _Columns | tuple[Any, _Columns]) -> "Matrix":
+        # A pair of names, as in matrix["a", "b"], selects two columns.
+        if isinstance(key, tuple) and len(key) == 2 and not np.isscalar(key[0]):
+            chosen = self._columns(key[1])
+            chosen._values = chosen._values[_row_positions(key[0], self._values.shape[0])]
+            return chosen
+        return self._columns(key)
+
+    def _columns(self, markers: _Columns) -> "Matrix":
+        if isinstance(markers, slice):
+            if markers == slice(None):
+                return copy(self)
+            if not all(
+                isinstance(end, (int, np.integer, NoneType))
+                for end in (markers.start, markers.stop)
+            ):
+                raise RocError("A slice of a matrix's columns takes positions. List their names.")
+            markers = self._names[markers]
         result = markers.collect() if isinstance(markers, pl.LazyFrame) else markers
         if isinstance(result, pl.DataFrame) and "marker" not in result.columns:
             raise RocError("A frame selects by its column 'marker', as a screen's result has one.")
@@ -103,7 +142,7 @@ class Matrix:
         items = check.as_list(wanted)
         if len(items) == len(self._names) and all(isinstance(k, (bool, np.bool_)) for k in items):
             items = list(compress(self._names, items))
-        names = list(dict.fromkeys(map(str, items)))
+        names = list(dict.fromkeys(map(as_text, items)))
         position = {name: k for k, name in enumerate(self._names)}
         if unknown := [name for name in names if name not in position]:
             raise RocError(

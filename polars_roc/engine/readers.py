@@ -47,6 +47,20 @@ def look_repeatable(words: set[str]) -> bool:
     return all(word in _REPEATABLE or _TYPE.fullmatch(word) for word in words)
 
 
+_TEXT_SCAN = re.compile(r"^ *(Csv|NDJson) SCAN .*$", re.MULTILINE)
+_REORDERING = {"sort", "sort_by", "reverse", "shuffle", "sample", "gather", "top_k", "unique"}
+
+
+def keeps_row_order(query: pl.LazyFrame) -> bool:
+    """Whether a query only scans, filters and computes columns, by the text of its plan.
+
+    A plan names its steps in capitals. An unknown step, such as a join, may reorder the rows.
+    """
+    steps = _TEXT_SCAN.sub("", _WITHOUT_EXPRESSIONS.sub("", query.explain()))
+    words = {*_WORD.findall(_QUOTED.sub("", steps))}
+    return {word for word in words if word.isupper()} <= _REPEATABLE and not words & _REORDERING
+
+
 # The rows of one run of a query, kept in memory while they are few and in files when not.
 
 SPILL_BYTES = 32 << 20

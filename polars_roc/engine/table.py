@@ -106,9 +106,13 @@ class Table:
         if request.weights is not None:
             values, self.status = request.weights.encode(values, self.status)
             extras = replace(extras, **{"counts" if request.weights.counted else "weights": values})
+        of_cases: Array = np.zeros(1, bool)  # which covariates only the cases have
         if request.covariates is not None:
             covariates = request.covariates.settled(frame)
             codes, at, self.levels = covariates.encode(read)
+            if not self._added:
+                covariates, of_cases = covariates.without_controls(codes, self.status)
+            read.notes += covariates.cluster_notes({*request.cluster, *request.strata})
             covariates.check_levels(codes, self.groups.of_each_row)
             extras = replace(extras, covariates=codes)
             self.plan = replace(
@@ -117,8 +121,11 @@ class Table:
         if request.baseline is not None:
             extras = replace(extras, partner=self._marker(request.baseline))
         self.extras = replace(extras, **_design_codes(read, request, counts).arrays())
-        for array in self.extras.arrays().values():
-            incomplete = np.isnan(array).any(axis=tuple(range(1, array.ndim)))
+        for name, array in self.extras.arrays().items():
+            lacking = np.isnan(array)
+            if name == "covariates" and of_cases.any():
+                lacking &= ~(of_cases & (self.status == 0)[:, None])
+            incomplete = lacking.any(axis=tuple(range(1, array.ndim)))
             self.status = np.where(incomplete & (self.status >= 0), np.int8(MISSING), self.status)
         return note
 

@@ -1,6 +1,5 @@
 """Columns that were read as text, though they hold numbers and words for a missing value."""
 
-import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -12,8 +11,11 @@ from polars_roc.engine.columns import nameless
 
 # As R, Excel, SAS, Stata, Weka and databases write them, in lower case.
 MISSING_WORDS = ("na", "n/a", "#n/a", ".", "null", "nan", "?", "")
-# A number, perhaps beyond a detection limit or with commas.
-_NEARLY_A_NUMBER = r"^[<>=≤≥\s]*[-+]?(\d*[.,]?\d+|\d{1,3}(,\d{3})+(\.\d+)?)$"
+# A number, perhaps beyond a detection limit, or with commas or marks of thousands.
+_NEARLY_A_NUMBER = r"^[<>=≤≥\s]*[-+\u2212]?[.,]?\d(\d|[.,'\s]\d)*$"
+# What stands around a number: the sign of a detection limit, and any kind of space.
+_AROUND = r"^[<>=≤≥\s]+|\s+$"
+_MOST_LISTED = 6
 
 
 def folded(label: str) -> str:
@@ -60,8 +62,9 @@ class TextReader:
         if column.dtype not in (pl.String, pl.Categorical):
             return column
         text = column.cast(pl.String)
-        words = missing_words(text.drop_nulls().unique(), named)
-        self.notes.append(missing_note(words, role))
+        distinct = text.drop_nulls().unique()
+        words = missing_words(distinct, named)
+        self.notes += missing_note(words, role), _spellings_note(distinct, words, role)
         return column.clear(len(column)).zip_with(text.is_in(words), column) if words else column
 
     def numbers(self, name: str, role: str) -> pl.Series:
@@ -79,6 +82,17 @@ class TextReader:
         return reading.numbers
 
 
+def _spellings_note(labels: pl.Series, words: list[str], role: str) -> str | None:
+    """A note on distinct labels that differ only in letter case, space or a number's zeros."""
+    labels = labels.filter(~labels.is_in(words))
+    plain = labels.str.strip_chars().str.to_lowercase().str.replace(r"^0*(\d+)(\.0+)?$", "$1")
+    twins = pl.DataFrame({"plain": plain, "label": labels}).filter(pl.col("plain").is_duplicated())
+    if twins.is_empty():
+        return None
+    spellings = listing(twins.sort("plain", "label")["label"], 4)
+    return f"{role} {spellings} may be spellings of the same, but were kept apart"
+
+
 def _is_word(text: pl.Series) -> pl.Series:
     return text.str.strip_chars().str.to_lowercase().is_in(MISSING_WORDS)
 
@@ -89,7 +103,9 @@ class Reading(NamedTuple):
     numbers: pl.Series
     words: list[str]
     others: list[str]
-    measured: bool  # whether it looks like a measurement, and not like a label or an identifier
+    measured: bool  # whether it looks like a measurement, and not like a label or a code
+    has_decimals: bool
+    text: pl.Series
 
     @classmethod
     def of(cls, column: pl.Series) -> "Reading":
@@ -105,18 +121,23 @@ class Reading(NamedTuple):
         like_numbers = (
             values.str.contains(_NEARLY_A_NUMBER) | numbers.filter(~is_word).is_not_null()
         )
-        identifier = not words and values.str.contains(r"^\d+$").all()
-        measured = 2 * like_numbers.sum() > len(values) and not identifier
-        return cls(numbers, words, others.head(7).to_list(), measured)
+        # Digits alone are codes if one leads with a zero, or if no word has made them text.
+        is_padded = values.str.contains(r"^0\d").any()
+        is_code = values.str.contains(r"^\d+$").all() and (is_padded or not words)
+        measured = 2 * like_numbers.sum() > len(values) and not is_code
+        has_decimals = not is_padded and values.str.contains(r"\.\d|\d[eE]-\d").any()
+        listed = others.head(_MOST_LISTED + 1).to_list()
+        return cls(numbers, words, listed, measured, bool(has_decimals), values)
 
     @property
     def clean(self) -> bool:
-        """Whether words for a missing value are all that made the column text."""
-        return bool(self.words) and not self.others
+        """Whether it surely holds numbers: all its values are, and it has decimals or else words
+        for a missing value, which explain why it is text."""
+        return not self.others and (bool(self.words) or self.has_decimals)
 
     def fault(self) -> str:
         if self.others:
-            return f"these values are not numbers: {listing(self.others[:6])}"
+            return f"these values are not numbers: {listing(self.others[:_MOST_LISTED])}"
         return "its numbers are stored as text"
 
     def fix(self, name: str) -> str:
@@ -128,13 +149,64 @@ class Reading(NamedTuple):
                 "cast ordered grades to a pl.Enum that lists them from low to high, or for a test "
                 "of two words give accuracy the positive one as threshold="
             )
-        also, mended = "", ""
-        if commas := [other for other in self.others if "," in other]:
-            # "1,200" could be either, so the message says which reading the fix takes.
-            thousands = all(re.search(r"\d,\d{3}(?!\d)", other) for other in commas)
-            also = f" a comma as {'a mark of thousands' if thousands else 'the decimal point'},"
-            mended = f".str.replace_all(',', {'' if thousands else '.'!r})"
-        return (
-            f"to take a detection limit as the value,{also} and other text as missing, use "
-            f"{column}.str.strip_chars('<>=≤≥ '){mended}.cast(pl.Float64, strict=False)"
-        )
+        return _conversion(column, self.text)
+
+
+class _Step(NamedTuple):
+    """One replacement in a column of text, and what it takes the text to mean."""
+
+    pattern: str
+    replacement: str
+    meaning: str
+
+
+def _separator_steps(values: pl.Series) -> list[_Step]:
+    """The replacements that turn the separators in these numbers into one decimal point.
+
+    A mark is one of thousands only if it is so in every value that has it, so "0,088" makes the
+    comma a decimal point. Where no reading suits all the values, the marks are left as they are.
+    """
+
+    def marks_thousands(mark: str, decimals: str) -> bool:
+        marked = values.filter(values.str.contains(mark))
+        grouped = rf"^[-+]?[1-9]\d{{0,2}}({mark}\d{{3}})+({decimals}\d+)?$"
+        return len(marked) > 0 and bool(marked.str.contains(grouped).all())
+
+    steps = []
+    if marks_thousands(r"[\s']", "[.,]"):
+        steps.append(_Step(r"[\s']", "", "a space or an apostrophe as a mark of thousands"))
+    if not (has_comma := values.str.contains(",")).any():
+        return steps
+    # A column in which every value looks like "1,250" has three decimals.
+    all_alike = values.str.contains(r"^[-+]?\d+,\d{3}$").all()
+    if marks_thousands(",", r"\.") and not all_alike:
+        return [*steps, _Step(",", "", "a comma as a mark of thousands")]
+    if values.filter(has_comma).str.contains(r",.*[.,]").any():
+        return steps
+    if marks_thousands(r"\.", ","):
+        steps.append(_Step(r"\.", "", "a point as a mark of thousands"))
+    return [*steps, _Step(",", ".", "a comma as the decimal point")]
+
+
+def _conversion(column: str, values: pl.Series) -> str:
+    """Advice on turning text into numbers. Its cast is strict, so it fails before it loses one."""
+    values = values.drop_nulls().unique(maintain_order=True)
+    steps = [_Step(_AROUND, "", "a detection limit as the value")]
+    if values.str.contains("\u2212").any():
+        steps.append(_Step(r"\u2212", "-", "a long minus sign as a minus"))
+    for step in steps:
+        values = values.str.replace_all(step.pattern, step.replacement)
+    for step in _separator_steps(values.filter(values.str.contains(_NEARLY_A_NUMBER))):
+        steps.append(step)
+        values = values.str.replace_all(step.pattern, step.replacement)
+    code = "".join(f'.str.replace_all(r"{step.pattern}", "{step.replacement}")' for step in steps)
+    advice = (
+        f"to take {', '.join(step.meaning for step in steps)}, and text without a digit as "
+        f'missing, use {column}{code}.str.extract(r"(?is)(.*\\d.*|^[-+]?inf$)").cast(pl.Float64)'
+    )
+    unread = values.filter(
+        values.str.contains(r"\d") & values.cast(pl.Float64, strict=False).is_null()
+    )
+    if len(unread):
+        advice += f", which fails until {listing(unread, _MOST_LISTED)} are corrected or made null"
+    return advice

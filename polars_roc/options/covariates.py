@@ -174,7 +174,8 @@ class Regression(CovariateOptions):
     Parameters
     ----------
     *covariates
-        The columns that may change the curve. Those that are not numbers are factors.
+        The columns that may change the curve. Those that are not numbers are factors. One that
+        no control has, such as the time before diagnosis, stays out of the controls' model.
     model
         `"roc_glm"` or a `roc.RocGlm` is binary regression on the cases' placements (Alonzo and
         Pepe 2002). `"pepe_cai"` is their pseudo-likelihood, with a probit link (Pepe and Cai

@@ -23,6 +23,7 @@ PLACED = re.compile(r"(.+)_(placement|percentile)", re.DOTALL)
 _FURTHER_INDEX = "|".join(
     kind.name + r"_.*\d" * bool(fields(kind)) for kind in INDICES if kind is not WholeArea
 )
+_OF_CONCORDANCES = "auc", "compare", "test", "pool", "screen"
 _TAG = "user:"
 _COUNTS = "n_cases n_controls n_dropped note"
 # A user may join these on to any result, and they keep their meaning.
@@ -194,6 +195,20 @@ def kind_of(frame: pl.DataFrame) -> Kind:
     )
 
 
+def _is_concordance(frame: pl.DataFrame, kind: Kind, found: list[str]) -> bool:
+    """Whether a column `until` is a concordance's end of follow-up, and not one of the user's."""
+    if "until" not in frame.columns or kind.name not in _OF_CONCORDANCES:
+        return False
+    if "method" in found:
+        return {*frame["method"].drop_nulls().cast(pl.String)} <= {*CONCORDANCES}
+    if frame.schema.get("description") == pl.String and frame["description"].count():
+        return bool(frame["description"].str.contains("concordance").any())
+    # A call has one end of follow-up, which is null, a float or a Duration.
+    until = frame["until"]
+    is_time = until.dtype.is_float() or until.dtype == pl.Duration
+    return until.null_count() == len(until) or (is_time and until.drop_nulls().n_unique() == 1)
+
+
 def _columns_of_verb(frame: pl.DataFrame, kind: Kind) -> set[str]:
     names = frame.columns
     if kind is _PLACEMENTS:
@@ -203,9 +218,7 @@ def _columns_of_verb(frame: pl.DataFrame, kind: Kind) -> set[str]:
     status = {"case"} | ({"control"} if "case" in names else set())
     if "time" in names and frame.schema["time"] != pl.String:
         status.add("time")
-    # Only a concordance has `until`, and it says so if it has a method.
-    methods = {*frame["method"].cast(pl.String)} if "method" in found else set()
-    if methods <= {*CONCORDANCES}:
+    if _is_concordance(frame, kind, found):
         status.add("until")
     if kind.led and kind.is_whole(names):
         status.discard(names[names.index(found[0]) - 1])

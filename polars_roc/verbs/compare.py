@@ -29,7 +29,13 @@ from polars_roc.stats.notes import as_texts, entrywise, join_each, prose_of_each
 from polars_roc.stats.work import checkpoint
 from polars_roc.verbs import arguments
 from polars_roc.verbs.hypothesis import BaselineGroup, Hypothesis, PairLimit, baseline_marker
-from polars_roc.verbs.multiplicity import MULTIPLETESTS, corrected, correction_sentence
+from polars_roc.verbs.multiplicity import (
+    MULTIPLETESTS,
+    corrected,
+    correction_sentence,
+    family_keys,
+    noting_small_families,
+)
 from polars_roc.verbs.summary import IndexRows
 
 PAIR_LIMIT = PairLimit(5_000_000, "comparisons")
@@ -155,13 +161,14 @@ class Comparison(Verb):
         """A family is one index by one method and interval, in one group."""
         if self._correction is None:
             return result
-        keys = [name for name in table.keys(groups[:0]) if name != "marker"]
-        family = [*keys, *self.family]
-        turn = pl.int_range(pl.len()).over(pl.struct(literal([*family, *self.pair])))
-        families = result.select(pl.struct(literal(family), turn.alias("p_value")).rank("dense"))
-        p_values, alpha = result["p_value"].to_numpy(), 1 - table.plan.level
-        adjusted = corrected(p_values, families.to_series().to_numpy(), self._correction, alpha)
-        return result.with_columns(pl.Series("p_adjusted", adjusted, nan_to_null=True))
+        splitting = [*family_keys(table, np.arange(table.group_count)), *self.family]
+        # The intervals of one comparison take turns, and each turn is a family of its own.
+        turn = pl.int_range(pl.len()).over(pl.struct(literal([*splitting, *self.pair])))
+        ranks = result.select(pl.struct(literal(splitting), turn.alias("p_value")).rank("dense"))
+        p_values, families = result["p_value"].to_numpy(), ranks.to_series().to_numpy()
+        adjusted = corrected(p_values, families, self._correction, 1 - table.plan.level)
+        result = result.with_columns(pl.Series("p_adjusted", adjusted, nan_to_null=True))
+        return noting_small_families(result, families)
 
 
 def _sides(request: Request) -> list[str]:

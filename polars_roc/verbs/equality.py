@@ -110,7 +110,7 @@ class EqualGroups(_Equality):
         series, moments = levels.series[usable], levels.curves.moments.take(usable)
         statistic, df, p_value = equal_groups(moments, series, count, self._interval)
         for test_number in np.flatnonzero(df > 0) if batch.plan.design else ():
-            covariance, freedom = levels.covariance(
+            covariance, freedom = levels.domains.covariance(
                 np.flatnonzero(usable & (levels.series == test_number))
             )
             groups = moments.take(series == test_number)

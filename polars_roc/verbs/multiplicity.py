@@ -12,10 +12,18 @@ from polars_roc.engine.table import Table
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.notes import texts
-from polars_roc.stats.resampling.ranking import REPLICATES, Scores, block_scores, by_rank
+from polars_roc.stats.resampling.ranking import (
+    REPLICATES,
+    Scores,
+    block_scores,
+    by_rank,
+    falling_with_rank,
+)
 from polars_roc.stats.significance.max_t import Ranges, adjusted_p_values, block_ranges
 
 # Adjusting a screen's p-values for the number of markers.
+
+_SMALL_FAMILY, _MANY_TESTS = 2, 20
 
 # The methods of statsmodels' multipletests, and how a sentence names each.
 _FDR = "to control the false discovery rate"
@@ -40,6 +48,50 @@ def correction_sentence(correction: str | None, tests: str) -> str:
     if correction is None:
         return f"P values were not adjusted for the number of {tests}."
     return f"P values were adjusted for the number of {tests} {MULTIPLETESTS[correction]}."
+
+
+def family_keys(table: Table, groups: Array) -> dict[str, pl.Series]:
+    """The keys that split the tests into families, with their values for each of these groups.
+
+    In long data the `by` column "marker" names the markers, and splits nothing. Nor does a column
+    that is another name for them, in which no two markers share a value.
+    """
+    keys = table.keys(groups)
+    if not table.request.markers_are_groups:
+        return keys
+    marker = keys.pop("marker")
+
+    def names_markers(key: pl.Series) -> bool:
+        pairs = pl.DataFrame({"key": key, "marker": marker}).n_unique()
+        return marker.n_unique() > 1 and pairs == key.n_unique()
+
+    own = table.request.by.labels
+    return {name: key for name, key in keys.items() if not (name in own and names_markers(key))}
+
+
+def noting_small_families(result: pl.DataFrame, families: Array) -> pl.DataFrame:
+    """Say so in `note` and `description` where many tests are adjusted alone, or nearly so."""
+    tested = result["p_value"].is_not_null().to_numpy()
+    small = tested & (np.bincount(families, tested)[families] <= _SMALL_FAMILY)
+    if (count := int(small.sum())) < _MANY_TESTS:
+        return result
+    note = (
+        f"p_adjusted hardly allows for the number of tests, as {count:,} are each in a family of "
+        "one or two: every group is adjusted on its own, so take any needless column out of by="
+    )
+    sentence = (
+        f"The adjustment for multiple testing was made within groups, and {count:,} tests were in "
+        "groups of only one or two, so it did not allow for their total number."
+    )
+
+    def extended(name: str, text: str, separator: str) -> pl.Expr:
+        longer = pl.concat_str(name, pl.lit(text), separator=separator, ignore_nulls=True)
+        return pl.when(pl.Series(small)).then(longer).otherwise(name).alias(name)
+
+    result = result.with_columns(extended("note", note, "; "))
+    if "description" in result.columns[-1:]:
+        result = result.with_columns(extended("description", sentence, " "))
+    return result
 
 
 def corrected(p_values: Array, families: Array, method: str, alpha: float) -> Array:
@@ -127,7 +179,7 @@ def validated(
     long: bool,
 ) -> tuple[Array, Array]:
     """The validated AUC and a note for each row. Rows come by family, best first."""
-    ranked = result["auc"].is_not_null().to_numpy()
+    ranked, apparent = result["auc"].is_not_null().to_numpy(), result["auc"].to_numpy()
     auc, share = np.full(len(ranked), np.nan), np.zeros(len(ranked))
     # A class of one cannot be both in a fold and outside it.
     smallest = np.minimum(result["n_cases"].to_numpy(), result["n_controls"].to_numpy())
@@ -138,6 +190,7 @@ def validated(
         parts = (np.split(column, ends) for column in (rows, *scores))
         for family, drawn, left_out in zip(*parts, strict=True):
             auc[family], share[family] = by_rank(Scores(drawn, left_out))
+            auc[family] = falling_with_rank(auc[family], apparent[family])
     return auc, texts(
         len(auc), (ranked & (share == 0), _TOO_FEW), (ranked & (share < 0.5), _SELDOM)
     )

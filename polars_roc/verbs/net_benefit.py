@@ -11,7 +11,7 @@ from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Cut
 from polars_roc.engine.verb import COUNTS, REAL, ResultRows, Verb
 from polars_roc.stats.accuracy.net_benefit import NetBenefit, net_benefits
-from polars_roc.stats.arrays import Array
+from polars_roc.stats.arrays import SLACK, Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.batches.weighing import Weighing
 from polars_roc.stats.fits.choose import fit_empirical
@@ -22,6 +22,7 @@ from polars_roc.verbs import arguments
 from polars_roc.verbs.summary import curve_columns
 from polars_roc.verbs.thresholds import MarkerScales
 
+_DECIMALS = 10
 _EVERY_PERCENT = np.arange(1, 100) / 100
 # Odds that differ by less than this factor are taken to agree.
 _ALIKE = 1.5
@@ -103,8 +104,11 @@ class DecisionCurves(Verb):
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         self._require_risks(batch)
         fits, count = fit_empirical(batch), len(batch)
+        # A grid's 0.06 may be 0.060000000000000005, which a risk of 0.06 must still reach.
+        least = np.minimum(self._at, self._at.round(_DECIMALS))
+        least = np.where(self._at - least < SLACK * self._at, least, self._at)
         compared = np.array(
-            [self._scales.compared(batch.markers, np.full(count, t)) for t in self._at]
+            [self._scales.compared(batch.markers, np.full(count, t)) for t in least]
         )
         found = net_benefits(fits.weighing, self._at, compared, self._prevalence)
         failed = np.isnan(found.net_benefit[:, 0])

@@ -35,6 +35,8 @@ from polars_roc.verbs.multiplicity import (
     by_permutation,
     corrected,
     correction_sentence,
+    family_keys,
+    noting_small_families,
     validated,
 )
 from polars_roc.verbs.summary import IndexRows, curve_columns
@@ -194,17 +196,19 @@ class Screen(Verb):
             yield (
                 "The validated AUC at each rank came from ranking the markers afresh in each of "
                 f"{REPLICATES} training sets of repeated cross-validation with up to {FOLDS} "
-                f"folds and seed {seed}, and scoring them on the subjects left out."
+                f"folds and seed {seed}, and scoring them on the subjects left out. It was "
+                "then made to fall with the rank by isotonic regression, and capped at the "
+                "apparent AUC."
             )
 
     def _families(self, groups: Array, table: Table) -> Array:
         """Each group is a family, except in long data, where the groups are the markers."""
         if not _is_long(table.request, table.marker_count):
             return groups
-        request = table.request
-        kept = [*request.outcome.keys, *(request.by.labels if request.markers_are_groups else ())]
-        keys = table.keys(groups)
-        others = [keys[label].alias(str(k)) for k, label in enumerate(kept) if label != "marker"]
+        keys = family_keys(table, groups)
+        if not table.request.markers_are_groups:  # all of `by` together names the markers
+            keys = {name: keys[name] for name in table.request.outcome.keys}
+        others = [key.alias(str(k)) for k, key in enumerate(keys.values())]
         if not others:
             return np.zeros(len(groups), np.intp)
         return pl.DataFrame(others).to_struct().rank("dense").to_numpy()
@@ -227,6 +231,8 @@ class Screen(Verb):
             adjusted = by_permutation(by_group, table, self._permutations)[groups, markers]
         else:
             adjusted = corrected(p_value, families, self._correction, 1 - table.plan.level)
+        if self._correction is not None:
+            result = noting_small_families(result, families)
         keys = pl.DataFrame({"family": families, "auc": -auc, "p_value": p_value})
         order = keys.with_row_index().sort(keys.columns, maintain_order=True)["index"].to_numpy()
         rank = np.arange(1, len(order) + 1) - np.searchsorted(families[order], families[order])

@@ -1,5 +1,6 @@
 """What every kind of status must provide."""
 
+import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -41,6 +42,7 @@ class Outcome(ABC):
 
 # Status labels as people type them: with stray capitals and spaces, and words for missing.
 
+_DECIMAL = re.compile(r"\s*-?\d+\.\d+\s*", re.ASCII)
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
@@ -62,11 +64,13 @@ def _number(label: str) -> float | str:
 
 
 def tidied(column: pl.Series, case: object, control: object) -> Labels:
-    """For a String column. Two labels are always taken as they are."""
+    """For a String column. Decimals are numbers, and any other two labels are taken as they are."""
     found: list[str] = sorted(column.drop_nulls().unique())
+    named = [label for label in (case, control) if isinstance(label, str)]
+    if not named and found and all(_DECIMAL.fullmatch(label) for label in found):
+        return Labels(column.str.strip_chars().cast(pl.Float64), case, control)
     if len(found) == 2:
         return Labels(column, case, control)
-    named = [label for label in (case, control) if isinstance(label, str)]
     words = missing_words(pl.Series(found, dtype=pl.String), named)
     if control is None and len({*map(folded, found)}) == 2 and len({*map(folded, words)}) == 1:
         words = []  # it is one of only two labels

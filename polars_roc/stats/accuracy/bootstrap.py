@@ -12,7 +12,7 @@ from polars_roc.stats.fits.draws import resampled
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.draws import Draws, limits_from
 from polars_roc.stats.intervals.limits import ONE_UNIT, Basis, Limits
-from polars_roc.stats.resampling.resampler import Stream
+from polars_roc.stats.resampling.resampler import PriorSource, Stream
 from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
 from polars_roc.stats.samples.weighted import Weights, class_weights, design_effects
 
@@ -89,10 +89,10 @@ def drawn_limits(
         int(np.searchsorted(members.values, threshold)) for members in sample.classes[:2]
     )
 
-    def cells(controls: Weights, cases: Weights) -> Array:
+    def cells(controls: Weights, cases: Weights, _: PriorSource = None) -> Array:
         return _cells((first, second), controls, cases).T
 
-    def statistic(controls: Weights, cases: Weights) -> Array:
+    def statistic(controls: Weights, cases: Weights, _: PriorSource) -> Array:
         return _on_drawn_scale(cells(controls, cases).T, table, prevalence, kind)
 
     estimate = _on_drawn_scale(table.weights, table, prevalence, kind)[0]

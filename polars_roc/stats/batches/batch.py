@@ -233,7 +233,10 @@ class Batch:
         """The clusters and strata, if the call names any."""
         cluster, stratum = self.extras.cluster, self.extras.stratum
         if stratum is not None:
-            return Design.of(cluster, stratum[..., 0], stratum[..., 1])
+            codes = stratum[..., 0]
+            if cluster is None:  # each row is then a sampling unit, which padding must not be
+                codes = np.where(self.status == LEFT_OUT, np.nan, codes)
+            return Design.of(cluster, codes, np.broadcast_to(stratum[..., 1], codes.shape))
         return None if cluster is None else Design.of(cluster, None, None)
 
     @cached
@@ -274,7 +277,8 @@ class Batch:
             return self
         counts = np.where(self.status == LEFT_OUT, 0, self.subjects).astype(np.intp)
         sizes = counts.sum(axis=1)
-        check_repeats(sizes.max())
+        alone = self.extras.stratum is not None and self.extras.cluster is None
+        check_repeats(sizes.max(), as_sampling_units=alone)
         real = np.arange(max(sizes.max(), 1)) < sizes[:, None]
         columns = np.zeros(real.shape, np.intp)
         columns[real] = np.repeat(np.arange(counts.size) % counts.shape[1], counts.ravel())

@@ -158,10 +158,11 @@ GRID_ALONE, GRID_CROSSED = 25, 5
 
 
 def _overlap(sample: CasesAndControls) -> tuple[Array, Array]:
+    """Each covariate's range in both classes, or in the cases if no control has it."""
     controls, cases = covariates_of(sample.controls), covariates_of(sample.cases)
     return (
-        np.maximum(controls.min(axis=0), cases.min(axis=0)),
-        np.minimum(controls.max(axis=0), cases.max(axis=0)),
+        np.fmax(controls.min(axis=0), cases.min(axis=0)),
+        np.fmin(controls.max(axis=0), cases.max(axis=0)),
     )
 
 
@@ -172,6 +173,7 @@ def default_points(sample: CasesAndControls, factors: Factors) -> Array:
     """
     everyone = np.vstack([covariates_of(sample.controls), covariates_of(sample.cases)])
     everyone, others = np.hsplit(everyone, [len(factors)])
+    everyone = everyone[~np.isnan(everyone).any(axis=1)]  # controls may lack what cases have
     points = np.zeros((1, len(factors)))
     if any(factors):
         points = np.unique(np.where(factors, everyone, 0), axis=0)
@@ -196,7 +198,8 @@ def out_of_reach(sample: CasesAndControls, factors: Factors, points: Array) -> l
     for column, factor in enumerate(factors):
         wanted = points[:, column]
         if factor:
-            inside = np.isin(wanted, covariates_of(sample.controls)[:, column])
+            of_controls = covariates_of(sample.controls)[:, column]
+            inside = np.isin(wanted, of_controls) | np.isnan(of_controls).all()
             inside &= np.isin(wanted, covariates_of(sample.cases)[:, column])
             note = "this level of the covariate lacks cases or controls"
         else:

@@ -128,7 +128,8 @@ class _RegressionFit(CovariateFit):
         if model.model == "lehmann":
             everyone = np.vstack([covariates_of(sample.controls), cases])
             used = np.concatenate([np.ones(sample.sizes[0], bool), placed])
-            main = DesignMatrix(everyone[used], factors, columns).of_subjects(everyone)
+            of_both = [k for k in columns if not np.isnan(everyone[:, k]).any()]
+            main = DesignMatrix(everyone[used], factors, of_both).of_subjects(everyone)
             self._likelihood = PartialLikelihood(among_controls, intercept, main, used)
         else:
             self._slope = DesignMatrix(cases[placed], factors, model.slope_columns)
@@ -216,9 +217,12 @@ class RegressionModel(Regression, CovariateModel):
         names = in_series(self.covariates)
         return prose(first, f"The ROC curve was regressed on {names} by {model}{slope}.")
 
-    def placing_by(self, model: CovariateModel, factors: Factors) -> "RegressionModel":
-        """This regression with its first stage, which depends on the columns' types."""
+    def placing_by(self, model: CovariateModel | None, factors: Factors) -> "RegressionModel":
+        """This regression with its first stage, if any, which depends on the columns' types."""
         settled, model = copy(self), copy(model)
+        if model is None:
+            vars(settled)["_controls"] = None
+            return settled
         written = [*map(repr, self.covariates)]
         if self.model != RocGlm():
             written.append(f"model={'roc.' * isinstance(self.model, RocGlm)}{self.model!r}")

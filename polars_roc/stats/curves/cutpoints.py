@@ -67,7 +67,7 @@ class Rule(NamedTuple):
             if self.name == "min_npv":
                 least = 1 - self.merit(points.fpr, points.tpr).max(axis=1, keepdims=True) + SLACK
             else:
-                least = Steps(points).fpr_at(np.array([[self.value]]))
+                least = Steps(points).fpr_at(np.reshape(self.value, (-1, 1)))
             merit = np.where(points.fpr <= least, points.tpr, -np.inf)
         else:
             merit = self.merit(points.fpr, points.tpr)

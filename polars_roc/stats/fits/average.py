@@ -20,6 +20,7 @@ from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.difference import Joint
 from polars_roc.stats.intervals.draws import Draws
 from polars_roc.stats.notes import join_each
+from polars_roc.stats.resampling.resampler import PriorSource
 from polars_roc.stats.samples.classes import CasesAndControls, MarkerRows
 from polars_roc.stats.samples.weighted import Weights, class_weights
 
@@ -172,8 +173,8 @@ class AverageFits(Fits):
         return draws_of_averages([self], series, read, interval, estimate, lambda values: values)
 
     def statistic(
-        self, series: int, read: Readout, interval: Interval, order: Array
-    ) -> Callable[[Weights], Array]:
+        self, series: int, read: Readout, order: Array
+    ) -> Callable[[Weights, PriorSource], Array]:
         """What is read under each row of weights for the subjects, who are in this `order`."""
         column, width = np.zeros(self.scores.shape[2], np.intp), self.scores.shape[2]
         column[order] = np.arange(len(order))
@@ -183,12 +184,14 @@ class AverageFits(Fits):
             rows, used = part.batch.rows(series)
             sign, subjects = int(part.sign[series]), column[np.flatnonzero(used) % width]
             sample = CasesAndControls.of(rows, sign, indexed=True)
-            of_part = statistic_of(CurveFit(sample, self.estimator, self.plan), read, interval)
+            of_part = statistic_of(CurveFit(sample, self.estimator, self.plan), read)
             parts.append((of_part, sample, [subjects[group.index] for group in sample.classes]))
 
-        def average(drawn: Weights) -> Array:
+        def average(drawn: Weights, prior: PriorSource) -> Array:
             each = [
-                of_part(*class_weights(sample, [drawn.take(positions) for positions in columns]))
+                of_part(
+                    *class_weights(sample, [drawn.take(positions) for positions in columns]), prior
+                )
                 for of_part, sample, columns in parts
             ]
             return _mean(
@@ -224,10 +227,10 @@ def draws_of_averages(
     )
     everyone = CasesAndControls.of(pool, 1)
     order = np.flatnonzero(kept)[everyone.controls.index]
-    each = [side.statistic(series, read, interval, order) for side in averages]
+    each = [side.statistic(series, read, order) for side in averages]
 
-    def statistic(drawn: Weights, _: Weights) -> Array:
-        return join(*(of_side(drawn) for of_side in each))
+    def statistic(drawn: Weights, _: Weights, prior: PriorSource) -> Array:
+        return join(*(of_side(drawn, prior) for of_side in each))
 
     estimator = averages[0].estimator
     return resampled(

@@ -26,6 +26,8 @@ from polars_roc.stats.work import checkpoint
 SPLITS = 500
 # A mean of fewer scores than this is mostly chance.
 _FEWEST_SCORED = 50
+# Its multiples spread evenly between whole numbers.
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class _Validation:
@@ -55,7 +57,29 @@ class _Validation:
         area = self._fit.data.reweighted(controls, cases).area("empirical", "half")
         return np.where(sign * (area - 0.5) < -SLACK, -1, 1)
 
-    def _scores(self, split: Split) -> Array:
+    def _constraints(self, training: list[Weights], turns: Array) -> Array | None:
+        """The least sensitivity or specificity to ask of each training set, with shape (splits, 1).
+
+        A threshold that may miss j of n subjects is an order statistic, which misses (j + 1) /
+        (n + 1) of new ones. The same constraint on fewer subjects would round to a more extreme
+        one. So a training set of n' may miss j', where (j' + 1) / (n' + 1) is that same share. Over
+        the `turns`, j' is rounded up as often as makes this hold on average.
+        """
+        rule, fit = self._read.rule, self._fit
+        which = {"min_specificity": 0, "min_sensitivity": 1}.get(rule.name)
+        if which is None or not fit.estimator.counts_subjects:
+            return None
+        size = fit.effective_sizes()[which]
+        allowed = size * (1 - rule.value)
+        # Unequal weights fill the allowance unevenly, which leaves half a subject of it on average.
+        missed = max(allowed - 0.5, 0) if fit.sample.weighted else np.floor(allowed + 1e-9)
+        in_training = size * training[which].total / fit.sample.subjects[which]
+        rounding = (turns * _GOLDEN_RATIO) % 1
+        in_training_missed = (missed + 1) * (in_training + 1) / (size + 1) - 1 + rounding
+        least: Array = 1 - np.maximum(in_training_missed, 0) / in_training
+        return least.clip(0, 1)[:, None]
+
+    def _scores(self, split: Split, turns: slice) -> Array:
         """For each split, the two rates of those held out, and the direction taken."""
         sample = self._fit.sample
         ends = np.cumsum([len(members.values) for members in sample.classes])[:-1]
@@ -63,11 +87,13 @@ class _Validation:
         controls, cases = class_weights(sample, training)
         fit, signs = self._fit, self._signs(controls, cases)
         chosen = np.empty((len(signs), 3))
+        least = self._constraints(training, np.arange(turns.start, turns.stop))
         for sign in np.unique(signs).tolist():
             rows, step = signs == sign, sign * fit.sample.sign
             drawn = (Weights(weights.given[rows, ::step]) for weights in (controls, cases))
             own_fit = fit if step > 0 else self._mirror
-            chosen[rows] = own_fit.statistic(replace(self._read, sign=sign), *drawn)
+            rule = self._read.rule if least is None else self._read.rule._replace(value=least[rows])
+            chosen[rows] = own_fit.statistic(Cutpoint(rule, sign), *drawn)
         threshold, turn = chosen[:, :1] * signs[:, None], signs[:, None] * fit.sample.sign
 
         def positive(which: int) -> Array:
@@ -98,7 +124,7 @@ class _Validation:
         if (folds := splitter.most_folds(FOLDS)) < 2:
             return np.full(2, np.nan)
         tables = in_tables(splitter.folds(folds, fit.plan.seed), SPLITS, len(splitter.status))
-        scores = np.vstack([self._scores(split) for _, split in tables])
+        scores = np.vstack([self._scores(split, turns) for turns, split in tables])
         if self._read.rule.name == "threshold" and (scores[:, 2] == fit.sample.sign).all():
             return observed  # only the direction was chosen, and it was never in doubt
         # Both rates come from the same replicates, or they would not add up to 1 on noise.

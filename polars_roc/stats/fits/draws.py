@@ -1,7 +1,7 @@
 """The bootstrap replicates and posterior draws of one fitted curve, or of two."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -20,7 +20,12 @@ from polars_roc.stats.intervals.draws import Draws
 from polars_roc.stats.resampling import jeffreys
 from polars_roc.stats.resampling.points import reads_points, replicate_points
 from polars_roc.stats.resampling.prior import WithPrior
-from polars_roc.stats.resampling.resampler import Resampler, Statistic, Stream
+from polars_roc.stats.resampling.resampler import (
+    PriorSource,
+    Resampler,
+    StatisticWithPrior,
+    Stream,
+)
 from polars_roc.stats.samples.classes import CasesAndControls
 from polars_roc.stats.samples.weighted import Weights, design_effects
 
@@ -56,7 +61,7 @@ def shares_draws(plan: Plan, estimator: Estimator, interval: Interval) -> bool:
 
 
 def resampled(
-    statistic: Statistic,
+    with_prior: StatisticWithPrior,
     estimate: Array,
     estimator: Estimator,
     interval: Interval,
@@ -69,8 +74,13 @@ def resampled(
     options, count = interval.bootstrap, draw_count(estimator, interval, read)
     stratified = not pooled and (options is None or options.stratified)
     resampler = Resampler(*samples, stratified=stratified, design=interval.design)
-    bayesian = interval.name == "jeffreys" or isinstance(estimator, Bayesian)
-    stream = Stream.DIRICHLET if bayesian else Stream.COUNTS
+    if interval.name == "jeffreys":
+        return Draws(estimate, resampler.replicate_with_prior(with_prior, count, seed))
+
+    def statistic(controls: Weights, cases: Weights) -> Array:
+        return with_prior(controls, cases, None)
+
+    stream = Stream.DIRICHLET if isinstance(estimator, Bayesian) else Stream.COUNTS
     draws = Draws(estimate, resampler.replicate(statistic, count, seed, stream))
     if "bca" in interval.kinds:
         moments = resampler.jackknife_moments(statistic, len(estimate), seed)
@@ -81,12 +91,20 @@ def resampled(
     return draws
 
 
-def statistic_of(fit: CurveFit, read: Readout, interval: Interval) -> Statistic:
-    """What is read under each row of weights."""
-    if interval.name == "jeffreys" and fit.live:
-        top, bottom = fit.sample.tied_ends()
-        read = WithPrior(read, design_effects(fit.sample), (not top, not bottom))
-    return partial(fit.statistic, read)
+def statistic_of(fit: CurveFit, read: Readout) -> StatisticWithPrior:
+    """What is read under each row of weights, with a Jeffreys prior if there is a source for it."""
+    ends = cache(lambda: (design_effects(fit.sample), fit.sample.tied_ends()))
+
+    def statistic(controls: Weights, cases: Weights, prior: PriorSource) -> Array:
+        if prior is None or not fit.live:
+            return fit.statistic(read, controls, cases)
+        effects, (top, bottom) = ends()
+        halves = prior.standard_gamma(0.5, (2, 2, len(controls.given)))
+        return fit.statistic(
+            WithPrior(read, halves, effects, (not top, not bottom)), controls, cases
+        )
+
+    return statistic
 
 
 def _draws_points(fit: CurveFit, read: Readout, interval: Interval) -> bool:
@@ -166,7 +184,7 @@ def draws_of_fit(fit: CurveFit, read: Readout, interval: Interval, estimate: Arr
     if "studentized" in interval.kinds and plain and read.is_auc and estimator.is_mann_whitney:
         return _studentized_by_delong(fit, read, interval)
     return resampled(
-        statistic_of(fit, read, interval), estimate, estimator, interval, seed, sample, read=read
+        statistic_of(fit, read), estimate, estimator, interval, seed, sample, read=read
     )
 
 
@@ -223,12 +241,12 @@ def draws_of_groups(
         return _independent(a, b, read, interval, estimate)
     if draws_from_table(a.plan, a.estimator, interval) and all(has_table(read, s) for s in samples):
         return Draws(estimate, beside(*jeffreys.of_groups(read, *samples, lot)))
-    (m, n), first, second = a.sample.sizes, *(statistic_of(fit, read, interval) for fit in (a, b))
+    (m, n), first, second = a.sample.sizes, *(statistic_of(fit, read) for fit in (a, b))
 
-    def statistic(controls: Weights, cases: Weights) -> Array:
+    def statistic(controls: Weights, cases: Weights, prior: PriorSource) -> Array:
         of_a = Weights(controls.given[:, :m]), Weights(cases.given[:, :n])
         of_b = Weights(controls.given[:, m:]), Weights(cases.given[:, n:])
-        return beside(first(*of_a), second(*of_b))
+        return beside(first(*of_a, prior), second(*of_b, prior))
 
     return resampled(statistic, estimate, a.estimator, interval, seed, *samples)
 
@@ -253,11 +271,10 @@ def draws_of_markers(
         clustered = bool(interval.design)
         both = jeffreys.of_markers(read, a.sample, b.sample, orders, lot, clustered=clustered)
         return Draws(estimate, beside(*both))
-    first, second = (statistic_of(fit, read, interval) for fit in (a, b))
+    first, second = (statistic_of(fit, read) for fit in (a, b))
 
-    def statistic(controls: Weights, cases: Weights) -> Array:
-        return beside(
-            first(controls, cases), second(controls.take(orders[0]), cases.take(orders[1]))
-        )
+    def statistic(controls: Weights, cases: Weights, prior: PriorSource) -> Array:
+        of_b = controls.take(orders[0]), cases.take(orders[1])
+        return beside(first(controls, cases, prior), second(*of_b, prior))
 
     return resampled(statistic, estimate, a.estimator, interval, seed, a.sample)

@@ -41,7 +41,7 @@ from polars_roc.stats.intervals.difference import (
 from polars_roc.stats.intervals.draws import Draws
 from polars_roc.stats.intervals.limits import Basis, Limits
 from polars_roc.stats.notes import join_each, repeated
-from polars_roc.stats.samples.design import Design, satterthwaite
+from polars_roc.stats.samples.design import Design, Domains, satterthwaite
 from polars_roc.stats.work import checkpoint
 
 
@@ -294,33 +294,24 @@ class Levels:
         return cls(series[order], level[order], Selection(fits, order), batch.design)
 
     @cached
-    def _cluster_totals(self) -> Array:
-        """For each curve, a row of each cluster's influence on the AUC and a row of its weight."""
+    def domains(self) -> Domains:
+        """The curves' AUCs as groups under the design, for their covariances."""
         assert self.design is not None
-        count = self.design.count
-
-        def of_level(fits: Fits) -> Array:
-            design = Design(np.asarray(fits.batch.extras.unit), count)
-            weights = 1.0 * fits.batch.complete
-            influence = 0 * weights if fits.row_influence is None else fits.row_influence
-            return np.stack([design.totals(influence), design.totals(weights)], axis=1)
-
-        return self.curves.each(of_level)
-
-    def covariance(self, curves: Array) -> tuple[Array, float]:
-        """Of these AUCs of one series, under its design; and the survey's degrees of freedom."""
-        assert self.design is not None
-        design, totals = self.design.take(self.series[curves[:1]]), self._cluster_totals[curves]
-        present = totals[:, 1].sum(axis=0, keepdims=True) > 0
-        deviations = design.deviations(totals[:, 0], present)
-        return deviations @ deviations.T, float(design.survey_freedom(present)[0])
+        position, start, entries = np.argsort(self.curves.index), 0, []
+        for fits in self.curves.fits:
+            batch = fits.batch
+            curve, row = np.nonzero(batch.complete)
+            units = np.broadcast_to(np.asarray(batch.extras.unit), batch.values.shape)
+            influence = fits.row_influence
+            terms = np.zeros(len(row)) if influence is None else influence[curve, row]
+            entries.append((position[start + curve], units[curve, row], terms))
+            start += len(batch)
+        return Domains(self.design, self.series, *map(np.concatenate, zip(*entries, strict=True)))
 
     def _joint(self, a: Array, b: Array) -> Joint | None:
         if not len(a):
             return None
-        found = [self.covariance(pair) for pair in np.column_stack([a, b])]
-        variance = np.array([matrix.trace() - 2 * matrix[0, 1] for matrix, _ in found])
-        survey = np.array([freedom for _, freedom in found])
+        variance, survey = self.domains.difference(a, b)
         freedom = self.curves.each(lambda fits: fits.batch.clusters.freedom)
         # The two groups' clusters add up as two classes' do.
         both = satterthwaite(1 / freedom[a], 1 / freedom[b], freedom[a] + 1, freedom[b] + 1)

@@ -225,9 +225,9 @@ class PanelFit:
     def limits(self, found: Performance) -> Array:
         """The error and the score interval of the AUC. Held-out subjects do not show how much the
         training varies, so the spread of the bootstrap's AUCs is taken where it is larger."""
-        moments, left_out = self._moments(found.auc, found.influence), _finite(found.left_out)
-        middle = left_out.mean()
-        of_training = np.nan_to_num(left_out.var(ddof=1) / (middle * (1 - middle)), posinf=0)
+        moments = self._moments(found.auc, found.influence)
+        middle, variance = _mean_and_variance(found.left_out)
+        of_training = np.nan_to_num(variance / (middle * (1 - middle)), posinf=0)
         factor = np.maximum(moments.factor, of_training)
         lower, upper = wilson(found.auc, factor, critical_t(self.batch.plan.level, moments.freedom))
         se = np.sqrt(score_variance(found.auc, factor)) + 0 * lower
@@ -237,7 +237,7 @@ class PanelFit:
     def gain_limits(self, found: Performance, base: Performance) -> Array:
         gain = found.auc - base.auc
         moments = self._moments(gain, found.influence - base.influence)
-        of_training = _finite(found.left_out - base.left_out).var(ddof=1) / _OF_LEFT_OUT
+        of_training = _mean_and_variance(found.left_out - base.left_out)[1] / _OF_LEFT_OUT
         error = np.sqrt(np.fmax(moments.variance, of_training))
         reach = critical_t(self.batch.plan.level, moments.freedom) * error
         return np.asarray(np.hstack([gain - reach, gain + reach]).clip(-1, 1))
@@ -313,5 +313,7 @@ class PanelFit:
         )
 
 
-def _finite(values: Array) -> Array:
-    return values[np.isfinite(values)]
+def _mean_and_variance(aucs: Array) -> Array:
+    """Over the bootstrap samples that left out both classes. Both are NaN if fewer than two did."""
+    aucs = aucs[np.isfinite(aucs)]
+    return np.array([aucs.mean(), aucs.var(ddof=1)] if len(aucs) > 1 else [np.nan, np.nan])

@@ -94,7 +94,7 @@ def limits_of(fits: Fits, read: Readout, interval: Interval) -> list[Limits]:
         return limits_of_some(fits, series, read, interval, estimate[curves], refusals[curves])
 
     refusals = objections(fits, interval)
-    quick = shares_draws(fits.plan, fits.estimator, interval)
+    quick = shares_draws(fits.plan, fits.estimator, interval) and not isinstance(read, Cutpoint)
     found = in_parts(of_part, len(fits.batch), read.width, quick=quick)
     return [Limits.joined(kind) for kind in zip(*found, strict=True)]
 

@@ -42,7 +42,7 @@ _ALIASES = {
     "bb": "posterior",
     "dpm": "posterior",
 }
-_NAMES = (
+NAMES = (
     *("auto", "all", "bootstrap", "jeffreys"),
     *(*CLOSED_FORMS, *CREDIBLE, *_WILSON_FORMS, *FOR_CUTPOINTS),
 )
@@ -246,7 +246,7 @@ def is_bootstrap(item: object) -> bool:
 
 
 def is_interval(item: object) -> bool:
-    names = {*_NAMES, *_ALIASES} - {"all", "dpm"}  # these two name methods as well
+    names = {*NAMES, *_ALIASES} - {"all", "dpm"}  # these two name methods as well
     return is_bootstrap(item) or (isinstance(item, str) and item in names)
 
 
@@ -265,7 +265,7 @@ def parse(ci: object, design: str = "") -> list[Asked]:
                 raise RocError(f"ci={item!r} needs {argument}= too. Add it, or use ci={kind!r}.")
             [kind] = (known for known in KINDS if known == kind)
             parsed.append(Bootstrap(kind=kind, stratified=not pooled, parametric=bool(parametric)))
-        elif isinstance(item, str) and _ALIASES.get(item, item) in _NAMES:
+        elif isinstance(item, str) and _ALIASES.get(item, item) in NAMES:
             parsed.append(_ALIASES.get(item, item))
         else:
             from polars_roc.stats.estimators.table import METHODS  # slow, so only for the message
@@ -273,7 +273,7 @@ def parse(ci: object, design: str = "") -> list[Asked]:
             if isinstance(item, (Method, Estimator)) or (isinstance(item, str) and item in METHODS):
                 raise RocError(f"ci={item!r} is a method, not an interval. Write method={item!r}.")
             raise RocError(
-                f"ci={item!r} is not known.{check.suggestion(item, _NAMES)} Use one of "
-                f"{check.listing(_NAMES, 30)}, a roc.Bootstrap(...), or None."
+                f"ci={item!r} is not known.{check.suggestion(item, NAMES)} Use one of "
+                f"{check.listing(NAMES, 30)}, a roc.Bootstrap(...), or None."
             )
     return parsed

@@ -4,7 +4,6 @@ That is slower, but serves covariate models, surveys and averages over classes a
 half subjects are added to the cases' placements, whatever has produced those.
 """
 
-import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,23 +101,21 @@ class _CurvesWithPrior(PlacedCurves):
         return Points(threshold, fpr, tpr)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class WithPrior(Readout):
     """`read`, taken from empirical curves once the prior's half subjects have joined them."""
 
     read: Readout
+    weights: Array  # Gamma(1/2) draws for the half subjects, with shape (classes, ends, draws)
     design_effects: tuple[float, float]  # by which a half subject outweighs the average one
     untied: tuple[bool, bool]  # whether one subject alone has the highest value, and the lowest
 
     def __call__(self, curves: Curves) -> Array:
         assert isinstance(curves, PlacedCurves)
         data = curves.data
-        # A readout is not told which draws it reads, so their own weights seed the prior's.
-        weights = np.hstack([data.controls.each[0, :64], data.cases.each[0, -64:]])
-        rng = np.random.default_rng(zlib.crc32(weights.astype(np.float16).tobytes()))
         totals = np.array(np.broadcast_arrays(data.controls.total, data.cases.total))
         subject = np.array(self.design_effects)[:, None] / totals
-        prior = rng.standard_gamma(0.5, (2, 2, totals.shape[1])) * subject[:, None]
+        prior = self.weights * subject[:, None]
         return self.read(_CurvesWithPrior(curves, prior, self.untied))
 
     @property

@@ -9,6 +9,7 @@ from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
@@ -149,3 +150,16 @@ def by_rank(scores: Scores) -> tuple[Array, Array]:
             means = np.bincount(tie, terms.ravel()) / np.bincount(tie)
             sums += means[tie].reshape(-1, count).sum(axis=0)
     return total / np.where(scored > 0, scored, np.nan), scored / REPLICATES
+
+
+def falling_with_rank(validated: Array, apparent: Array) -> Array:
+    """Smooth the validated AUCs of the markers of a screen, which come best first.
+
+    Close rivals trade places between the folds, which makes the mean score at a rank noisy. The
+    AUC to expect can neither rise with the rank nor exceed the apparent one. So it is fitted by
+    isotonic regression, and then capped. NaN stays as it is.
+    """
+    known, smooth = ~np.isnan(validated), validated.copy()
+    if known.any():
+        smooth[known] = scipy.optimize.isotonic_regression(validated[known], increasing=False).x
+    return np.asarray(np.minimum(smooth, apparent))

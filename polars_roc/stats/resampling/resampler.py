@@ -18,6 +18,8 @@ from polars_roc.stats.work import checkpoint, on_threads
 
 T = TypeVar("T")
 Statistic = Callable[[Weights, Weights], Array]
+PriorSource = np.random.Generator | None  # from which a Jeffreys prior is drawn, if there is one
+StatisticWithPrior = Callable[[Weights, Weights, PriorSource], Array]
 
 _CHUNK_CELLS = 1 << 18
 _SHARED_CHUNKS = 16
@@ -86,29 +88,38 @@ def _draw_counts(counts: Array, stream: Stream, rng: np.random.Generator, rows: 
     return Weights(rng.multinomial(int(counts.sum()), counts / counts.sum(), rows))
 
 
-def _survey_units(classes: list[SortedClass]) -> tuple[Array, tuple[int, ...]]:
-    """Each row's place among all the clusters of the strata that have rows, and those strata's
-    sizes. A stratum's only cluster is set against an empty one."""
+def _survey_units(classes: list[SortedClass]) -> tuple[Array, tuple[int, ...], Array]:
+    """Number the sampling units that these classes have rows in, one stratum after the other.
+
+    Gives each row's unit, how many of those units each stratum has, and how many it has in the
+    whole survey. A stratum's only unit is set against an empty one.
+    """
     stratum, size = np.concatenate([np.asarray(members.stratum) for members in classes]).T
     if classes[0].cluster is None:
-        cluster = np.argsort(np.argsort(stratum, kind="stable"))
-    else:
+        unit = np.argsort(np.argsort(stratum, kind="stable"))
+    else:  # clusters are numbered within their strata
         labels = np.concatenate([np.asarray(members.cluster) for members in classes])
-        cluster = np.unique(labels, return_inverse=True)[1]
-    _, some_row, position = np.unique(stratum, return_index=True, return_inverse=True)
-    sizes = np.maximum(size[some_row], 2).astype(np.intp)
-    first = np.full(len(some_row), len(cluster))
-    np.minimum.at(first, position, cluster)
-    return cluster + (np.cumsum(sizes) - sizes - first)[position], tuple(sizes.tolist())
+        unit = np.unique(labels, return_inverse=True)[1]
+    some_row = np.unique(unit, return_index=True)[1]
+    _, first, present = np.unique(stratum[some_row], return_index=True, return_counts=True)
+    return unit, tuple(present.tolist()), np.maximum(size[some_row[first]], 2).astype(np.intp)
 
 
-def _draw_survey(strata: tuple[int, ...], rng: np.random.Generator, rows: int) -> Weights:
-    sizes = np.array(strata)
-    start, among = (np.repeat(column, sizes - 1) for column in (np.cumsum(sizes) - sizes, sizes))
-    picked = start + (rng.random((rows, len(among))) * among).astype(np.intp)
-    picked += sizes.sum() * np.arange(rows)[:, None]
-    times = np.bincount(picked.ravel(), minlength=rows * sizes.sum()).reshape(rows, -1)
-    return Weights(times * np.repeat(sizes / (sizes - 1), sizes))
+def _draw_survey(
+    present: tuple[int, ...], sizes: Array, rng: np.random.Generator, rows: int
+) -> Weights:
+    """Rao and Wu's (1988) weights for the units that are `present`, in strata of these `sizes`.
+
+    Each stratum gives one unit fewer than it has. The number of those draws that fall on the
+    present units is binomial, so a small domain costs little however large the survey is.
+    """
+    units, count = np.array(present), sum(present)
+    draws = rng.binomial(sizes - 1, units / sizes, (rows, len(units))).ravel()
+    first = np.cumsum(units) - units + count * np.arange(rows)[:, None]
+    among = np.repeat(np.tile(units, rows), draws)
+    picked = np.repeat(first.ravel(), draws) + (rng.random(len(among)) * among).astype(np.intp)
+    times = np.bincount(picked, minlength=rows * count).reshape(rows, count)
+    return Weights(times * np.repeat(sizes / (sizes - 1), units))
 
 
 _caches: list[Any] = []
@@ -140,7 +151,7 @@ class Resampler:
     def __init__(
         self, *samples: CasesAndControls, stratified: bool = True, design: str = ""
     ) -> None:
-        self._samples, self._is_survey = samples, design == "survey"
+        self._samples = samples
         classes = [members for sample in samples for members in sample.classes]
         self._ends = np.cumsum([len(members.values) for members in classes])
         self._counts = None
@@ -155,8 +166,9 @@ class Resampler:
         stratified = stratified and samples[0].censored is None
         self._unit: Array | None = None  # the cluster of each row, if clusters are drawn
         self.strata: tuple[int, ...] = samples[0].sizes if stratified else (int(self._ends[-1]),)
-        if self._is_survey:
-            self._unit, self.strata = _survey_units(classes)
+        self._survey_sizes: Array | None = None  # of the strata, with the units outside a domain
+        if design == "survey":
+            self._unit, self.strata, self._survey_sizes = _survey_units(classes)
         elif design:
             clusters = np.concatenate([np.asarray(members.cluster) for members in classes])
             labels, unit = np.unique(clusters, return_inverse=True)
@@ -195,8 +207,8 @@ class Resampler:
         draw = _draw_shared if len(rows) <= _SHARED_CHUNKS // 2 and rows[0] > 1 else _draw
 
         def drawn(chunk: int) -> list[Weights]:
-            if self._is_survey:
-                return [_draw_survey(self.strata, stream.rng(seed, chunk), rows[chunk])]
+            if (sizes := self._survey_sizes) is not None:
+                return [_draw_survey(self.strata, sizes, stream.rng(seed, chunk), rows[chunk])]
             if self._counts_by_stratum is None:
                 return draw(seed, stream, self.strata, chunk, rows[chunk])
             rng = stream.rng(seed, chunk)
@@ -214,6 +226,14 @@ class Resampler:
         return self._each_chunk(
             lambda _, drawn: statistic(*self._by_class(drawn)), count, seed, stream
         )
+
+    def replicate_with_prior(self, statistic: StatisticWithPrior, count: int, seed: int) -> Array:
+        """The same for Dirichlet weights, with random numbers from which to draw a prior's."""
+
+        def task(chunk: int, drawn: list[Weights]) -> Array:
+            return statistic(*self._by_class(drawn), Stream.PRIOR.rng(seed, chunk))
+
+        return self._each_chunk(task, count, seed, Stream.DIRICHLET)
 
     def inner_errors(self, statistic: Statistic, count: int, seed: int) -> Array:
         """Each replicate's standard error, from a small Poisson bootstrap of that replicate."""
@@ -237,19 +257,19 @@ class Resampler:
         A stratum of more than 1,000 units is left out in 1,000 random groups.
         """
         moments = np.zeros((2, width))
-        for stratum, size in enumerate(self.strata):
-            if size > 1:
-                values = self._left_out(statistic, stratum, seed)
-                counts = (
-                    1
-                    if self._counts_by_stratum is None
-                    else self._counts_by_stratum[stratum][:, None]
-                )
-                found = (counts * ~np.isnan(values)).sum(axis=0)
-                influence = (
-                    (np.nansum(counts * values, axis=0) / found - values) * (found - 1) / found
-                )
-                moments += np.nansum([counts * influence**2, counts * influence**3], axis=1)
+        sizes = self.strata if self._survey_sizes is None else self._survey_sizes.tolist()
+        for stratum, (present, size) in enumerate(zip(self.strata, sizes, strict=True)):
+            if size < 2:
+                continue
+            values, by_row = self._left_out(statistic, stratum, seed), self._counts_by_stratum
+            counts = np.ones((len(values), 1)) if by_row is None else by_row[stratum][:, None]
+            if size > present:  # leaving out a unit outside the domain changes nothing
+                everyone = self._by_class([Weights(np.ones((1, sum(self.strata))))])
+                counts = np.vstack([counts, (size - present) * len(values) / present])
+                values = np.vstack([values, statistic(*everyone)])
+            found = (counts * ~np.isnan(values)).sum(axis=0)
+            influence = (np.nansum(counts * values, axis=0) / found - values) * (found - 1) / found
+            moments += np.nansum([counts * influence**2, counts * influence**3], axis=1)
         return moments
 
     def _left_out(self, statistic: Statistic, stratum: int, seed: int) -> Array:

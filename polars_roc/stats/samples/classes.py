@@ -11,13 +11,19 @@ from polars_roc.stats.arrays import Array, lexsort
 _MOST_REPEATED = 50_000_000
 
 
-def check_repeats(subjects: float) -> None:
-    if subjects > _MOST_REPEATED:
-        raise RocError(
-            f"The counts add up to {subjects:,.0f} subjects, and this method, interval or "
-            f"covariate model needs a row for each, up to {_MOST_REPEATED:,}. Use "
-            "method='empirical' with its default interval or a bootstrap."
-        )
+def check_repeats(subjects: float, *, as_sampling_units: bool = False) -> None:
+    """Refuse counts that are too many to be spelled out as a row for each subject."""
+    if subjects <= _MOST_REPEATED:
+        return
+    what = "this method, interval or covariate model"
+    way_out = "Use method='empirical' with its default interval or a bootstrap."
+    if as_sampling_units:
+        what = "strata= without cluster="
+        way_out = "Leave strata= out, or name the survey's sampling units with cluster=."
+    raise RocError(
+        f"The counts add up to {subjects:,.0f} subjects, and {what} needs a row for each, up to "
+        f"{_MOST_REPEATED:,}. {way_out}"
+    )
 
 
 @dataclass(frozen=True)

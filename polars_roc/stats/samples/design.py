@@ -5,11 +5,14 @@ within each stratum, and their spread there is the variance (Obuchowski 1997; Lu
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import scipy
 
 from polars_roc.stats.arrays import Array, dot_rows, pick, ranked_codes
+
+Sparse: TypeAlias = Any  # a `scipy.sparse.csr_array`, which loads only when it is needed
 
 
 class Clusters(NamedTuple):
@@ -86,14 +89,6 @@ class Design:
         sizes[row, strata] = np.maximum(size[row, column], 2)
         return cls(codes, count, of_cluster, sizes)
 
-    def take(self, series: Array) -> "Design":
-        if len(self.cluster) == 1:
-            return self
-        strata = (
-            None if table is None else table[series] for table in (self.stratum, self.stratum_size)
-        )
-        return Design(self.cluster[series], self.count, *strata)
-
     def totals(self, values: Array) -> Array:
         """A value for each row of the data, summed within each cluster."""
         return _sums(self.cluster, values, self.count)
@@ -141,3 +136,71 @@ class Design:
         squares = shares[0] ** 2 + shares[1] ** 2
         shared = dot_rows(squares, subjects > 1) / squares.sum(axis=1)
         return Clusters(first, second, survey, freedom, shared)
+
+
+class Domains:
+    """Estimates in several groups of rows, whose covariance under one design is wanted.
+
+    A group has rows in few of the clusters, so the totals of its influence are kept in sparse
+    matrices, with a row for each group. In stratum h of k clusters, with totals t that add up to T,
+    the covariance of groups a and b is k / (k - 1) * (sum(t_a t_b) - T_a T_b / k). That is what the
+    products of `Design.deviations` come to. Without strata, k counts the clusters of the groups
+    that are compared, and T is zero.
+    """
+
+    def __init__(
+        self, design: Design, series: Array, group: Array, cluster: Array, influence: Array
+    ) -> None:
+        """`series` says which series of the `design` each group is in. The other arrays have an
+        entry for each row that takes part."""
+
+        def summed(terms: Array, column: Array, width: int) -> Sparse:
+            cells = group, series[group] * width + column
+            shape = len(series), (series.max(initial=0) + 1) * width
+            return scipy.sparse.coo_array((terms, cells), shape).tocsr()
+
+        if design.stratum is None or design.stratum_size is None:
+            self._totals, self._means = summed(influence, cluster, design.count), None
+            self._present = summed(np.ones(len(group)), cluster, design.count).sign()
+            self._df = self._present
+            return
+        own = series[group] if len(design.stratum) > 1 else 0
+        stratum, strata = design.stratum[own, cluster], design.stratum_size.shape[1]
+        k = design.stratum_size[own, stratum]
+        self._totals = summed(influence * np.sqrt(k / (k - 1)), cluster, design.count)
+        self._means = summed(influence / np.sqrt(k - 1), stratum, strata)
+        rows = summed(np.ones(len(group)), stratum, strata)
+        self._present = rows.sign()
+        self._df = summed(k - 1, stratum, strata).multiply(rows.power(-1)).tocsr()
+
+    def covariance(self, groups: Array) -> tuple[Array, float]:
+        """The covariance matrix of some groups of one series, and its degrees of freedom."""
+        matrix = (self._totals[groups] @ self._totals[groups].T).toarray()
+        df = self._df[groups]
+        count = round(df.data[np.unique(df.indices, return_index=True)[1]].sum())
+        if self._means is not None:
+            return matrix - (self._means[groups] @ self._means[groups].T).toarray(), count
+        return matrix * (count / (count - 1) if count > 1 else np.nan), count - 1
+
+    def difference(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """The variance of each difference between groups a and b, and its degrees of freedom."""
+        first, second, both = _products(self._df, self._present, a, b)
+        count = (first + second - both).round()
+        first, second, both = _products(self._totals, self._totals, a, b)
+        variance, scale = first + second - 2 * both, first + second
+        if self._means is not None:
+            first, second, both = _products(self._means, self._means, a, b)
+            variance -= first + second - 2 * both
+        variance = np.where(variance > 1e-12 * scale, variance, 0)  # less is left by rounding
+        if self._means is not None:
+            return variance, count
+        return variance * count / np.where(count > 1, count - 1, np.nan), count - 1
+
+
+def _products(left: Sparse, right: Sparse, a: Array, b: Array) -> tuple[Array, Array, Array]:
+    """For each pair of rows: the inner products of a with a, of b with b, and of a with b."""
+    own = left.multiply(right).sum(axis=1)
+    distinct, position = np.unique(a, return_inverse=True)
+    crossed = left[distinct] @ right.T
+    crossed.sort_indices()
+    return own[a], own[b], np.asarray(crossed[position, b]).ravel()

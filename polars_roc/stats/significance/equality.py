@@ -117,7 +117,7 @@ def equal_correlated(
         return test._replace(p_value=float(scipy.special.fdtrc(test.df, left, ratio)))
     if beyond_rounding(np.trace(doubly_centred(covariance))) == 0:
         return ChiSquare(np.nan, 0, np.nan)
-    sd = np.sqrt(covariance.diagonal())
+    sd = np.sqrt(beyond_rounding(covariance.diagonal()))
     correlation = np.nan_to_num(covariance / np.outer(sd, sd), posinf=0, neginf=0)
     np.fill_diagonal(correlation, 1)
     common = np.average(auc, weights=1 / moments.factor)
