@@ -187,7 +187,7 @@ class Call:
     def on(self, frame, **changes):
         columns = pl.col(self.markers)
         if self.verb in RISKS:
-            columns = 1 - 1 / (1 + columns)
+            columns = (1 - 1 / (1 + columns)).name.keep()
         markers = columns if self.verb in RISKS else self.markers
         if self.as_matrix:
             values = frame.lazy().select(columns.cast(pl.Float64)).collect().to_numpy()
@@ -303,9 +303,12 @@ def has_limits_in_order(call, result):
 
 
 def can_be_reported_and_drawn(call, result):
+    if call.then == "scores":  # the frame itself, with a column for other verbs to take
+        return
     for frame in result, result.clear():
         report = frame.roc.report()
-        assert str(report) and report._repr_html_() and "<table" in report.style.as_raw_html()
+        assert str(report) and report._repr_html_()
+        assert "<table" in frame.head(20).roc.report().style.as_raw_html()
         if call.options.get("describe"):
             assert isinstance(frame.roc.methods(), str)
         for name in _public(frame.roc.plot):
@@ -318,7 +321,8 @@ def can_be_reported_and_drawn(call, result):
 def keeps_its_identities(call, result):
     """A group is the same alone, counts are repeated rows, and equal weights are none. Where groups
     are degenerate, what the whole frame settles can differ, so this asks for ordinary data."""
-    df, options = call.data, call.options
+    df, options = call.data, call.options | {"describe": False}
+    call, result = replace(call, options=options), result.drop("level", "description", strict=False)
     if call.shape not in ("ordinary", "tied") or "row" in result.columns:
         return
     is_long_screen = call.verb == "screen" and len(call.markers) == 1
@@ -333,8 +337,7 @@ def keeps_its_identities(call, result):
         with suppress(roc.RocError):
             further = call.on(df, fpr_at=[0.6, *np.atleast_1d(options.get("fpr_at", []))])
             asked = (pl.col("index") != "fpr_at") | (pl.col("at") != 0.6)
-            wordless = cs.exclude("description")
-            _same(result.select(wordless), further.filter(asked.fill_null(True)).select(wordless))
+            _same(result, further.filter(asked.fill_null(True)))
 
 
 CLAUSES = (

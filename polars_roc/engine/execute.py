@@ -44,8 +44,8 @@ def _check_row_order(request: Request) -> None:
         )
 
 
-def execute(request: Request, verb: Verb) -> Frame:
-    request = replace(request, baseline=verb.cut.baseline)
+def check_status(request: Request, verb: Verb) -> None:
+    """Refuse a kind of status that the verb has no meaning for."""
     if request.plan.average and not (verb.averages and request.plan.model is None):
         raise RocError(
             "An average over classes serves auc, summary, replicates, curve and compare, without "
@@ -57,6 +57,11 @@ def execute(request: Request, verb: Verb) -> Frame:
             "test_equal, pool and screen. Here, use roc.Censored(time, event, at=...) "
             "or two classes."
         )
+
+
+def execute(request: Request, verb: Verb) -> Frame:
+    request = replace(request, baseline=verb.cut.baseline)
+    check_status(request, verb)
     if request.classifiers == 1 and not verb.names_marker:
         raise RocError(
             "A classifier's scores are each for another class, so they cannot be compared. Give "

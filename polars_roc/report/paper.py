@@ -117,7 +117,8 @@ def _by_marker(table: pl.DataFrame, result: pl.DataFrame) -> pl.DataFrame | None
     rule = sign.cast(pl.String).replace_strict(_SIGNS, default="") + table["threshold"]
     tests = pl.DataFrame([table["marker"], rule.alias("threshold")]).fill_null("")
     # A marker that is used at several thresholds gets a column for each.
-    several = table.select(pl.col("threshold").n_unique().over(*groups, "marker").max()).item() > 1
+    counts = table.select(pl.col("threshold").n_unique().over(*groups, "marker")).to_series()
+    several = (counts > 1).any()
     titles = tests["marker"] + " " + tests["threshold"] if several else tests["marker"]
     table = table.with_columns(threshold=tests["threshold"], marker=tag("") + titles)
     if table.select(*groups, "marker", "measure").is_duplicated().any():

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from polars_roc.engine.execute import check_status
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import Frame
@@ -262,6 +263,7 @@ class PanelScores(_PanelVerb):
         return ResultRows(np.zeros(1, np.intp), {}, len(rows), by_row)
 
     def added_to(self, request: Request) -> Frame:
+        check_status(request, self)
         how = self._sentences(request.plan, f"up to {self._recipe.folds} folds")
         said = "Each subject's risk was the mean over the models that had not seen that subject."
         return extend(

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from polars_roc.stats.curves.base import Heights
 from polars_roc.stats.arrays import Array, critical_z
 from polars_roc.stats.batches.batch import Plan
 from polars_roc.stats.curves.base import Readout, Terms
@@ -34,6 +35,9 @@ from polars_roc.stats.work import checkpoint
 T = TypeVar("T")
 # The draws of about this many numbers are turned into limits together.
 _NUMBERS_AT_ONCE = 512
+# A band has no note for each point, so it is left open up to two false positives. The threshold
+# for that rate lies beyond every control in one sample of seven.
+_FEW_IN_A_BAND = 2 + 1e-6
 _CONSTRAINED = "every replicate meets the constraint, so the interval of that rate is too short"
 
 
@@ -134,7 +138,8 @@ def limits_of_some(
     else:
         found = or_small_form(fits, from_draws, interval, draws.estimate, basis)
     if interval.name == "jeffreys":
-        found = [opened(found[0], fits, curves, read, 1.0)]
+        subjects = _FEW_IN_A_BAND if isinstance(read, Heights) else 1.0
+        found = [opened(found[0], fits, curves, read, subjects)]
     # A curve's ends, and a number without bounds, may well be known exactly.
     exact = np.tile(np.isin(read.fixed_rates, (0, 1)).any(axis=0), len(curves))
     exact |= np.isinf(basis.bounds[1])

@@ -8,8 +8,8 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.indices.base import Index, Tail
 
-# A rate that only one subject makes up cannot be told from zero.
-_FEWEST = 1 + 1e-9
+# The interval of a rate that fewer than two subjects make up may cover as little as 81%.
+_FEWEST = 2 - 1e-9
 
 
 @dataclass(frozen=True)
