@@ -195,6 +195,11 @@ def scaling() -> Iterator[Row]:
     yield growth(
         "markers: `screen`, to 200,000", ("screen", 1000, 20_000), ("screen", 1000, 200_000)
     )
+    for name in "test_equal", "compare_groups":
+        sizes = (("sites", name, groups, 2000) for groups in (50, 500))
+        yield growth(f"sites: `{name}` with clusters, to 500 of 2,000 rows", *sizes)
+    sizes = (("sites", "summary", groups, 200) for groups in (10, 100))
+    yield growth("domains: `tpr_at` in a survey, to 100 of 200 rows", *sizes)
     yield growth("rows: `given`, to a million", ("given", 10**5), ("given", 10**6))
 
 

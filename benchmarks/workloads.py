@@ -274,3 +274,14 @@ def concordance(rows: int, markers: int) -> Work:
 def panel(rows: int, markers: int) -> Work:
     df = wide(rows, markers)
     return lambda: df.roc.panel("y", cs.float(), top=[1, 2, 5, 10, 20]).auc()
+
+
+def sites(name: str, groups: int, size: int) -> Work:
+    """Sites of `size` rows, in clusters of two rows and in two strata."""
+    row = pl.int_range(pl.len())
+    df = one_marker(groups * size).with_columns(site=row // size, id=row // 2, layer=row % 2)
+    return {
+        "test_equal": lambda: df.roc.test_equal("y", "x", between="site", cluster="id"),
+        "compare_groups": lambda: df.roc.compare_groups("y", "x", "site", cluster="id", baseline=0),
+        "summary": lambda: df.roc.summary("y", "x", tpr_at=0.1, by="site", strata="layer"),
+    }[name]

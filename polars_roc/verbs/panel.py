@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from polars_roc.engine.execute import check_status
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import Frame
-from polars_roc.engine.execute import extend
+from polars_roc.engine.execute import check_status, extend
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Cut, Done
 from polars_roc.engine.table import Table

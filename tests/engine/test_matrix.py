@@ -190,3 +190,31 @@ def test_clusters_do_not_make_rare_genes_of_a_rare_type_significant():
     genes = roc.Matrix(sp.csr_array(rng.poisson(0.003, (3000, 1000))))
     p_values = cells.roc.screen("y", genes, cluster="donor")["p_value"]
     assert (p_values < 0.001).sum() <= 4 and p_values.min() > 1e-6
+
+
+@pytest.mark.parametrize("held", [np.asarray, scipy.sparse.csr_array, scipy.sparse.csc_array])
+def test_rows_can_be_selected(held):
+    df = roc.datasets.pancreas()
+    names, kept = ["ca199", "ca125"], df["ca125"] > 10
+    matrix, part = (
+        roc.Matrix(held(df.select(names).to_numpy()), np.array(names, "S")),
+        df.filter(kept),
+    )
+    wanted = part.roc.auc("status", names)
+    for rows in kept, kept.to_list(), kept.arg_true():
+        assert_frame_equal(part.roc.auc("status", matrix[rows, :]), wanted)
+    assert_frame_equal(
+        df[40:90].roc.auc("status", matrix[40:90, b"ca125"]), df[40:90].roc.auc("status", "ca125")
+    )
+    assert [*matrix["ca125", "ca199"]] == names[::-1] and "141 rows" in repr(matrix)
+    with pytest.raises(roc.RocError, match="141 rows"):
+        matrix[kept[:9], :]
+
+
+def test_a_lazy_frame_may_scan_text_and_compute_columns(tmp_path):
+    df = roc.datasets.pancreas()
+    df.write_csv(tmp_path / "OBS FILE.csv")
+    kind = pl.col("status").cast(pl.String).cast(pl.Categorical)
+    query = pl.scan_csv(tmp_path / "OBS FILE.csv").with_columns(KIND=kind)
+    matrix = roc.Matrix(df.select("ca199").to_numpy(), ["ca199"])
+    assert_frame_equal(query.roc.auc("KIND", matrix).collect(), df.roc.auc("status", "ca199"))

@@ -166,3 +166,11 @@ def test_a_frame_that_is_no_result_is_refused(frame):
 def test_wrong_digits_are_refused(digits):
     with pytest.raises(roc.RocError, match="digits must be"):
         AUC.roc.report(digits)
+
+
+@pytest.mark.parametrize("dtype", [pl.Int64, pl.Float64, pl.String])
+def test_a_group_called_until_is_no_concordance(dtype):
+    df = roc.datasets.pancreas().with_columns(until=(pl.int_range(pl.len()) % 2).cast(dtype))
+    assert "concordance" not in str(df.roc.screen("status", "ca199", by="until").roc.report())
+    ordered = roc.Concordance("ca125", "status", until=50)
+    assert "concordance" in str(df.roc.screen(ordered, "ca199").roc.report())

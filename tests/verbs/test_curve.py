@@ -120,3 +120,11 @@ def test_rank_mle_band_is_zhou_and_lins_delta_method():
     )
     assert (band["lower"], band["upper"]) == approx(stats.norm.cdf([a["lower"], a["upper"]]))
     assert b["se"] > 0
+
+
+def test_a_band_is_open_up_to_two_false_positives():
+    df = binormal(0, 100, 100, shift=3)
+    band = df.roc.curve("y", "x", fpr=[0.01, 0.02, 0.03], band="pointwise")
+    assert (band["lower"] > 0).to_list() == [False, False, True]
+    points = df.roc.summary("y", "x", auc=False, tpr_at=[0.015, 0.02])
+    assert points["note"].is_null().to_list() == [False, True]

@@ -169,3 +169,21 @@ def test_refusals():
         PANCREAS.roc.cutpoints("status", "ca199", validate=True, method="dpm")
     with pytest.raises(roc.RocError, match=r"roc\.Cost"):
         PANCREAS.roc.cutpoints("status", "ca199", criterion="cost")
+
+
+@pytest.mark.parametrize("rule", ["min_sensitivity", "min_specificity"])
+def test_validated_rates_under_a_constraint_are_unbiased(rule):
+    y = np.arange(60 * 100) % 60 < (20 if rule == "min_sensitivity" else 40)
+    x = np.random.default_rng(0).normal(size=len(y)) + 1.2 * y
+    df = pl.DataFrame({"y": y, "x": x, "trial": np.arange(len(y)) // 60})
+    found = df.roc.cutpoints("y", "x", by="trial", validate=True, **{rule: 0.95})
+    threshold = found["threshold"].to_numpy()
+    true = stats.norm.sf(threshold - 1.2).mean(), stats.norm.cdf(threshold).mean()
+    validated = found["sensitivity_validated"].mean(), found["specificity_validated"].mean()
+    assert validated == approx(true, abs=0.02)
+
+
+def test_jeffreys_limits_of_a_marker_are_the_same_among_others():
+    df = roc.datasets.pancreas()
+    both = df.roc.cutpoints("status", ["ca199", "ca125"], ci="jeffreys")
+    assert both[1].equals(df.roc.cutpoints("status", "ca125", ci="jeffreys"))

@@ -58,3 +58,10 @@ def test_a_marker_that_is_no_risk_is_refused_and_an_empty_class_noted():
     with pytest.raises(roc.RocError, match=r"ca199.*panel\(status, markers\).scores"):
         DF.roc.net_benefit("status", "ca199")
     assert DF.filter(status=1).roc.net_benefit("status", "risk", 0.2)["note"][0] == "no controls"
+
+
+def test_a_risk_reaches_a_threshold_that_rounding_has_raised():
+    df = pl.DataFrame({"y": [1, 1, 0, 0], "risk": [0.06, 0.2, 0.06, 0.01]})
+    at = np.arange(0.01, 0.11, 0.01)
+    assert at[5] > 0.06
+    assert df.roc.net_benefit("y", "risk", at)["net_benefit"][5] == approx((2 - 0.06 / 0.94) / 4)

@@ -174,3 +174,11 @@ def test_wrong_calls_are_refused():
         frame().roc.screen("y", MARKERS, validate=True, adjust="w")
     with pytest.raises(roc.RocError, match="validate"):
         frame().roc.screen("y", MARKERS, validate="yes")
+
+
+def test_the_validated_auc_falls_with_the_rank_and_stays_below_the_apparent_one():
+    y = np.arange(120) < 40
+    values = np.random.default_rng(0).normal(size=(120, 12)) + 1.1 * y[:, None]
+    found = pl.DataFrame({"y": y}).roc.screen("y", roc.Matrix(values), validate=True)
+    assert found["auc_validated"].is_sorted(descending=True)
+    assert (found["auc_validated"] <= found["auc"]).all()

@@ -6,10 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from polars_roc.stats.curves.base import Heights
 from polars_roc.stats.arrays import Array, critical_z
 from polars_roc.stats.batches.batch import Plan
-from polars_roc.stats.curves.base import Readout, Terms
+from polars_roc.stats.curves.base import Heights, Readout, Terms
 from polars_roc.stats.curves.cutpoints import Cutpoint, Rule
 from polars_roc.stats.estimators.base import Estimator, Sampler
 from polars_roc.stats.fits.base import Areas, Fits

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
+from pytest import approx
 from scipy import optimize, special, stats
 
 import polars_roc as roc
@@ -252,3 +253,25 @@ def test_smooth_with_a_constant_variance(transform):
         x = DF["x"].to_numpy()
         expected = [sm.OLS(x[own], Z[own, :2]).fit().resid.std() for own in (~Y, Y)]
         np.testing.assert_allclose(found["sd"], expected * 2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("model", ["roc_glm", "pepe_cai", "lehmann"])
+def test_a_covariate_that_only_cases_have(model):
+    rng, y = np.random.default_rng(0), np.arange(2000) < 1000
+    age, lead = rng.uniform(50, 80, 2000), rng.uniform(0, 8, 2000)
+    x = rng.normal(size=2000) + age / 20 + y * (2 - 0.2 * lead)
+    full = pl.DataFrame({"y": y, "age": age, "x": x, "lead": lead})
+    df = full.with_columns(lead=pl.when("y").then("lead"))
+    options = roc.Regression("lead", model=model, adjust=roc.Linear("age"))
+    found = df.roc.given(options).fit("y", "x", ci=None)
+    assert found["n_controls"][0] == 1000 and found["estimate"][2] < -0.1
+    if model != "lehmann":  # whose Cox model would use the controls' values if they had any
+        assert found["estimate"][2] == approx(-0.2, abs=0.04)
+        assert found.equals(full.roc.given(options).fit("y", "x", ci=None))
+    areas = df.roc.given(options, at=[1, 7]).auc("y", "x", ci=None)["auc"].to_list()
+    assert areas == approx([0.898, 0.664], abs=0.04)
+    by_default, unadjusted = (
+        df.roc.given(roc.Regression("lead", model=model, adjust=adjust)).auc("y", "x", ci=None)
+        for adjust in (None, ())
+    )
+    assert by_default.equals(unadjusted) and by_default["auc"].null_count() == 0

@@ -149,3 +149,35 @@ def test_a_group_that_is_worth_under_three_clusters_in_a_class_gets_a_note(sizes
         df.roc.test_equal("y", "x", between="arm", cluster="donor"),
     ):
         assert ("two clusters" in (found["note"].item() or "")) == noted
+
+
+def test_strata_without_clusters_are_those_of_clusters_of_one_row():
+    rng, number = np.random.default_rng(4), np.arange(400)
+    df = pl.DataFrame({"y": rng.random(400) < 0.5, "x": rng.normal(size=400), "id": number})
+    df = df.with_columns(g=rng.random(400) < 0.45, layer=number % 200)
+    for call in (
+        lambda **more: df.roc.auc("y", "x", by="g", strata="layer", **more),
+        lambda **more: df.roc.compare_groups("y", "x", "g", strata="layer", **more),
+    ):
+        assert call()["se"].to_list() == approx(call(cluster="id")["se"].to_list())
+
+
+def test_a_domains_bootstrap_error_is_near_its_linearised_one():
+    rng, number = np.random.default_rng(0), np.arange(3000)
+    df = pl.DataFrame({"y": rng.random(3000) < 0.5, "g": number % 10, "layer": number % 7})
+    df = df.with_columns(x=pl.col("y") + rng.normal(size=3000))
+    drawn, linearised = (
+        df.roc.auc("y", "x", by="g", strata="layer", ci=ci) for ci in (roc.Bootstrap(500), "delong")
+    )
+    assert (drawn["se"] / linearised["se"]).mean() == approx(1, abs=0.04)
+
+
+def test_a_perfect_weighted_marker_has_no_correlation_with_the_others():
+    rng, y = np.random.default_rng(0), np.arange(20) < 6
+    found = []
+    df = pl.DataFrame(rng.normal(size=(20, 2)), ["b", "c"]).with_columns(y=y, a=1.0 * y)
+    df = df.with_columns(w=rng.lognormal(0, 2, 20), a=pl.col("a") + rng.random(20) / 2)
+    for seed in range(8):
+        shuffled = df.sample(fraction=1, shuffle=True, seed=seed)
+        found.append(row(shuffled.roc.test_equal("y", ["a", "b", "c"], weights="w"))["statistic"])
+    assert found == approx(found[:1] * 8)
