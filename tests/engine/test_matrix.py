@@ -192,7 +192,7 @@ def test_clusters_do_not_make_rare_genes_of_a_rare_type_significant():
     assert (p_values < 0.001).sum() <= 4 and p_values.min() > 1e-6
 
 
-@pytest.mark.parametrize("held", [np.asarray, scipy.sparse.csr_array, scipy.sparse.csc_array])
+@pytest.mark.parametrize("held", [np.asarray, sp.csr_array, sp.csc_array])
 def test_rows_can_be_selected(held):
     df = roc.datasets.pancreas()
     names, kept = ["ca199", "ca125"], df["ca125"] > 10
