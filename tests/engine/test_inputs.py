@@ -101,7 +101,7 @@ def test_long_data_with_a_label_column_are_still_long(lazy):
     assert run(long, lazy, "screen", "status", by="gene")["rank"].to_list() == [1, 2]
 
 
-@pytest.mark.parametrize("text", ["<0.3", "0,3", "0.3 "])
+@pytest.mark.parametrize("text", ["<0.3", "0,3", "< 0.3\t"])
 def test_the_fix_for_a_text_marker_works_when_pasted(text):
     df = pl.DataFrame({"y": [0, 0, 1], "x": [text, "0.5", "0.4"]})
     fix = re.search(r"(pl\.col.*\))\. ", message(lambda: df.roc.auc("y", "x"))).group(1)

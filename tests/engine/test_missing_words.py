@@ -55,7 +55,7 @@ def test_a_word_stays_a_label_in_by_or_if_it_is_named_or_one_of_two():
 
 def test_other_text_in_a_column_of_numbers_is_refused_with_a_fix():
     df = DF.with_columns(pl.col("w").cast(pl.String).replace(str(DF["w"][0]), "<1"))
-    with pytest.raises(roc.RocError, match=r"Weights column 'w' .* '<1'.*strip_chars"):
+    with pytest.raises(roc.RocError, match=r"Weights column 'w' .* '<1'.*replace_all"):
         df.roc.auc("y", "x", weights="w")
 
 

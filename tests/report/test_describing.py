@@ -91,7 +91,7 @@ def test_every_method_has_a_sentence(name):
 
 
 def test_every_interval_index_and_correction_has_its_words():
-    names = {*choice._NAMES} - {"auto", "all", "bootstrap"}
+    names = {*choice.NAMES} - {"auto", "all", "bootstrap"}
     names |= {*choice.Interval.of(roc.Bootstrap(kind=choice.KINDS), "survey").labels}
     phrases = [wording_of(name).phrase for name in names]
     phrases += [WORDINGS[name].phrase for name in NAMES] + [*MULTIPLETESTS.values()]

@@ -83,7 +83,13 @@ def check_by_brute_force(df, status="y", **options):
             ]
         )
     total, count = np.sum(scores, axis=0).T
-    assert np.allclose(found["auc_validated"], total / count, atol=1e-6)
+    # Isotonic regression, as the least over earlier starts of the greatest mean over later ends.
+    mean, ranks = total / count, range(len(total))
+    falling = [
+        min(max(mean[start : end + 1].mean() for end in ranks[k:]) for start in ranks[: k + 1])
+        for k in ranks
+    ]
+    assert np.allclose(found["auc_validated"], np.minimum(falling, found["auc"]), atol=1e-6)
 
 
 @settings(max_examples=4)
@@ -110,7 +116,9 @@ def test_noise_falls_to_chance_and_a_true_marker_keeps_its_value():
     found = df.roc.screen("y", validate=True)
     assert found["auc_validated"][0] == pytest.approx(found["auc"][0], abs=0.01)
     assert found["auc"][1:11].mean() > 0.67
-    assert found["auc_validated"][1:11].mean() == pytest.approx(0.5, abs=0.04)
+    # Isotonic regression lifts the best of the noise a little, and leaves the mean of all as it is.
+    assert 0.5 < found["auc_validated"][1:11].mean() < 0.565
+    assert found["auc_validated"][1:].mean() == pytest.approx(0.5, abs=0.01)
     assert_frame_equal(found.drop("auc_validated"), df.roc.screen("y"))
 
 

@@ -142,8 +142,7 @@ def mann_whitney_test(m: Array, n: Array, wins: Array, ties: TiePattern) -> Rank
     such a marker gets its permutation p-value.
     """
     m, n = np.asarray(m, np.float64), np.asarray(n, np.float64)
-    untied = tie_factor(ties.size, ties.tie_term)
-    z = _normal_deviate(m, n, wins, untied)
+    z = _normal_deviate(m, n, wins, tie_factor(ties.size, ties.tie_term))
     p_value = np.where(m * n > 0, 2 * scipy.special.ndtr(-z), np.nan)
     dominated = (ties.length[:, 0] > 0) & (ties.length[:, 0] < ties.size)
     factor = np.ones(len(z))

@@ -265,11 +265,12 @@ def test_a_covariate_that_only_cases_have(model):
     options = roc.Regression("lead", model=model, adjust=roc.Linear("age"))
     found = df.roc.given(options).fit("y", "x", ci=None)
     assert found["n_controls"][0] == 1000 and found["estimate"][2] < -0.1
-    if model != "lehmann":  # whose Cox model would use the controls' values if they had any
+    areas = df.roc.given(options, at=[1, 7]).auc("y", "x", ci=None)["auc"].to_list()
+    assert areas[0] > areas[1] + 0.15
+    if model != "lehmann":  # the curves are binormal, and a Cox model uses the controls' values
+        assert areas == approx([0.898, 0.664], abs=0.04)
         assert found["estimate"][2] == approx(-0.2, abs=0.04)
         assert found.equals(full.roc.given(options).fit("y", "x", ci=None))
-    areas = df.roc.given(options, at=[1, 7]).auc("y", "x", ci=None)["auc"].to_list()
-    assert areas == approx([0.898, 0.664], abs=0.04)
     by_default, unadjusted = (
         df.roc.given(roc.Regression("lead", model=model, adjust=adjust)).auc("y", "x", ci=None)
         for adjust in (None, ())

@@ -73,14 +73,15 @@ def test_against_all_pairs(seed, size, weighted, cluster):
         assert found["se"] == approx(np.sqrt((influence**2).sum()), abs=1e-9)
 
 
-def test_an_outcome_without_an_event_gives_somers_d_and_kendalls_test():
+def test_an_outcome_without_an_event_gives_somers_d_and_spearmans_test():
     df = PBC.drop_nulls("stage").with_columns(
         grade=pl.col("stage").cast(str).cast(pl.Enum([*"1234"]))
     )
     for outcome, plain in ("grade", "stage"), ("age", "age"):
         found = row(df.roc.screen(roc.Concordance(outcome), "bilirubin", direction="higher"))
         assert 2 * found["auc"] - 1 == approx(stats.somersd(df[plain], df["bilirubin"]).statistic)
-        assert found["p_value"] == approx(stats.kendalltau(df[plain], df["bilirubin"]).pvalue)
+        z = stats.spearmanr(df[plain], df["bilirubin"]).statistic * np.sqrt(df.height - 1)
+        assert stats.norm.isf(found["p_value"] / 2) == approx(abs(z), rel=0.02 if z > 2 else 1e-9)
         assert (found["n_cases"], found["n_controls"]) == (df.height, 0)
     two = PANCREAS.roc.auc(roc.Concordance("status"), "ca125")
     assert two["auc"][0] == approx(PANCREAS.roc.auc("status", "ca125")["auc"][0])

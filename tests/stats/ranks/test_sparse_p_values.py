@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import special, stats
 
 import polars_roc  # noqa: F401
-from polars_roc.stats.ranks.mann_whitney import describe_ties, p_values
+from polars_roc.stats.ranks.mann_whitney import describe_ties, mann_whitney_test
 
 # The number of times that each value occurs, from the lowest value up.
 SPARSE = {
@@ -48,7 +48,8 @@ def ours(lengths, n, distance):
     starts = np.cumsum(lengths) - lengths
     ties = describe_ties(np.zeros(tied.sum(), int), starts[tied], lengths[tied], size)
     m, n = np.full(len(distance), size - n), np.full(len(distance), n)
-    return p_values(m, n, m * n / 2 + distance, ties.take(np.zeros(len(distance), int)))
+    ties = ties.take(np.zeros(len(distance), int))
+    return mann_whitney_test(m, n, m * n / 2 + distance, ties).p_value
 
 
 @pytest.mark.parametrize("n", [10, 25])
