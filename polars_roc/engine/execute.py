@@ -60,7 +60,7 @@ def check_status(request: Request, verb: Verb) -> None:
 
 
 def execute(request: Request, verb: Verb) -> Frame:
-    request = replace(request, baseline=verb.cut.baseline)
+    request = replace(request, baseline=verb.batching.baseline)
     check_status(request, verb)
     if request.classifiers == 1 and not verb.names_marker:
         raise RocError(
@@ -87,7 +87,7 @@ def execute(request: Request, verb: Verb) -> Frame:
 
     if isinstance(frame, pl.DataFrame):
         return compute(InMemory(with_computed(frame, request.computed)))
-    in_blocks = not (verb.cut.all_markers or request.scores or request.matrix)
+    in_blocks = not (verb.batching.all_markers or request.scores or request.matrix)
     if len(request.markers.names) > WIDE and in_blocks:
         start = pl.LazyFrame({"start": [0]})
         return start.map_batches(lambda _: read_wide(request, compute), schema=schema)

@@ -34,13 +34,13 @@ from polars_roc.stats.intervals import choice
 
 
 @dataclass(frozen=True)
-class RowWeights:
+class WeightColumn:
     label: str
     name: str
     counted: bool  # whether a row stands for that many subjects
 
     @classmethod
-    def resolve(cls, resolver: Resolver, weights: object, counts: object) -> "RowWeights | None":
+    def resolve(cls, resolver: Resolver, weights: object, counts: object) -> "WeightColumn | None":
         if weights is not None and counts is not None:
             raise RocError(
                 "weights= and counts= do not go together. Repeat each row as often as its count, "
@@ -93,7 +93,7 @@ class Request:
     computed: list[pl.Expr]
     dtypes: dict[str, pl.DataType]
     outcome: Outcome
-    weights: RowWeights | None
+    weights: WeightColumn | None
     markers: Columns
     by: Columns
     covariates: Covariates | None
@@ -191,7 +191,7 @@ def make_request(
     resolver = Resolver(frame)
     scored, markers = _scores(markers, status)
     outcome = _outcome(resolver, status, case, control, scored)
-    row_weights = RowWeights.resolve(resolver, weights, counts)
+    weight_column = WeightColumn.resolve(resolver, weights, counts)
     keys = resolver.several("by", by)
     clusters, layers = resolver.several("cluster", cluster), resolver.several("strata", strata)
     design = "survey" if layers.names else "cluster" if clusters.names else ""
@@ -215,7 +215,7 @@ def make_request(
     for part in *parts, weights, counts, *check.as_list(cluster), *check.as_list(strata):
         if isinstance(part, pl.Expr):  # pl.col("stage") > 2 makes "stage" a status column too
             reserved.update(part.meta.root_names())
-    reserved |= {row_weights.label} if row_weights else set()
+    reserved |= {weight_column.label} if weight_column else set()
     if matrix is None:
         text = "marker" not in keys.labels
         chosen = _markers(resolver, markers, reserved, scored, outcome.label, text=text)
@@ -225,7 +225,7 @@ def make_request(
     outcome.marker_count = len(chosen.names)
     if isinstance(status, Classes) and status.average and direction == "auto":
         raise RocError("direction='auto' would flatter each class of an average. Give a direction.")
-    counted = row_weights is not None and row_weights.counted
+    counted = weight_column is not None and weight_column.counted
     plan = Plan(
         "each" if isinstance(direction, Mapping) else str(direction),
         level,
@@ -234,7 +234,7 @@ def make_request(
         if isinstance(direction, Mapping)
         else None,
         counted=counted,
-        weighted=isinstance(status, Censored) or (row_weights is not None and not counted),
+        weighted=isinstance(status, Censored) or (weight_column is not None and not counted),
         repeats=covariates is not None or any(map(choice.needs_rows, intervals)),
         design=design,
         average=status.average if isinstance(status, Classes) else None,
@@ -252,7 +252,7 @@ def make_request(
             plan, model=covariates.model, factors=covariates.factors, given=covariates.given
         )
     return Request(
-        frame, resolver.computed, resolver.dtypes, outcome, row_weights, chosen, keys, covariates,
+        frame, resolver.computed, resolver.dtypes, outcome, weight_column, chosen, keys, covariates,
         tuple(clusters.names), tuple(layers.names), split[1] if split else None, plan, intervals,
         screening, markers is ALL_NUMERIC, len(scored or ()), directions,
         matrix=matrix, between_label=split[0] if split else None,

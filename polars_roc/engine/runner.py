@@ -175,7 +175,7 @@ class NamedLabels(NamedTuple):
 NO_LABELS = NamedLabels()
 
 
-class Cut(NamedTuple):
+class Batching(NamedTuple):
     """How a verb wants its batches. Series run through the groups, and then through the markers."""
 
     cells: int = 1 << 18

@@ -20,8 +20,8 @@ from polars_roc.engine.readers import Reader
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import (
     NO_LABELS,
+    Batching,
     Config,
-    Cut,
     Done,
     NamedLabels,
     Task,
@@ -184,7 +184,7 @@ class Table:
             return
         total = np.zeros(self.height, np.uint64)
         labels = iter(self.request.markers.labels)
-        for _, slab in self._slabs(Cut()):
+        for _, slab in self._slabs(Batching()):
             for values in slab:
                 bits = np.where(np.isnan(values), np.nan, values + 0.0).view(np.uint64)
                 bits ^= np.uint64(zlib.crc32(next(labels).encode()))
@@ -193,18 +193,20 @@ class Table:
                 total += bits
         self.extras = replace(self.extras, fingerprint=total)
 
-    def run(self, work: Callable[[Batch], T], cut: Cut) -> list[Done[T]]:
+    def run(self, work: Callable[[Batch], T], batching: Batching) -> list[Done[T]]:
         series = len(self.groups.size) * len(self.request.markers.names)
         if self.plan.average and self.request.scores:
-            cut = cut._replace(all_markers=True)
+            batching = batching._replace(all_markers=True)
         matrix = self.request.matrix
         stored = matrix is not None and matrix.is_sparse and self._few_groups
-        at_once = cut.areas_only and self.height > 0 and self._takes_all_contrasts(stored)
-        cut = cut._replace(areas_only=at_once)
+        at_once = batching.areas_only and self.height > 0 and self._takes_all_contrasts(stored)
+        batching = batching._replace(areas_only=at_once)
         if at_once:  # large batches, unless short rows and many classes make the result the larger
-            cells = min(_SLAB_CELLS, cut.cells * max(self.height // self.group_count, 1))
-            cut = cut._replace(cells=cells, one_group=bool(self.plan.design))
-        whole = self._stored_tasks(cut) if at_once and stored else self._tasks(cut, series)
+            cells = min(_SLAB_CELLS, batching.cells * max(self.height // self.group_count, 1))
+            batching = batching._replace(cells=cells, one_group=bool(self.plan.design))
+        whole = (
+            self._stored_tasks(batching) if at_once and stored else self._tasks(batching, series)
+        )
         tasks = (finished for task in whole for finished in self._by_contrast(task, at_once))
         return run_tasks(
             tasks, work, series * (1 if self.request.scores else self.per_group), self._config
@@ -258,28 +260,28 @@ class Table:
         chosen = None if self._signs is None else self._signs[groups, batch.markers]
         return replace(batch, groups=groups, chosen=chosen)
 
-    def _tasks(self, cut: Cut, series: int) -> Iterator[Task]:
+    def _tasks(self, batching: Batching, series: int) -> Iterator[Task]:
         # Where each series is real work, small batches keep the threads evenly busy.
-        most = series if cut.quick else min(series // (8 * thread_count(self._config)), 16)
+        most = series if batching.quick else min(series // (8 * thread_count(self._config)), 16)
         most, names = max(most, 1), self.request.markers.names
-        together = len(names) if cut.all_markers else 1
-        groups = 1 if cut.one_group else max(most // together, 1)
-        buckets = list(self.groups.buckets(cut.cells // together, groups, self._unweighted))
-        for first, slab in self._slabs(cut):
+        together = len(names) if batching.all_markers else 1
+        groups = 1 if batching.one_group else max(most // together, 1)
+        buckets = list(self.groups.buckets(batching.cells // together, groups, self._unweighted))
+        for first, slab in self._slabs(batching):
             for bucket in buckets:
                 cells = len(bucket) * max(int(self.groups.size[bucket].max()), 1)
-                step = max(min(cut.cells // cells, most // len(bucket)), 1)
-                step = len(names) if cut.all_markers else step
+                step = max(min(batching.cells // cells, most // len(bucket)), 1)
+                step = len(names) if batching.all_markers else step
                 for start in range(0, len(slab), step):
                     values = slab[start : start + step]
                     markers = np.repeat(first + start + np.arange(len(values)), len(bucket))
                     yield Task(
                         np.tile(bucket, len(values)),
                         markers,
-                        partial(self._batch, values, bucket, markers, cut),
+                        partial(self._batch, values, bucket, markers, batching),
                     )
 
-    def _stored_tasks(self, cut: Cut) -> Iterator[Task]:
+    def _stored_tasks(self, batching: Batching) -> Iterator[Task]:
         """A sparse matrix's stored values, in batches of some markers in one group."""
         matrix = self.request.matrix
         assert matrix is not None
@@ -288,20 +290,20 @@ class Table:
             for group in np.arange(len(self.groups.size))[:, None]:
                 rows = self.groups.rows(group)[0][0] if self.groups.keys else None
                 series = matrix.as_series(band if rows is None else band[rows])
-                shared = self._batch(np.empty((0, self.height)), group, group[:0], cut)
+                shared = self._batch(np.empty((0, self.height)), group, group[:0], batching)
                 cost = np.diff(series.indptr) + _COST_OF_A_ROW * self.per_group
                 for part in stretches(cost, _SLAB_CELLS // 2):
                     markers = first + np.arange(part.start, part.stop)
                     batch = partial(replace, shared, values=series[part], markers=markers)
                     yield Task(np.repeat(group, len(markers)), markers, batch)
 
-    def _slabs(self, cut: Cut) -> Iterator[tuple[int, Array]]:
+    def _slabs(self, batching: Batching) -> Iterator[tuple[int, Array]]:
         """Markers as rows of an array, with the position of the first."""
         names, first = self.request.markers.names, 0
-        cells = max(cut.cells, _SLAB_CELLS) if self.groups.keys else cut.cells
-        step = len(names) if cut.all_markers else max(cells // max(self.height, 1), 1)
+        cells = max(batching.cells, _SLAB_CELLS) if self.groups.keys else batching.cells
+        step = len(names) if batching.all_markers else max(cells // max(self.height, 1), 1)
         # Only the kernel for all classes at once can work on the narrower type.
-        narrow = cut.areas_only
+        narrow = batching.areas_only
         for slab in (
             self.request.matrix.slabs(step, narrow=narrow)
             if self.request.matrix
@@ -321,7 +323,7 @@ class Table:
     def _read_text(self, first: int, column: pl.Series, position: int) -> Array:
         return self.text.as_numbers(column, first + position)
 
-    def _batch(self, values: Array, bucket: Array, markers: Array, cut: Cut) -> Batch:
+    def _batch(self, values: Array, bucket: Array, markers: Array, batching: Batching) -> Batch:
         if not self.height:  # one entry of padding spares everything after this an empty array
             values, status = np.zeros((len(values), 1)), np.full((1, 1), LEFT_OUT, np.int8)
             extras = self.extras.mapped(lambda array: np.zeros((1, 1, *array.shape[1:])))
@@ -333,7 +335,7 @@ class Table:
             status = self.status.take(rows, mode="clip")  # in range anyway, and quicker unchecked
             status[padding] = LEFT_OUT
             extras = self.extras.mapped(lambda array: array.take(rows, axis=0))
-            if cut.numbered:
+            if batching.numbered:
                 extras = replace(extras, row=np.where(padding, self.height, rows))
             if len(bucket) > 1 and len(values) > 1:
                 status = np.concatenate([status] * len(values))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import NO_LABELS, Cut, Done
+from polars_roc.engine.runner import NO_LABELS, Batching, Done
 from polars_roc.engine.table import Table
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
@@ -41,7 +41,7 @@ class ResultRows(NamedTuple):
 class Verb(ABC):
     """Verbs are pickled to executors, so they hold their options and never a frame."""
 
-    cut = Cut()
+    batching = Batching()
     labels = NO_LABELS
     names_marker = True  # whether the result has a `marker` column
     compares_classifiers = False
@@ -68,7 +68,7 @@ class Verb(ABC):
         return list(self.fill(batch))
 
     def run(self, table: Table) -> list[Done[list[ResultRows]]]:
-        return table.run(self.filled, self.cut)
+        return table.run(self.filled, self.batching)
 
     def check_size(self, curves: int, cells: int) -> None:
         """Refuse a result too large to hold. The counts include each covariate value."""

@@ -49,21 +49,21 @@ def critical_z(level: float) -> float:
     return NormalDist().inv_cdf(0.5 + level / 2)
 
 
-def critical_t(level: float, freedom: Array | float) -> Array:
-    """Student's quantile of a two-sided interval. SciPy loads only if some `freedom` is finite."""
-    if np.isinf(freedom).all():
-        return np.full(np.shape(freedom), critical_z(level))
-    t = scipy.special.stdtrit(np.minimum(freedom, _ENDLESS), 0.5 + level / 2)
-    return np.where(np.isinf(freedom), critical_z(level), t)
+def critical_t(level: float, df: Array | float) -> Array:
+    """Student's quantile of a two-sided interval. SciPy loads only if some `df` is finite."""
+    if np.isinf(df).all():
+        return np.full(np.shape(df), critical_z(level))
+    t = scipy.special.stdtrit(np.minimum(df, _ENDLESS), 0.5 + level / 2)
+    return np.where(np.isinf(df), critical_z(level), t)
 
 
-def as_normal(t: Array, freedom: Array | float) -> Array:
+def as_normal(t: Array, df: Array | float) -> Array:
     """The normal deviate that has the same p-value as Student's `t`."""
-    if np.isinf(freedom).all():
+    if np.isinf(df).all():
         return t
-    tail = scipy.special.stdtr(np.minimum(freedom, _ENDLESS), -np.abs(t))
+    tail = scipy.special.stdtr(np.minimum(df, _ENDLESS), -np.abs(t))
     deviate = np.copysign(scipy.special.ndtri(np.maximum(tail, 1e-300)), t) + 0.0
-    return np.where(np.isinf(freedom), t, deviate)
+    return np.where(np.isinf(df), t, deviate)
 
 
 def running_sum(values: Array) -> Array:

@@ -10,7 +10,7 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut
+from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNT, REAL, TEXT, ResultRows, Verb
 from polars_roc.options.bootstrap import Bootstrap
@@ -76,7 +76,7 @@ class Accuracy(Verb):
         self._prevalence, self._interval = prevalence, interval
         self._draws = not (closed_form or interval.name is None)
         self._tests = Tests(request, threshold)
-        self.cut = Cut(quick=not self._draws)
+        self.batching = Batching(quick=not self._draws)
         self.labels, self.of_markers = self._tests.words, self._tests.follows_direction
 
     def schema(self) -> Mapping[str, pl.DataType]:
@@ -107,7 +107,7 @@ class Accuracy(Verb):
     def _rows(self, fits: Fits, applied: Applied, sign: Array) -> ResultRows:
         batch, absent = fits.batch, np.isnan(applied.threshold)
         compared = self._tests.scales.compared(batch.markers, applied.threshold)
-        table = two_by_two(fits.weighing, compared, sign)
+        table = two_by_two(fits.row_weights, compared, sign)
         tp, fp, fn, tn = table.subjects
         has_both, used = (tp + fn) * (fp + tn) > 0, table.subjects.sum(axis=0)
         undecided = ~has_both & (batch.plan.direction == "auto")

@@ -10,7 +10,7 @@ from polars_roc.engine.request import Request
 from polars_roc.options.indices import Range
 from polars_roc.options.methods import Method
 from polars_roc.stats.batches.batch import Plan
-from polars_roc.stats.curves.base import Readout
+from polars_roc.stats.curves.base import Statistic
 from polars_roc.stats.estimators.base import Bayesian, Estimator, Sampler
 from polars_roc.stats.estimators.empirical import CONCORDANCES
 from polars_roc.stats.fits.draws import draw_count
@@ -19,7 +19,7 @@ from polars_roc.stats.indices.base import Index, WholeArea
 from polars_roc.stats.indices.partial_area import PartialArea
 from polars_roc.stats.indices.points import FprAt, TprAt
 from polars_roc.stats.indices.table import find_index
-from polars_roc.stats.intervals.choice import Asked, Interval, Offer, is_interval
+from polars_roc.stats.intervals.choice import Asked, Interval, SupportedIntervals, is_interval
 
 IntoMethod = str | Method | Sequence[str | Method]
 IntoInterval = Asked | Sequence[Asked]
@@ -143,9 +143,11 @@ def check_indices(wanted: Sequence[Index], estimator: Estimator, plan: Plan) -> 
             )
 
 
-def one_interval(request: Request, estimator: Estimator, offer: Offer, read: Readout) -> Interval:
+def one_interval(
+    request: Request, estimator: Estimator, supported: SupportedIntervals, statistic: Statistic
+) -> Interval:
     """For results that have no row for each interval."""
-    resolved = offer.resolve(request.intervals, request.plan, estimator, read)
+    resolved = supported.resolve(request.intervals, request.plan, estimator, statistic)
     if "all" in request.intervals or len(resolved) > 1 or len(resolved[0].kinds) > 1:
         raise RocError("This result has room for one interval. Give ci one choice, of one kind.")
     return resolved[0]

@@ -14,7 +14,7 @@ from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import literal
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut, NamedLabels
+from polars_roc.engine.runner import Batching, NamedLabels
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, ResultRows, Verb
 from polars_roc.stats.arrays import Array
@@ -23,7 +23,7 @@ from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_empirical
 from polars_roc.stats.fits.pairs import AveragePairs, Levels, MarkerPairs, Pairs
-from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, Offer
+from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, SupportedIntervals
 from polars_roc.stats.intervals.wording import difference_sentence
 from polars_roc.stats.notes import as_texts, entrywise, join_each, prose_of_each
 from polars_roc.stats.work import checkpoint
@@ -203,12 +203,15 @@ class Compare(Comparison):
                 "Classifiers and averages are compared in every pair. Leave baseline out."
             )
         first = baseline_marker(baseline, labels, PAIR_LIMIT)
-        offer = Offer(" in a paired comparison", _closed_forms(request), parametric=False)
+        supported = SupportedIntervals(
+            " in a paired comparison", _closed_forms(request), parametric=False
+        )
         self._labels, self._scores = as_texts([*_sides(request)]), request.scores or 1
         self._methods = [
-            IndexRows(request, e, wanted, offer) for e in arguments.methods(method, request.plan)
+            IndexRows(request, e, wanted, supported)
+            for e in arguments.methods(method, request.plan)
         ]
-        self.cut = Cut(
+        self.batching = Batching(
             quick=all(rows.quick for rows in self._methods) and not request.plan.model,
             all_markers=first is None,
             baseline=first,
@@ -218,7 +221,7 @@ class Compare(Comparison):
         return {"marker_a": TEXT, "marker_b": TEXT, **self._columns()}
 
     def check_size(self, curves: int, cells: int) -> None:
-        pairs = curves * (len(self._labels) - 1) // 2 if self.cut.all_markers else curves
+        pairs = curves * (len(self._labels) - 1) // 2 if self.batching.all_markers else curves
         arguments.check_rows(
             pairs * sum(map(len, self._methods)), "The comparison", "Give a baseline."
         )
@@ -238,7 +241,7 @@ class Compare(Comparison):
             yield part._replace(turn=first * len(self._labels) + batch.markers)
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
-        if (first := self.cut.baseline) is not None:
+        if (first := self.batching.baseline) is not None:
             if len(others := np.flatnonzero(batch.markers != first)):
                 batch = batch if len(others) == len(batch) else batch.take(others)
                 yield from self._beside(first, np.asarray(batch.extras.partner), batch, others)
@@ -249,7 +252,9 @@ class Compare(Comparison):
             yield from self._of_averages(batch, groups)
             return
         count = len(batch) // groups
-        step = max(self.cut.cells // batch.values[:groups].size, 1) if self.cut.quick else 1
+        step = (
+            max(self.batching.cells // batch.values[:groups].size, 1) if self.batching.quick else 1
+        )
         for first in range(count - 1):
             for start in range(first + 1, count, step):
                 later = np.arange(start * groups, min(start + step, count) * groups)
@@ -293,11 +298,14 @@ class CompareGroups(Comparison):
         self._baseline = BaselineGroup(baseline, PAIR_LIMIT)
         self.labels = NamedLabels(groups=[baseline])
         closed_forms = _closed_forms(request, "hanley_mcneil", *BY_LIKELIHOOD)
-        offer = Offer(" in a comparison of groups", closed_forms)
+        supported = SupportedIntervals(" in a comparison of groups", closed_forms)
         self._methods = [
-            IndexRows(request, e, wanted, offer) for e in arguments.methods(method, request.plan)
+            IndexRows(request, e, wanted, supported)
+            for e in arguments.methods(method, request.plan)
         ]
-        self.cut = Cut(quick=all(rows.quick for rows in self._methods) and not request.plan.model)
+        self.batching = Batching(
+            quick=all(rows.quick for rows in self._methods) and not request.plan.model
+        )
 
     def schema(self) -> Mapping[str, pl.DataType | Level]:
         return {"group_a": Level(), "group_b": Level(), **self._columns()}

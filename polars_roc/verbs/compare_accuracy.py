@@ -8,7 +8,7 @@ import polars as pl
 
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut
+from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, ResultRows
 from polars_roc.stats.accuracy.paired import PAIRED_MEASURES, PAIRED_WORDINGS, paired_shares
@@ -32,7 +32,7 @@ _ROUNDING = 1e-6
 
 
 class CompareAccuracy(Comparison):
-    names_marker, cut = False, Cut(quick=True, all_markers=True)
+    names_marker, batching = False, Batching(quick=True, all_markers=True)
     pair, family = ("marker_a", "marker_b"), ("measure",)
 
     def __init__(
@@ -100,8 +100,8 @@ class CompareAccuracy(Comparison):
             sides = series[[*pair]]
             both = batch.take(sides[0]).without(any_nan(batch.values[sides], axis=0))
             fits, given = fit_empirical(both), ~any_nan(threshold[sides], axis=0)
-            found: Array = np.array(paired_shares(fits.weighing, positive[sides], asked))
-            (m, n), found = fits.weighing.sizes, np.where(given, found, np.nan)
+            found: Array = np.array(paired_shares(fits.row_weights, positive[sides], asked))
+            (m, n), found = fits.row_weights.sizes, np.where(given, found, np.nan)
             # One class alone has its own rate, and no predictive value.
             found[2:, :, m * n == 0] = np.nan
             a, b, lower, upper, z = found.transpose(1, 2, 0)

@@ -20,9 +20,9 @@ from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.fits.curve_fit import CurveFit
 from polars_roc.stats.fits.uncertainty import description_of, limits_of
-from polars_roc.stats.intervals.choice import Offer
+from polars_roc.stats.intervals.choice import SupportedIntervals
 from polars_roc.stats.notes import as_texts, join_each, texts
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 from polars_roc.verbs import arguments
 from polars_roc.verbs.summary import curve_columns
 
@@ -74,7 +74,7 @@ class WorkingSamples(_PerClass):
                     )
 
 
-def _moments(data: Weighted) -> Array:
+def _moments(data: TwoSamples) -> Array:
     """Each class's mean and standard deviation, on the marker's own scale.
 
     The fitted moments of a transformed marker do not map back to moments. Those of its working
@@ -132,9 +132,9 @@ class RegressionTerms(Verb):
                 f"first: frame.rename({{{name!r}: {name + '_value'!r}}})."
             )
         [self._estimator] = arguments.methods(method, request.plan)
-        offer, read = Offer(), Coefficients(())
-        asked = arguments.one_interval(request, self._estimator, offer, read)
-        self._interval = offer.chosen(asked, request.plan, self._estimator, read)
+        supported, statistic = SupportedIntervals(), Coefficients(())
+        asked = arguments.one_interval(request, self._estimator, supported, statistic)
+        self._interval = supported.chosen(asked, request.plan, self._estimator, statistic)
         self._terms: dict[str, Term] = {}
 
     def schema(self) -> Mapping[str, pl.DataType]:
@@ -166,14 +166,14 @@ class RegressionTerms(Verb):
     def _p_values(self, fits: Fits, z: Array) -> Array:
         """Few clusters call for Student's t, as they do in the interval."""
         if self._interval.design:
-            z = as_normal(z, fits.batch.clusters.freedom[:, None])
+            z = as_normal(z, fits.batch.clusters.df[:, None])
         p_values: Array = 2 * scipy.special.ndtr(-np.abs(z))
         return p_values
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         fits = fit_batch(batch, self._estimator)
-        read = Coefficients(tuple(self._terms.values()))
-        estimate, [limits] = fits.estimate(read), limits_of(fits, read, self._interval)
+        statistic = Coefficients(tuple(self._terms.values()))
+        estimate, [limits] = fits.estimate(statistic), limits_of(fits, statistic, self._interval)
         se, lower, upper = (
             column.reshape(estimate.shape).copy()
             for column in (limits.se, limits.lower, limits.upper)
@@ -199,6 +199,6 @@ class RegressionTerms(Verb):
         }
         labels, subject = limits.names.reshape(estimate.shape), "the coefficients"
         by_row["description"] = description_of(
-            labels, subject, read, self._interval, batch.plan, self._estimator
+            labels, subject, statistic, self._interval, batch.plan, self._estimator
         )
-        yield ResultRows(fits.series, curve_columns(fits), read.width, by_row)
+        yield ResultRows(fits.series, curve_columns(fits), statistic.width, by_row)

@@ -11,7 +11,7 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut
+from polars_roc.engine.runner import Batching
 from polars_roc.engine.verb import REAL, TEXT, ResultRows, Verb
 from polars_roc.stats.arrays import Array, any_nan
 from polars_roc.stats.batches.batch import Batch
@@ -20,7 +20,7 @@ from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.fits.bands import MOST_POINTS, bands_of
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_batch, fit_empirical, is_quick
-from polars_roc.stats.intervals.choice import Interval, Offer
+from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
 from polars_roc.stats.notes import as_texts, join_each, prose_of_each, repeated
 from polars_roc.verbs import arguments
 
@@ -35,7 +35,7 @@ def _even(count: int) -> _Grid:
 
 
 DEFAULT_GRID = _even(101)
-_OFFER, _ANY = Offer(" in a band"), Heights(DEFAULT_GRID.fpr)
+_SUPPORTED, _ANY = SupportedIntervals(" in a band"), Heights(DEFAULT_GRID.fpr)
 
 
 def _grid(fpr: object) -> _Grid | None:
@@ -68,16 +68,18 @@ class Curve(Verb):
         self._methods: list[tuple[Estimator, Interval]] = []
         for estimator in arguments.methods(method, request.plan):
             interval = (
-                arguments.one_interval(request, estimator, _OFFER, _ANY) if band else Interval()
+                arguments.one_interval(request, estimator, _SUPPORTED, _ANY) if band else Interval()
             )
             arguments.check_drawn(
                 estimator, interval, len(self._grid.fpr) if self._grid else MOST_POINTS
             )
             self._methods.append((estimator, interval))
         plan = request.plan
-        chosen = [(each, _OFFER.chosen(asked, plan, each, _ANY)) for each, asked in self._methods]
+        chosen = [
+            (each, _SUPPORTED.chosen(asked, plan, each, _ANY)) for each, asked in self._methods
+        ]
         quick = all(is_quick(plan, each, [asked]) for each, asked in chosen)
-        self.cut = Cut(quick=quick and not plan.model)
+        self.batching = Batching(quick=quick and not plan.model)
 
     def schema(self) -> Mapping[str, pl.DataType]:
         numbers = dict.fromkeys(("threshold", "fpr", "tpr", "lower", "upper"), REAL)
@@ -105,7 +107,7 @@ class Curve(Verb):
             drawn, notes = counts > 0, fits.notes(counts == 0)
             said = repeated(estimator.sentence, len(drawn))
             if self._band is not None and drawn.any():
-                chosen = _OFFER.chosen(interval, batch.plan, estimator, _ANY)
+                chosen = _SUPPORTED.chosen(interval, batch.plan, estimator, _ANY)
                 bands = bands_of(fits, at, chosen, self._band)
                 lower, upper, remarks, of_band = zip(*bands, strict=True)
                 said = prose_of_each(said, as_texts(of_band))
@@ -169,7 +171,7 @@ def _precision(vertices: Vertices, prevalence: Array) -> Array:
 
 
 class PrecisionRecall(Verb):
-    cut = Cut(quick=True)
+    batching = Batching(quick=True)
 
     def __init__(self, request: Request, prevalence: float | None) -> None:
         if prevalence is not None:

@@ -9,7 +9,7 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut
+from polars_roc.engine.runner import Batching
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, ResultRows, Verb
 from polars_roc.options.indices import Cost
 from polars_roc.stats.arrays import SLACK, Array
@@ -27,7 +27,7 @@ from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_batch, is_quick
 from polars_roc.stats.fits.cutpoint_checks import SPLITS, runs_backwards, validated_rates
 from polars_roc.stats.fits.uncertainty import description_of, limits_of
-from polars_roc.stats.intervals.choice import Interval, Offer
+from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
 from polars_roc.stats.intervals.wording import AT_GIVEN_THRESHOLD
 from polars_roc.stats.notes import entrywise, join_each, prose_of_each, texts
 from polars_roc.stats.resampling.splits import FOLDS
@@ -37,7 +37,7 @@ from polars_roc.verbs.thresholds import MarkerScales
 
 _ESTIMATED = ("threshold", "sensitivity", "specificity")
 _VALIDATED = ("sensitivity_validated", "specificity_validated")
-_OFFER, _ANY = Offer(" in cutpoints", ()), Cutpoint(Rule("youden"), 1)
+_SUPPORTED, _ANY = SupportedIntervals(" in cutpoints", ()), Cutpoint(Rule("youden"), 1)
 _CRITERIA = ("youden", "closest", "f1")
 _OUT_OF_REACH = np.array("no threshold reaches that value", object)
 _ROOT_ERROR = 1e-6  # a smooth curve's threshold is found by a search, which stops this close
@@ -120,24 +120,24 @@ def _performance(estimates: Array, prevalence: Array | float) -> dict[str, Array
     }
 
 
-def _doubts(fits: Fits, read: Cutpoint, columns: dict[str, Array]) -> Array:
+def _doubts(fits: Fits, statistic: Cutpoint, columns: dict[str, Array]) -> Array:
     """What a user should know before taking a chosen threshold as the best."""
     threshold, batch = columns["threshold"], fits.batch
-    useless = (columns["youden"] < 1e-12) & (read.rule.name == "youden")
+    useless = (columns["youden"] < 1e-12) & (statistic.rule.name == "youden")
     notes = texts(len(useless), (useless, "no threshold does better than chance"))
     if batch.plan.model is not None and not all(batch.plan.factors):
         positive = np.where(batch.complete, batch.values, 0).min(axis=1)[fits.series] >= 0
         impossible = positive & (threshold < 0) & np.isfinite(threshold)
         notes[impossible] = "the model puts the threshold below zero, where the marker never is"
-    elif read.rule.name in OPTIMA:
-        rival = fits.estimate(Rival(read.rule, read.sign))[:, 0]
+    elif statistic.rule.name in OPTIMA:
+        rival = fits.estimate(Rival(statistic.rule, statistic.sign))[:, 0]
         tied = ~np.isnan(rival) & ~useless
         notes[tied] = [
             f"the less specific threshold {other:.7g} is as good" for other in rival[tied].tolist()
         ]
-    if read.rule.name in AT_PREVALENCE:
+    if statistic.rule.name in AT_PREVALENCE:
         sensitivity, specificity = columns["sensitivity"], columns["specificity"]
-        beats = "costs less" if read.rule.name == "cost" else "has a higher F1"
+        beats = "costs less" if statistic.rule.name == "cost" else "has a higher F1"
         lead = f"no threshold {beats} than calling"
         trivial = texts(
             len(notes),
@@ -169,10 +169,10 @@ def _backwards(fits: Fits) -> Array:
 
 
 def _validated(
-    fits: Fits, read: Cutpoint, columns: dict[str, Array], interval: Interval
+    fits: Fits, statistic: Cutpoint, columns: dict[str, Array], interval: Interval
 ) -> dict[str, Array]:
     observed = np.column_stack([columns["sensitivity"], columns["specificity"]])
-    rates = validated_rates(fits, read, observed, interval)
+    rates = validated_rates(fits, statistic, observed, interval)
     units = "clusters" if interval.design else "subjects"
     lost = np.isnan(rates[:, 0]) & ~np.isnan(observed[:, 0])
     notes = texts(len(lost), (lost, f"too few {units} to validate the cutpoint"))
@@ -226,7 +226,7 @@ class Cutpoints(Verb):
             self._scales.threshold(value) for name, value in self._rules if name == "threshold"
         ]
         self._methods = [
-            (estimator, arguments.one_interval(request, estimator, _OFFER, _ANY))
+            (estimator, arguments.one_interval(request, estimator, _SUPPORTED, _ANY))
             for estimator in arguments.methods(method, request.plan)
         ]
         check.flag("validate", validate)
@@ -234,7 +234,7 @@ class Cutpoints(Verb):
         if validate:
             _check_validation(request, [each for each, _ in self._methods])
         quick = all(is_quick(request.plan, each, [asked]) for each, asked in self._methods)
-        self.cut = Cut(quick=quick and not (validate or request.plan.model))
+        self.batching = Batching(quick=quick and not (validate or request.plan.model))
 
     def schema(self) -> Mapping[str, pl.DataType]:
         limits = [f"{name}_{end}" for name in _ESTIMATED for end in ("lower", "upper")]
@@ -255,7 +255,7 @@ class Cutpoints(Verb):
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         for estimator, asked in self._methods:
             fits = fit_batch(batch, estimator)
-            interval = _OFFER.chosen(asked, batch.plan, estimator, _ANY)
+            interval = _SUPPORTED.chosen(asked, batch.plan, estimator, _ANY)
             markers, backwards = batch.markers[fits.series], _backwards(fits)
             prevalence = self._prevalence or fits.prevalence()
             for k, (name, value) in enumerate(self._rules):
@@ -263,11 +263,14 @@ class Cutpoints(Verb):
                 rule = _at_prevalence(
                     name, given.compared[batch.markers, None] if given else value, prevalence
                 )
-                read = Cutpoint(rule, fits.sign[:, None])
-                columns = _performance(fits.estimate(read), prevalence)
+                statistic = Cutpoint(rule, fits.sign[:, None])
+                columns = _performance(fits.estimate(statistic), prevalence)
                 if self._validate:
-                    columns |= _validated(fits, read, columns, interval)
-                failed, [limits] = np.isnan(columns["sensitivity"]), limits_of(fits, read, interval)
+                    columns |= _validated(fits, statistic, columns, interval)
+                failed, [limits] = (
+                    np.isnan(columns["sensitivity"]),
+                    limits_of(fits, statistic, interval),
+                )
                 for position, estimated in enumerate(_ESTIMATED):
                     if estimated != name:  # a given threshold has no interval
                         columns[f"{estimated}_lower"] = limits.lower[position::3]
@@ -276,7 +279,7 @@ class Cutpoints(Verb):
                     columns["threshold"] = np.where(failed, np.nan, given.reported[markers])
                 columns["note"] = join_each(
                     self._scales.grades(markers, columns["threshold"], fits.sign[fits.series]),
-                    None if given else _doubts(fits, read, columns),
+                    None if given else _doubts(fits, statistic, columns),
                     columns["note"],
                     limits.notes[1::3],
                     limits.notes[2::3],
@@ -288,7 +291,7 @@ class Cutpoints(Verb):
                 subject = subject if given else "the threshold and its sensitivity and specificity"
                 labels = limits.names[1::3]
                 labels = entrywise(AT_GIVEN_THRESHOLD.get, labels, labels) if given else labels
-                how = description_of(labels, subject, read, interval, batch.plan, estimator)
+                how = description_of(labels, subject, statistic, interval, batch.plan, estimator)
                 rule_said = _rule_sentence(name, value)
                 columns["description"] = prose_of_each(estimator.sentence, rule_said, how)
                 yield ResultRows(fits.series, curve_columns(fits) | columns, points=fits.points)

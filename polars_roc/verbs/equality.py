@@ -8,7 +8,7 @@ import polars as pl
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut
+from polars_roc.engine.runner import Batching
 from polars_roc.engine.verb import COUNT, COUNTS, REAL, ResultRows, Verb
 from polars_roc.stats.arrays import SLACK, Array, any_nan
 from polars_roc.stats.batches.batch import Batch, Plan
@@ -17,7 +17,7 @@ from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_empirical
 from polars_roc.stats.fits.pairs import Levels
 from polars_roc.stats.indices.base import AUC
-from polars_roc.stats.intervals.choice import Offer
+from polars_roc.stats.intervals.choice import SupportedIntervals
 from polars_roc.stats.intervals.limits import ONE_UNIT
 from polars_roc.stats.notes import as_texts, join_each, join_notes, prose, texts
 from polars_roc.stats.significance.equality import (
@@ -46,11 +46,11 @@ class _Equality(Verb):
     takes_concordance = True
 
     def __init__(self, request: Request) -> None:
-        offer = Offer(" in test_equal", ("delong", "score"), resamples=False)
-        self._interval = arguments.one_interval(request, EMPIRICAL, offer, AUC)
+        supported = SupportedIntervals(" in test_equal", ("delong", "score"), resamples=False)
+        self._interval = arguments.one_interval(request, EMPIRICAL, supported, AUC)
         if self._interval.name is None:
             raise RocError("test_equal needs a test. Use ci='auto', 'delong' or 'score'.")
-        self._interval = offer.chosen(self._interval, request.plan, EMPIRICAL, AUC)
+        self._interval = supported.chosen(self._interval, request.plan, EMPIRICAL, AUC)
 
     def schema(self) -> Mapping[str, pl.DataType]:
         return {"statistic": REAL, "df": COUNT, "p_value": REAL, **COUNTS}
@@ -61,7 +61,7 @@ class _Equality(Verb):
 
 
 class EqualMarkers(_Equality):
-    cut, names_marker = Cut(one_group=True, all_markers=True), False
+    batching, names_marker = Batching(one_group=True, all_markers=True), False
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
@@ -77,8 +77,8 @@ class EqualMarkers(_Equality):
             fits.batch.deviations(np.asarray(fits.row_influence)),
             fits.batch.clusters,
         )
-        freedom = clusters.freedom if self._interval.name == "score" else clusters.survey_freedom
-        return deviations @ deviations.T, float(freedom[0])
+        denominator_df = clusters.df if self._interval.name == "score" else clusters.survey_df
+        return deviations @ deviations.T, float(denominator_df[0])
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         batch = batch.without(any_nan(batch.values, axis=0))
@@ -87,7 +87,7 @@ class EqualMarkers(_Equality):
         columns = {"n_controls": m, "n_cases": n, "n_dropped": fits.dropped[0]}
         both, reason = fits.has_both[0], fits.notes(~fits.has_both)[0]
         columns["note"] = "the test needs two subjects in each class" if both else reason
-        if batch.plan.design and both and np.isnan(fits.moments.freedom[0]):
+        if batch.plan.design and both and np.isnan(fits.moments.df[0]):
             columns["note"] = ONE_UNIT
         elif both and min(size[0] for size in fits.effective_sizes) > 1 + SLACK:
             test = equal_correlated(fits.moments, *self._covariance(fits), self._interval)
@@ -100,7 +100,7 @@ class EqualMarkers(_Equality):
 
 
 class EqualGroups(_Equality):
-    cut = Cut(quick=True)
+    batching = Batching(quick=True)
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         _check_count(len(batch.levels), "groups")
@@ -110,13 +110,13 @@ class EqualGroups(_Equality):
         series, moments = levels.series[usable], levels.curves.moments.take(usable)
         statistic, df, p_value = equal_groups(moments, series, count, self._interval)
         for test_number in np.flatnonzero(df > 0) if batch.plan.design else ():
-            covariance, freedom = levels.domains.covariance(
+            covariance, denominator_df = levels.domains.covariance(
                 np.flatnonzero(usable & (levels.series == test_number))
             )
             groups = moments.take(series == test_number)
             if self._interval.name == "score":
-                freedom = min(freedom, groups.freedom.sum())
-            test = equal_correlated(groups, covariance, freedom, self._interval)
+                denominator_df = min(denominator_df, groups.df.sum())
+            test = equal_correlated(groups, covariance, denominator_df, self._interval)
             statistic[test_number], df[test_number], p_value[test_number] = test
         left_out = np.empty(count, object)
         for test_number in np.unique(levels.series[~usable]):
@@ -132,7 +132,7 @@ class EqualGroups(_Equality):
         m, n = (np.bincount(series, size, count) for size in sizes)
         sampling = np.empty(count, object)
         if len(series):
-            of_groups = levels.curves.each(lambda fits: fits.weighing.sampling_notes())
+            of_groups = levels.curves.each(lambda fits: fits.row_weights.sampling_notes())
             noted = usable & of_groups.astype(bool)
             sampling[levels.series[noted]] = of_groups[noted]
         too_few = texts(count, (np.isnan(df), ONE_GROUP), (np.isnan(p_value), _NO_TEST))
@@ -146,7 +146,7 @@ class EqualGroups(_Equality):
         columns |= {
             "n_dropped": batch.size - m - n,
             "note": join_each(
-                too_few, left_out, sampling, whole.weighing.follow_up_notes(), whole.flips()
+                too_few, left_out, sampling, whole.row_weights.follow_up_notes(), whole.flips()
             ),
         }
         forms = [

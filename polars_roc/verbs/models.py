@@ -18,7 +18,7 @@ from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.fits.curve_fit import CurveFit
 from polars_roc.stats.fits.uncertainty import covariance_of, description_of, limits_of
 from polars_roc.stats.indices.base import AUC
-from polars_roc.stats.intervals.choice import Interval, Offer
+from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
 from polars_roc.stats.intervals.wording import OURS
 from polars_roc.stats.notes import as_texts, join_each, prose_of_each
 from polars_roc.stats.significance.binormality import CALIBRATIONS, binormality_test
@@ -27,7 +27,7 @@ from polars_roc.verbs.summary import curve_columns, estimator_columns
 
 # `fit`: the parameters of each model.
 
-_OFFER = Offer(" in fit")
+_SUPPORTED = SupportedIntervals(" in fit")
 
 
 def _as_lists(rows: Array, known: Array) -> Array:
@@ -47,7 +47,7 @@ class Fit(Verb):
                 Interval()
                 if each.fixed_terms
                 else arguments.one_interval(
-                    request, each, _OFFER, Terms(each.terms, each.positive_terms)
+                    request, each, _SUPPORTED, Terms(each.terms, each.positive_terms)
                 ),
             )
             for each in arguments.methods(method, request.plan, with_terms=True)
@@ -62,12 +62,12 @@ class Fit(Verb):
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         for estimator, asked in self._methods:
             fits = fit_batch(batch, estimator)
-            read = Terms(estimator.terms, estimator.positive_terms)
-            interval = _OFFER.chosen(asked, batch.plan, estimator, read)
-            estimate, [limits] = fits.estimate(read), limits_of(fits, read, interval)
+            statistic = Terms(estimator.terms, estimator.positive_terms)
+            interval = _SUPPORTED.chosen(asked, batch.plan, estimator, statistic)
+            estimate, [limits] = fits.estimate(statistic), limits_of(fits, statistic, interval)
             notes = fits.notes(any_nan(estimate))[:, None]
             by_row = {
-                "term": as_texts([*read.names])[None],
+                "term": as_texts([*statistic.names])[None],
                 "estimate": estimate,
                 "se": limits.se,
                 "lower": limits.lower,
@@ -77,13 +77,15 @@ class Fit(Verb):
                 ),
             }
             labels, subject = limits.names.reshape(estimate.shape), "the parameters"
-            how = description_of(labels, subject, read, interval, batch.plan, estimator)
+            how = description_of(labels, subject, statistic, interval, batch.plan, estimator)
             by_row["description"] = prose_of_each(estimator.sentence, how)
             if self._covariance:
                 errors = zip(fits.series, limits.se.reshape(estimate.shape), strict=True)
-                matrices = [covariance_of(fits.single(k), read, interval, se) for k, se in errors]
+                matrices = [
+                    covariance_of(fits.single(k), statistic, interval, se) for k, se in errors
+                ]
                 by_row["covariance"] = _as_lists(np.vstack(matrices), ~np.isnan(limits.se))
-            yield ResultRows(fits.series, curve_columns(fits), read.width, by_row)
+            yield ResultRows(fits.series, curve_columns(fits), statistic.width, by_row)
 
 
 # `transformation`: the rising map that makes both classes normal, at each observed value.

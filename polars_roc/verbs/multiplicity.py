@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from polars_roc.engine.runner import Cut
+from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
@@ -119,8 +119,8 @@ def by_permutation(p_values: Array, table: Table, count: int) -> Array:
     """`p_values` has a row for each group and a column for each marker."""
     table.add_fingerprints()
     scores, ranges = np.zeros(p_values.shape), defaultdict(list)
-    cut = Cut(cells=min(1 << 22, 512 * max(table.height, 1)), quick=True, one_group=True)
-    for groups, markers, (observed, found) in table.run(partial(_permute, count), cut):
+    batching = Batching(cells=min(1 << 22, 512 * max(table.height, 1)), quick=True, one_group=True)
+    for groups, markers, (observed, found) in table.run(partial(_permute, count), batching):
         scores[groups, markers] = observed
         ranges[groups[0]].append(found)
     adjusted = p_values.copy()
@@ -140,7 +140,7 @@ def _streams(table: Table) -> Array:
     """For each row, its group's place among the sorted keys, which the row order cannot change."""
     keys = pl.DataFrame([key.alias(str(k)) for k, key in enumerate(table.groups.keys)])
     places, streams = keys.to_struct().rank("dense").to_numpy(), np.zeros(table.height, np.intp)
-    for bucket in table.groups.buckets(Cut().cells, len(places)):
+    for bucket in table.groups.buckets(Batching().cells, len(places)):
         rows, padding = table.groups.rows(bucket)
         used = np.ones(rows.shape, bool)
         used[padding] = False
@@ -159,8 +159,8 @@ def _scores(table: Table, groups: Array, markers: Array, *, long: bool) -> Score
     row = np.full((table.group_count, width), -1)
     row[groups, markers] = np.arange(len(groups))
     scores = Scores(*np.empty((2, len(groups), REPLICATES), np.float32))
-    cut = Cut(cells=min(1 << 21, 256 * table.height), quick=True, one_group=True)
-    done = table.run(block_scores, cut)
+    batching = Batching(cells=min(1 << 21, 256 * table.height), quick=True, one_group=True)
+    done = table.run(block_scores, batching)
     while done:
         own_groups, own_markers, found = done.pop()
         rows = row[own_groups, own_markers]

@@ -8,12 +8,12 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut
+from polars_roc.engine.runner import Batching
 from polars_roc.engine.verb import COUNTS, REAL, ResultRows, Verb
 from polars_roc.stats.accuracy.net_benefit import NetBenefit, net_benefits
 from polars_roc.stats.arrays import SLACK, Array
 from polars_roc.stats.batches.batch import Batch
-from polars_roc.stats.batches.weighing import Weighing
+from polars_roc.stats.batches.row_weights import RowWeights
 from polars_roc.stats.fits.choose import fit_empirical
 from polars_roc.stats.intervals.limits import ONE_UNIT
 from polars_roc.stats.intervals.wording import OURS, limits_sentence, shares_sentence
@@ -34,7 +34,7 @@ _WAY_TO_A_RISK = (
 
 
 class DecisionCurves(Verb):
-    cut, of_markers = Cut(quick=True), False
+    batching, of_markers = Batching(quick=True), False
 
     def __init__(self, request: Request, at: object, prevalence: float | None) -> None:
         wanted = _EVERY_PERCENT if at is None else check.as_list(at) or [at]
@@ -74,13 +74,13 @@ class DecisionCurves(Verb):
         if batch.sign is not None and (batch.sign < 0).any():
             raise RocError("A higher risk always points to a case. Give the markers by name.")
 
-    def _from_this_sample(self, weighing: Weighing) -> Array | None:
+    def _from_this_sample(self, row_weights: RowWeights) -> Array | None:
         """A note where the risks average to the sample's share of cases, and not the given one."""
         if self._prevalence is None:
             return None
-        values = np.where(weighing.weights > 0, weighing.batch.values, 0)
-        controls, cases = weighing.by_class(weighing.weights)
-        of_controls, of_cases = weighing.by_class(weighing.weights * values)
+        values = np.where(row_weights.weights > 0, row_weights.batch.values, 0)
+        controls, cases = row_weights.by_class(row_weights.weights)
+        of_controls, of_cases = row_weights.by_class(row_weights.weights * values)
 
         def misfit(share: Array | float) -> Array:
             """How far the mean risk would be from the truth, if this share were cases."""
@@ -110,12 +110,12 @@ class DecisionCurves(Verb):
         compared = np.array(
             [self._scales.compared(batch.markers, np.full(count, t)) for t in least]
         )
-        found = net_benefits(fits.weighing, self._at, compared, self._prevalence)
+        found = net_benefits(fits.row_weights, self._at, compared, self._prevalence)
         failed = np.isnan(found.net_benefit[:, 0])
         notes = join_each(
             fits.notes(failed),
             texts(count, (np.isnan(found.lower[:, 0]) & ~failed, ONE_UNIT)),
-            self._from_this_sample(fits.weighing),
+            self._from_this_sample(fits.row_weights),
         )
         by_row = {"at": self._at[None], **found._asdict()}
         yield ResultRows(

@@ -15,7 +15,7 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import Frame
 from polars_roc.engine.execute import check_status, extend
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut, Done
+from polars_roc.engine.runner import Batching, Done
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNT, COUNTS, REAL, TEXT, ResultRows, Verb
 from polars_roc.stats.arrays import Array
@@ -59,7 +59,7 @@ def recipe_of(top: object, penalty: float, folds: int, repeats: int) -> Recipe:
 
 
 class _PanelVerb(Verb):
-    names_marker, cut = False, Cut(one_group=True, all_markers=True, numbered=True)
+    names_marker, batching = False, Batching(one_group=True, all_markers=True, numbered=True)
     of_markers = False
 
     def __init__(self, request: Request, recipe: Recipe, chosen_before: bool) -> None:
@@ -109,11 +109,13 @@ class _PanelVerb(Verb):
         split has chosen are then read together."""
         table.add_fingerprints()
         if self._recipe.tops == (None,):
-            return table.run(self.filled, self.cut)
+            return table.run(self.filled, self.batching)
         most = max(count or 0 for count in self._recipe.tops)
-        cut = Cut(cells=min(1 << 21, 256 * max(table.height, 1)), quick=True, one_group=True)
+        batching = Batching(
+            cells=min(1 << 21, 256 * max(table.height, 1)), quick=True, one_group=True
+        )
         blocks = defaultdict(list)
-        for groups, markers, found in table.run(partial(strengths, self._recipe), cut):
+        for groups, markers, found in table.run(partial(strengths, self._recipe), batching):
             blocks[int(groups[0])].append((markers, found))
         chosen = {}
         for group, parts in blocks.items():
@@ -121,7 +123,7 @@ class _PanelVerb(Verb):
             chosen[group] = markers[np.argsort(-found.T, axis=1, kind="stable")[:, :most]]
         wanted = np.unique(np.concatenate([[0], *(order.ravel() for order in chosen.values())]))
         ranked = {group: wanted.searchsorted(order) for group, order in chosen.items()}
-        return table.only(wanted).run(partial(self._of_chosen, ranked, wanted), self.cut)
+        return table.only(wanted).run(partial(self._of_chosen, ranked, wanted), self.batching)
 
     def _of_chosen(self, ranked: dict[int, Array], wanted: Array, batch: Batch) -> list[ResultRows]:
         fit = PanelFit(batch, self._recipe, ranked[int(np.asarray(batch.groups)[0])])
@@ -134,10 +136,10 @@ class _PanelVerb(Verb):
     def _rows(self, fit: PanelFit, labels: Array) -> ResultRows: ...
 
     def _counts(self, fit: PanelFit) -> dict[str, Any]:
-        weighing, (m, n) = fit.weighing, fit.weighing.sizes
+        row_weights, (m, n) = fit.row_weights, fit.row_weights.sizes
         reason = None if fit.is_fitted else missing_class(m[0], n[0]) or _TOO_FEW
         note = join_each(
-            reason, weighing.follow_up_notes(), weighing.sampling_notes(), repeated(None, 1)
+            reason, row_weights.follow_up_notes(), row_weights.sampling_notes(), repeated(None, 1)
         )
         counts = {"n_controls": m, "n_cases": n, "n_dropped": fit.whole.size - m - n}
         how = self._sentences(fit.batch.plan, f"{fit.folds} folds") if fit.is_fitted else ()

@@ -10,7 +10,7 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import Frame
 from polars_roc.engine.execute import extend
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut
+from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import REAL, TEXT
 from polars_roc.options.methods import Empirical
@@ -66,7 +66,7 @@ class PlacementColumns:
     def _columns(self, table: Table) -> list[pl.Series]:
         labels, height = table.request.markers.labels, table.height
         done = table.run(
-            self._fill, Cut(quick=by_ranks(table.plan, self._estimator), numbered=True)
+            self._fill, Batching(quick=by_ranks(table.plan, self._estimator), numbered=True)
         )
 
         def in_row_order(field: str, dtype: type) -> list[Array]:

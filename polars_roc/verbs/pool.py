@@ -9,7 +9,7 @@ from polars_roc import _checks as check
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut
+from polars_roc.engine.runner import Batching
 from polars_roc.engine.verb import COUNTS, FLAG, REAL, TEXT, Level, ResultRows, Verb
 from polars_roc.stats.arrays import Array, any_nan
 from polars_roc.stats.batches.batch import Batch, Plan
@@ -19,7 +19,7 @@ from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.pairs import Levels
 from polars_roc.stats.indices.base import AUC
-from polars_roc.stats.intervals.choice import Offer
+from polars_roc.stats.intervals.choice import SupportedIntervals
 from polars_roc.stats.intervals.mean_curve import Folds, UnbiasedHeights
 from polars_roc.stats.intervals.pooling import pooled
 from polars_roc.stats.intervals.wording import OURS, limits_sentence
@@ -67,7 +67,7 @@ _NO_TAU2 = "tau2 needs two sites with at least two subjects in each class"
 
 class Pool(Verb):
     takes_concordance = True
-    cut = Cut(quick=True)
+    batching = Batching(quick=True)
 
     def __init__(self, request: Request, across: object, model: str) -> None:
         check.one_of("model", model, ("random", "fixed"))
@@ -77,7 +77,7 @@ class Pool(Verb):
                 f"across column {self._label!r} clashes with another column of the result. Give "
                 f"it another name: across=pl.col({self._label!r}).alias('site')."
             )
-        self._rows = IndexRows(request, EMPIRICAL, AUC.items, Offer())
+        self._rows = IndexRows(request, EMPIRICAL, AUC.items, SupportedIntervals())
 
     def schema(self) -> Mapping[str, pl.DataType | Level]:
         return {self._label: Level(), **_SCHEMA}
@@ -125,7 +125,7 @@ class Pool(Verb):
             name: np.concatenate([part[name] for part in parts])[levels.curves.index]
             for name in parts[0]
         }
-        used = ~np.isnan(sites["auc"]) & ~np.isnan(levels.curves.moments.freedom)
+        used = ~np.isnan(sites["auc"]) & ~np.isnan(levels.curves.moments.df)
         series, moments = levels.series[used], levels.curves.moments.take(used)
         variance = levels.curves.each(lambda fits: fits.unbiased_variance())[used]
         [interval], level = self._rows.intervals(batch.plan), batch.plan.level
@@ -213,10 +213,10 @@ class MeanCurve(Curve):
     def _mean(self, batch: Batch, estimator: Estimator) -> tuple[Array, dict[str, Array], Array]:
         """The series that have a mean curve, those curves' columns, and every series' note."""
         assert self._grid is not None
-        levels, read = Levels.of(batch, estimator), Heights(self._grid.fpr)
+        levels, statistic = Levels.of(batch, estimator), Heights(self._grid.fpr)
         if not levels.curves.fits:
             return levels.series, {}, np.full(len(batch), _NO_CURVE, object)
-        estimates = {fits: fits.estimate(read) for fits in levels.curves.fits}
+        estimates = {fits: fits.estimate(statistic) for fits in levels.curves.fits}
         heights = levels.curves.each(estimates.get)
         used = ~any_nan(heights)
         number = np.bincount(levels.series[used], minlength=len(batch))
@@ -232,9 +232,9 @@ class MeanCurve(Curve):
         tpr = folds.mean(heights[used])
         if self._grid.from_origin:
             tpr[:, 0] = 0
-        by_row = {"fpr": np.array([read.fpr]), "tpr": tpr}
+        by_row = {"fpr": np.array([statistic.fpr]), "tpr": tpr}
         if self._band:
-            lower, upper = _band(levels, used, folds, read.fpr, batch.plan.level)
+            lower, upper = _band(levels, used, folds, statistic.fpr, batch.plan.level)
             by_row |= {"lower": np.minimum(lower, tpr), "upper": np.maximum(upper, tpr)}
         return folds.series, by_row, notes
 

@@ -17,18 +17,18 @@ from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.fits.draws import draw_count
 from polars_roc.stats.fits.uncertainty import drawn
 from polars_roc.stats.indices.base import Index, Indices
-from polars_roc.stats.intervals.choice import Interval, Offer
+from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
 from polars_roc.stats.intervals.wording import design_sentence, wording_of
 from polars_roc.stats.notes import as_texts, prose
 from polars_roc.verbs import arguments
 from polars_roc.verbs.summary import directions
 
-_OFFER = Offer(" in replicates", ())
+_SUPPORTED = SupportedIntervals(" in replicates", ())
 
 
 def _source(asked: Interval, plan: Plan, estimator: Estimator, index: Index) -> Interval:
     """Kinds of interval share their replicates, so the kind makes no difference."""
-    interval = _OFFER.chosen(asked, plan, estimator, Indices((index,)))
+    interval = _SUPPORTED.chosen(asked, plan, estimator, Indices((index,)))
     if interval.bootstrap is None:
         return interval
     return replace(interval, bootstrap=replace(interval.bootstrap, kind="percentile"))
@@ -41,9 +41,12 @@ class Replicates(Verb):
         wanted = arguments.indices(**indices)
         if len(request.intervals) > 1 or request.intervals[0] in (None, "all"):
             raise RocError("replicates needs one source of draws, such as ci=roc.Bootstrap(1000).")
-        self._read, self._auto = Indices(wanted), request.plan.direction == "auto"
+        self._statistic, self._auto = Indices(wanted), request.plan.direction == "auto"
         self._methods = [
-            (estimator, _OFFER.resolve(request.intervals, request.plan, estimator, self._read)[0])
+            (
+                estimator,
+                _SUPPORTED.resolve(request.intervals, request.plan, estimator, self._statistic)[0],
+            )
             for estimator in arguments.methods(method, request.plan)
         ]
 
@@ -55,22 +58,22 @@ class Replicates(Verb):
         return {**columns, "direction": TEXT} if self._auto else columns
 
     def check_size(self, curves: int, cells: int) -> None:
-        rows = curves * self._read.width * sum(draw_count(*each) for each in self._methods)
+        rows = curves * self._statistic.width * sum(draw_count(*each) for each in self._methods)
         arguments.check_rows(
             rows, "The replicates", "Ask for fewer, or use summary for the intervals."
         )
 
     def _draws(self, fits: Fits, asked: Interval, count: int) -> Array:
         """By series, then by index, then by replicate."""
-        items = self._read.items
+        items = self._statistic.items
         sources = [_source(asked, fits.plan, fits.estimator, index) for index in items]
         found = np.empty((len(fits.batch), len(items), count))
         for source in dict.fromkeys(sources):
             sharing = [k for k, other in enumerate(sources) if other == source]
-            read = Indices(tuple(items[k] for k in sharing))
-            for series, estimate in enumerate(fits.estimate(read)):
-                values = drawn(fits, series, read, source, estimate).values
-                found[series, sharing] = values.clip(*read.bounds).T
+            statistic = Indices(tuple(items[k] for k in sharing))
+            for series, estimate in enumerate(fits.estimate(statistic)):
+                values = drawn(fits, series, statistic, source, estimate).values
+                found[series, sharing] = values.clip(*statistic.bounds).T
         return found
 
     def _description(self, fits: Fits, asked: Interval, index: Index) -> str:
@@ -86,7 +89,7 @@ class Replicates(Verb):
         )
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
-        items = self._read.items
+        items = self._statistic.items
         for estimator, interval in self._methods:
             fits, count = fit_batch(batch, estimator), draw_count(estimator, interval)
             columns = {

@@ -11,7 +11,7 @@ from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import NO_ROWS
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut
+from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNT, COUNTS, REAL, TEXT, ResultRows, Verb
 from polars_roc.stats.arrays import Array
@@ -23,7 +23,12 @@ from polars_roc.stats.fits.block import BlockFits
 from polars_roc.stats.fits.choose import fit_areas, fit_indices
 from polars_roc.stats.fits.uncertainty import limits_of
 from polars_roc.stats.indices.base import AUC, Indices
-from polars_roc.stats.intervals.choice import BRIEF, Interval, Offer, adjusts_in_closed_form
+from polars_roc.stats.intervals.choice import (
+    BRIEF,
+    Interval,
+    SupportedIntervals,
+    adjusts_in_closed_form,
+)
 from polars_roc.stats.intervals.wording import OURS
 from polars_roc.stats.notes import entrywise, join_each, prose_of_each
 from polars_roc.stats.resampling.ranking import REPLICATES
@@ -115,8 +120,11 @@ class Screen(Verb):
                 "roc.Concordance has not. Leave them out, or use two classes as the status."
             )
         self._validate, self._effects, self._exact = validate, effects, exact
-        adjusted, offer = request.plan.model is not None, Offer(" in screen", bootstrap=BRIEF)
-        arguments.one_interval(request, EMPIRICAL, offer, AUC)
+        adjusted, supported = (
+            request.plan.model is not None,
+            SupportedIntervals(" in screen", bootstrap=BRIEF),
+        )
+        arguments.one_interval(request, EMPIRICAL, supported, AUC)
         self._resampled = adjusted or dependent
         self._correction, self._permutations = correction, permutations
         self._check_permutation(request, len(request.markers.names))
@@ -125,13 +133,13 @@ class Screen(Verb):
                 "correction='permutation' shuffles the status among equal rows, so it does not go "
                 "with weights, roc.Censored or a classifier. Use correction='holm'."
             )
-        self._rows = IndexRows(request, EMPIRICAL, AUC.items, offer)
+        self._rows = IndexRows(request, EMPIRICAL, AUC.items, supported)
         self._further = further
         self._names = [
             index.label + f"_{index.rate:.12g}" * (not np.isnan(index.rate)) for index in further
         ]
         areas_only = self._rows.areas_only and not (further or exact)
-        self.cut = Cut(quick=self._rows.quick, areas_only=areas_only)
+        self.batching = Batching(quick=self._rows.quick, areas_only=areas_only)
 
     def _check_permutation(self, request: Request, markers: int) -> None:
         if self._correction == "permutation" and (self._resampled or _is_long(request, markers)):
@@ -149,7 +157,7 @@ class Screen(Verb):
         [interval] = self._rows.intervals(batch.plan)
         further = effects_of(batch) if self._effects else {}
         unresolved = []
-        if self.cut.areas_only:
+        if self.batching.areas_only:
             areas = fit_areas(batch, EMPIRICAL)
             columns = self._rows.of_areas(areas)
         else:

@@ -8,7 +8,7 @@ import polars as pl
 
 from polars_roc import _checks as check
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut, NamedLabels
+from polars_roc.engine.runner import Batching, NamedLabels
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, ResultRows, Verb
 from polars_roc.stats.batches.batch import Batch
@@ -69,14 +69,18 @@ class SameCurveOfMarkers(_SameCurve):
         require_several_markers(request, "test_curves", "between=")
         labels = request.markers.labels
         first = baseline_marker(baseline, labels, _LIMIT)
-        self.cut = Cut(one_group=True, all_markers=True) if first is None else Cut(baseline=first)
+        self.batching = (
+            Batching(one_group=True, all_markers=True)
+            if first is None
+            else Batching(baseline=first)
+        )
         self._labels = as_texts([*labels])
 
     def schema(self) -> Mapping[str, pl.DataType]:
         return {"marker_a": TEXT, "marker_b": TEXT, **_SCHEMA}
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
-        if (first := self.cut.baseline) is not None:
+        if (first := self.batching.baseline) is not None:
             for series in np.flatnonzero(batch.markers != first)[:, None]:
                 yield ResultRows(series, self._columns(first, batch.take(series)))
             return

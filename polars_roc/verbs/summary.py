@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Cut
+from polars_roc.engine.runner import Batching
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, ResultRows, Verb
 from polars_roc.stats.arrays import Array, any_nan
 from polars_roc.stats.batches.batch import SIGNS, Batch, Plan
@@ -19,7 +19,12 @@ from polars_roc.stats.fits.base import Areas, Fits
 from polars_roc.stats.fits.choose import fit_areas, fit_indices, is_quick
 from polars_roc.stats.fits.uncertainty import description_of, limits_of, limits_of_areas
 from polars_roc.stats.indices.base import Index, Indices, WholeArea
-from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, FROM_MOMENTS, Interval, Offer
+from polars_roc.stats.intervals.choice import (
+    BY_LIKELIHOOD,
+    FROM_MOMENTS,
+    Interval,
+    SupportedIntervals,
+)
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.notes import as_texts, in_series, join_each, prose_of_each
 from polars_roc.verbs import arguments
@@ -39,14 +44,18 @@ class IndexRows:
     """For one method: which indices get which intervals, and the order of their rows."""
 
     def __init__(
-        self, request: Request, estimator: Estimator, wanted: tuple[Index, ...], offer: Offer
+        self,
+        request: Request,
+        estimator: Estimator,
+        wanted: tuple[Index, ...],
+        supported: SupportedIntervals,
     ) -> None:
         check_indices(wanted, estimator, request.plan)
-        self.estimator, self.read, self._offer = estimator, Indices(wanted), offer
+        self.estimator, self.statistic, self._supported = estimator, Indices(wanted), supported
         self._asked = [
             (position, interval)
             for position, index in enumerate(wanted)
-            for interval in offer.resolve(
+            for interval in supported.resolve(
                 request.intervals, request.plan, estimator, Indices((index,))
             )
         ]
@@ -58,7 +67,7 @@ class IndexRows:
         # Whether the AUCs and their variances are all that these rows need.
         self.areas_only = (
             self.quick
-            and self.read.is_auc
+            and self.statistic.is_auc
             and all(
                 interval.name in (None, *FROM_MOMENTS) for interval in self.intervals(request.plan)
             )
@@ -69,7 +78,7 @@ class IndexRows:
 
     def intervals(self, plan: Plan) -> list[Interval]:
         """Each index's intervals in turn, with "auto" spelled out."""
-        items, chosen = self.read.items, self._offer.chosen
+        items, chosen = self.statistic.items, self._supported.chosen
         return [
             chosen(asked, plan, self.estimator, Indices((items[k],))) for k, asked in self._asked
         ]
@@ -85,7 +94,7 @@ class IndexRows:
         sharing: dict[tuple[Interval, bool], list[Index]] = defaultdict(list)
         keys = []
         for (position, _), interval in zip(self._asked, self.intervals(plan), strict=True):
-            index = self.read.items[position]
+            index = self.statistic.items[position]
             apart = "studentized" in interval.kinds or interval.source in BY_LIKELIHOOD
             key = interval, isinstance(index, WholeArea) and apart
             keys.append((key, len(sharing[key])))
@@ -126,12 +135,14 @@ class IndexRows:
         for k, (index, interval) in enumerate(rows):
             subject = in_series(other.words for other, its in rows if its == interval)
             subject, what = (CONCORDANCE, None) if plan.concordance else (subject, index.sentence)
-            how = description_of(labels[:, k], of + subject, self.read, interval, plan, estimator)
+            how = description_of(
+                labels[:, k], of + subject, self.statistic, interval, plan, estimator
+            )
             columns.append(prose_of_each(estimator.sentence, what, how))
         return {"description": np.column_stack(columns)}
 
     def estimates(self, fits: Fits) -> Array:
-        return fits.estimate(self.read)[:, self.positions]
+        return fits.estimate(self.statistic)[:, self.positions]
 
     def notes(self, fits: Fits, estimates: Array) -> Array:
         """What the fits have to say about each row's estimate."""
@@ -199,12 +210,12 @@ class Summary(Verb):
     averages = True
 
     def __init__(self, request: Request, method: object, **indices: object) -> None:
-        wanted, offer = arguments.indices(**indices), Offer()
+        wanted, supported = arguments.indices(**indices), SupportedIntervals()
         self._methods = [
-            IndexRows(request, estimator, wanted, offer)
+            IndexRows(request, estimator, wanted, supported)
             for estimator in arguments.methods(method, request.plan)
         ]
-        self.cut = Cut(
+        self.batching = Batching(
             quick=all(rows.quick for rows in self._methods),
             areas_only=all(rows.areas_only for rows in self._methods),
         )

@@ -89,7 +89,9 @@ def check_by_brute_force(df, status="y", **options):
         min(max(mean[start : end + 1].mean() for end in ranks[k:]) for start in ranks[: k + 1])
         for k in ranks
     ]
-    assert np.allclose(found["auc_validated"], np.minimum(falling, found["auc"]), atol=1e-6)
+    assert np.allclose(
+        found["auc_validated"], np.minimum(falling, found["auc"].to_numpy()), atol=1e-6
+    )
 
 
 @settings(max_examples=4)

@@ -11,10 +11,10 @@ from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.fits.draws import resampled
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.draws import Draws, limits_from
-from polars_roc.stats.intervals.limits import ONE_UNIT, Basis, Limits
+from polars_roc.stats.intervals.limits import ONE_UNIT, EffectiveSizes, Limits
 from polars_roc.stats.resampling.resampler import PriorSource, Stream
 from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
-from polars_roc.stats.samples.weighted import Weights, class_weights, design_effects
+from polars_roc.stats.samples.weighted import ReplicateWeights, class_weights, design_effects
 
 # A log that stands for an infinite one. Any share of it still has an infinite or zero exponential.
 _ENDLESS = 1e30
@@ -33,7 +33,9 @@ def _as_sample(subjects: Array) -> CasesAndControls:
     return CasesAndControls(controls, cases, counted=True)
 
 
-def _cells(negatives: tuple[int, int], controls: Weights, cases: Weights) -> Array:
+def _cells(
+    negatives: tuple[int, int], controls: ReplicateWeights, cases: ReplicateWeights
+) -> Array:
     """Each class is sorted, so its `negatives` come first."""
     (tn, fp), (fn, tp) = (
         [
@@ -74,11 +76,11 @@ def drawn_limits(
 ) -> Limits:
     """For a batch of one series."""
     [kind], [name], plan = map(str, interval.kinds), map(str, interval.labels), batch.plan
-    clusters = freedom = np.inf
+    clusters = df = np.inf
     if interval.design:
-        [freedom] = batch.clusters.freedom
+        [df] = batch.clusters.df
         clusters = np.inf if interval.design == "survey" else batch.clusters.fewest[0]
-        if np.isnan(freedom):
+        if np.isnan(df):
             return Limits.unknown(len(MEASURES), name, ONE_UNIT)
     if interval.design or batch.weighted:
         sample = batch.sample(0, takes_counts=True)
@@ -89,10 +91,10 @@ def drawn_limits(
         int(np.searchsorted(members.values, threshold)) for members in sample.classes[:2]
     )
 
-    def cells(controls: Weights, cases: Weights, _: PriorSource = None) -> Array:
+    def cells(controls: ReplicateWeights, cases: ReplicateWeights, _: PriorSource = None) -> Array:
         return _cells((first, second), controls, cases).T
 
-    def statistic(controls: Weights, cases: Weights, _: PriorSource) -> Array:
+    def under_weights(controls: ReplicateWeights, cases: ReplicateWeights, _: PriorSource) -> Array:
         return _on_drawn_scale(cells(controls, cases).T, table, prevalence, kind)
 
     estimate = _on_drawn_scale(table.weights, table, prevalence, kind)[0]
@@ -101,10 +103,12 @@ def drawn_limits(
         with_prior = _with_prior(drawn.values.T, sample, plan.seed)
         draws = Draws(estimate, _on_drawn_scale(with_prior, table, prevalence, kind))
     else:
-        draws = resampled(statistic, estimate, EMPIRICAL, interval, plan.seed, sample)
+        draws = resampled(under_weights, estimate, EMPIRICAL, interval, plan.seed, sample)
     n, m = table.sizes[:2, 0]
-    basis = Basis(_BOUNDS, *(np.full(len(MEASURES), size) for size in (m, n, clusters, freedom)))
-    found = limits_from(draws, kind, name, plan.level, basis).noting_no_width()
+    sizes = EffectiveSizes(
+        _BOUNDS, *(np.full(len(MEASURES), size) for size in (m, n, clusters, df))
+    )
+    found = limits_from(draws, kind, name, plan.level, sizes).noting_no_width()
     limits = np.array([found.lower, found.upper])
     limits[:, _IS_RATIO] = np.exp(limits[:, _IS_RATIO])
     return replace(found, lower=limits[0], upper=limits[1])

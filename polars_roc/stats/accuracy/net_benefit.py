@@ -10,7 +10,7 @@ import numpy as np
 
 from polars_roc.stats.accuracy.table import proportions, two_by_two
 from polars_roc.stats.arrays import Array, critical_z
-from polars_roc.stats.batches.weighing import Weighing
+from polars_roc.stats.batches.row_weights import RowWeights
 from polars_roc.stats.intervals.limits import wilson
 from polars_roc.stats.work import checkpoint
 
@@ -31,12 +31,12 @@ def _reach(share: Array, size: Array, level: float) -> Array:
 
 
 def net_benefits(
-    weighing: Weighing, at: Array, compared: Array, prevalence: float | None
+    row_weights: RowWeights, at: Array, compared: Array, prevalence: float | None
 ) -> NetBenefit:
     """`compared` has a row for each threshold in `at`, as each series' risks are set against it."""
-    level, upward = weighing.batch.plan.level, np.ones(len(weighing.batch), int)
+    level, upward = row_weights.batch.plan.level, np.ones(len(row_weights.batch), int)
     # Where everybody is positive, the positive predictive value is the prevalence.
-    everybody = two_by_two(weighing, -np.inf * upward, upward)
+    everybody = two_by_two(row_weights, -np.inf * upward, upward)
     share = proportions(everybody.weights)[2]
     share_reach = _reach(share, everybody.sizes[2], level)
     if prevalence is not None:
@@ -44,7 +44,7 @@ def net_benefits(
     found = []
     for odds, threshold in zip(at / (1 - at), compared, strict=True):
         checkpoint()
-        table = two_by_two(weighing, threshold, upward)
+        table = two_by_two(row_weights, threshold, upward)
         sensitivity, specificity = proportions(table.weights)[:2]
         harm = (1 - share) * odds
         benefit = share * sensitivity - harm * (1 - specificity)

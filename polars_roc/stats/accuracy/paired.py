@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polars_roc.stats.arrays import Array, as_normal, beyond_rounding, critical_t, dot_rows
-from polars_roc.stats.batches.weighing import Weighing
+from polars_roc.stats.batches.row_weights import RowWeights
 from polars_roc.stats.intervals.difference import Question, inverted, restricted_share
 from polars_roc.stats.intervals.wording import OURS, Wording
 
@@ -73,17 +73,19 @@ def _kosinski(shares: Array, sizes: Array, right: Array, wrong: Array) -> Callab
     return variance
 
 
-def _design_effect(weighing: Weighing, terms: Array, among: Array, of_one_class: bool) -> Array:
+def _design_effect(
+    row_weights: RowWeights, terms: Array, among: Array, of_one_class: bool
+) -> Array:
     """By how much the variance exceeds what it would be if the weights were counts of subjects.
 
     `terms` is each row's influence on the difference per unit of its weight.
     """
-    batch, weights = weighing.batch, weighing.weights
-    influence = weighing.influence(weights * terms)
-    independent = weighing.of_subjects(influence)
+    batch, weights = row_weights.batch, row_weights.weights
+    influence = row_weights.influence(weights * terms)
+    independent = row_weights.of_subjects(influence)
     variance = dot_rows(independent, independent)
     # Few subjects are discordant, so their weights and clusters may look harmless by chance.
-    typical = (weighing.squares * among).sum(axis=1) / (weights * among).sum(axis=1)
+    typical = (row_weights.squares * among).sum(axis=1) / (weights * among).sum(axis=1)
     if batch.plan.design:
         variance = np.fmax(variance, batch.variance(influence))
     as_counts = dot_rows(weights * terms, terms)
@@ -92,17 +94,17 @@ def _design_effect(weighing: Weighing, terms: Array, among: Array, of_one_class:
 
 
 def _measure(
-    weighing: Weighing, right: Array, among: Array, freedom: Array, asked: Question
+    row_weights: RowWeights, right: Array, among: Array, df: Array, asked: Question
 ) -> PairedShares:
     """Each test's share of subjects who are `right`, out of those it is `among`. One of the two
     has a first axis for the tests, and the other is the same for both."""
-    weights, of_one_class = weighing.weights, among.ndim == 2
+    weights, of_one_class = row_weights.weights, among.ndim == 2
 
     def total(chosen: Array) -> Array:
         sums: Array = (weights * chosen).sum(axis=-1)
         return sums
 
-    sizes = np.broadcast_to(total(among), (2, len(weighing.batch)))
+    sizes = np.broadcast_to(total(among), (2, len(row_weights.batch)))
     shares = total(right & among) / sizes
     if of_one_class:
         only_a, only_b = (total(among & right[k] & ~right[1 - k]) for k in (0, 1))
@@ -111,10 +113,10 @@ def _measure(
         both = among[0] & among[1]
         variance = _kosinski(shares, sizes, total(both & right), total(both & ~right))
     effect: Array | float = 1.0
-    if weighing.batch.weighted or weighing.batch.plan.design:
+    if row_weights.batch.weighted or row_weights.batch.plan.design:
         a, b = np.nan_to_num(among * (right - shares[..., None]) / sizes[..., None])
         effect = _design_effect(
-            weighing, b - a, among if of_one_class else among[0] | among[1], of_one_class
+            row_weights, b - a, among if of_one_class else among[0] | among[1], of_one_class
         )
     difference = shares[1] - shares[0]
 
@@ -123,26 +125,26 @@ def _measure(
         error = np.sqrt(np.maximum(effect * variance(null), 0))
         return np.where(np.abs(away) < 1e-14, 0.0, away / error)
 
-    lower, upper = inverted(statistic, difference, critical_t(asked.level, freedom))
-    z = as_normal(statistic(np.full(len(difference), asked.null)), freedom)
-    unknown = np.isnan(difference + freedom)
+    lower, upper = inverted(statistic, difference, critical_t(asked.level, df))
+    z = as_normal(statistic(np.full(len(difference), asked.null)), df)
+    unknown = np.isnan(difference + df)
     return PairedShares(*shares, *np.where(unknown, np.nan, [lower, upper, z]))
 
 
-def paired_shares(weighing: Weighing, positive: Array, asked: Question) -> list[PairedShares]:
+def paired_shares(row_weights: RowWeights, positive: Array, asked: Question) -> list[PairedShares]:
     """For each of the `PAIRED_MEASURES`. `positive` has a first axis for the two tests."""
-    batch = weighing.batch
+    batch = row_weights.batch
     is_case = np.broadcast_to(batch.status > 0, batch.values.shape)
     of_cases = of_controls = of_all = np.full(len(batch), np.inf)
     if batch.plan.design:
-        of_all = batch.clusters.freedom
+        of_all = batch.clusters.df
         of_cases, of_controls = (
             np.minimum(of_all, count - 1)
             for count in (batch.clusters.cases, batch.clusters.controls)
         )
     return [
-        _measure(weighing, positive, is_case, of_cases, asked),
-        _measure(weighing, ~positive, ~is_case, of_controls, asked),
-        _measure(weighing, is_case, positive, of_all, asked),
-        _measure(weighing, ~is_case, ~positive, of_all, asked),
+        _measure(row_weights, positive, is_case, of_cases, asked),
+        _measure(row_weights, ~positive, ~is_case, of_controls, asked),
+        _measure(row_weights, is_case, positive, of_all, asked),
+        _measure(row_weights, ~is_case, ~positive, of_all, asked),
     ]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polars_roc.stats.arrays import Array, beyond_rounding, critical_t, critical_z, dot_rows
-from polars_roc.stats.batches.weighing import Weighing
+from polars_roc.stats.batches.row_weights import RowWeights
 from polars_roc.stats.notes import in_series
 from polars_roc.stats.samples.design import Clusters
 
@@ -109,38 +109,40 @@ def _count(chosen: Array, counts: Array | None) -> Array:
     return found
 
 
-def _left_in_cohort(weighing: Weighing) -> Array:
+def _left_in_cohort(row_weights: RowWeights) -> Array:
     """For each class, the share of a cohort that was not sampled, over the number that was.
 
     Weights that differ only between the classes describe a case-control sample from a cohort,
     whose lighter class was taken whole. Any other weights say nothing of a cohort, and give 0.
     """
-    batch = weighing.batch
+    batch = row_weights.batch
     if batch.extras.weights is None or batch.extras.time is not None or batch.plan.design:
         return np.zeros((2, 1))
-    rows, worth = weighing.heavy_sizes
-    each = np.array(weighing.by_class(weighing.weights)) / rows
+    rows, worth = row_weights.heavy_sizes
+    each = np.array(row_weights.by_class(row_weights.weights)) / rows
     by_class = (worth > rows * (1 - 1e-9)).all(axis=0)
     return np.where(by_class, (1 - each.min(axis=0) / each) / rows, 0)
 
 
-def _effective_sizes(weighing: Weighing, cells: list[Array], weights: Array) -> tuple[Array, Array]:
+def _effective_sizes(
+    row_weights: RowWeights, cells: list[Array], weights: Array
+) -> tuple[Array, Array]:
     """How many independent, equal subjects would leave each proportion as unsure as it is (Korn
     and Graubard 1998); and the correlation between the first two, sensitivity and specificity.
     """
-    batch, left_in_cohort = weighing.batch, _left_in_cohort(weighing)
+    batch, left_in_cohort = row_weights.batch, _left_in_cohort(row_weights)
     design = batch.plan.design
     shares, wholes = proportions(weights), totals(weights)
-    squares = np.array([_sums(cell, weighing.squares) for cell in cells])
+    squares = np.array([_sums(cell, row_weights.squares) for cell in cells])
     of_class = (squares[:2] + squares[2:]) / (weights[:2] + weights[2:])
     sizes, deviations = [], []
     for (hits, misses), share, whole in zip(PROPORTIONS.values(), shares, wholes, strict=True):
         hit, missed = (np.any([cells[k] for k in side], axis=0) for side in (hits, misses))
-        terms = weighing.weights * (hit - share[:, None] * (hit | missed)) / whole[:, None]
-        influence = weighing.influence(np.nan_to_num(terms))
-        scaled = batch.deviations(influence) if design else weighing.of_subjects(influence)
+        terms = row_weights.weights * (hit - share[:, None] * (hit | missed)) / whole[:, None]
+        influence = row_weights.influence(np.nan_to_num(terms))
+        scaled = batch.deviations(influence) if design else row_weights.of_subjects(influence)
         # In a case-control sample, the prevalence is as sure as the cohort's.
-        fixed = (np.square(weighing.by_class(terms)) * left_in_cohort).sum(axis=0)
+        fixed = (np.square(row_weights.by_class(terms)) * left_in_cohort).sum(axis=0)
         variance = dot_rows(scaled, scaled) - np.nan_to_num(fixed)
         # A share of 0 or 1 shows no variance. The subject who is missing from it would have
         # had the typical weight of their class, or under a design would be a whole cluster.
@@ -156,10 +158,10 @@ def _effective_sizes(weighing: Weighing, cells: list[Array], weights: Array) -> 
     if not design:
         return found, np.zeros((1, len(batch)))
     level, clusters = batch.plan.level, batch.clusters
-    freedom = np.tile(clusters.freedom, (len(found), 1))
+    df = np.tile(clusters.df, (len(found), 1))
     # Sensitivity and specificity each rest on the clusters of one class.
-    freedom[:2] = np.minimum(freedom[:2], np.array([clusters.cases, clusters.controls]) - 1)
-    found *= (critical_z(level) / critical_t(level, freedom)) ** 2
+    df[:2] = np.minimum(df[:2], np.array([clusters.cases, clusters.controls]) - 1)
+    found *= (critical_z(level) / critical_t(level, df)) ** 2
     return found, np.nan_to_num(dot_rows(deviations[0], deviations[1])).clip(-1, 1)[None]
 
 
@@ -171,8 +173,8 @@ def positives(values: Array, threshold: Array, sign: Array) -> Array:
     return positive
 
 
-def two_by_two(weighing: Weighing, threshold: Array, sign: Array) -> TwoByTwo:
-    batch = weighing.batch
+def two_by_two(row_weights: RowWeights, threshold: Array, sign: Array) -> TwoByTwo:
+    batch = row_weights.batch
     values, present = batch.values, batch.values == batch.values
     controls, cases = present & (batch.status == 0), present & (batch.status > 0)
     positive = positives(values, threshold, sign)
@@ -182,8 +184,8 @@ def two_by_two(weighing: Weighing, threshold: Array, sign: Array) -> TwoByTwo:
     if not (batch.weighted or batch.plan.design):
         return TwoByTwo(subjects, subjects, totals(subjects), np.zeros((1, len(tp))))
     cells += [cases ^ cells[0], controls ^ cells[1]]
-    weights = np.array([_sums(cell, weighing.weights) for cell in cells])
-    return TwoByTwo(subjects, weights, *_effective_sizes(weighing, cells, weights))
+    weights = np.array([_sums(cell, row_weights.weights) for cell in cells])
+    return TwoByTwo(subjects, weights, *_effective_sizes(row_weights, cells, weights))
 
 
 def _clusters_behind(cells: list[int], clusters: Clusters) -> Array:

@@ -16,7 +16,7 @@ from polars_roc.stats.arrays import SLACK, Array, cached, dot_rows
 from polars_roc.stats.covariates.base import CovariateModel, Factors
 from polars_roc.stats.samples.classes import CasesAndControls, MarkerRows, check_repeats
 from polars_roc.stats.samples.design import Clusters, Design
-from polars_roc.stats.samples.weighted import Weighted, class_weights
+from polars_roc.stats.samples.weighted import TwoSamples, class_weights
 
 # One answer to "who is a case", where the status allows several.
 
@@ -81,7 +81,7 @@ class Plan:
         return sample
 
     def _area(self, sample: CasesAndControls) -> float:
-        data = Weighted.of(sample)
+        data = TwoSamples.of(sample)
         if self.model is not None and self.model.adjusts:
             try:
                 adjusted = self.model.adjusted(sample, self.factors, "empirical")
@@ -193,7 +193,7 @@ class Batch:
         return 1 if self.extras.counts is None else self.extras.counts
 
     @property
-    def row_weights(self) -> Array | None:
+    def given_weights(self) -> Array | None:
         """The rows' weights or counts. A call has at most one of the two."""
         return self.extras.counts if self.counted else self.extras.weights
 
@@ -244,7 +244,7 @@ class Batch:
         """The weight of each series' controls in each cluster, and that of its cases."""
         assert self.design is not None
         batch = self.without(np.isnan(self.values))
-        weights = np.ones(1) if batch.row_weights is None else batch.row_weights
+        weights = np.ones(1) if batch.given_weights is None else batch.given_weights
         members = [batch.known] * 2
         if self.plan.concordance:  # anybody may outlast an event
             members[1] = batch.status > 0

@@ -4,7 +4,7 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, running_sum
 from polars_roc.stats.batches.batch import Batch, Contrast, differing
-from polars_roc.stats.batches.weighing import Weighing
+from polars_roc.stats.batches.row_weights import RowWeights
 
 EFFECTS = ("mean_cases", "mean_controls", "nonzero_cases", "nonzero_controls")
 
@@ -13,7 +13,7 @@ def _class_sums(batch: Batch, classes: int) -> Array:
     """Of the weights, the weighted values and the weights of those that are not zero: for each a
     table with a row for each series and a column for each class."""
     labels, unequal = batch.status, batch.weighted or batch.counted
-    weights = Weighing(batch).weights if unequal else np.ones((1, labels.shape[1]))
+    weights = RowWeights(batch).weights if unequal else np.ones((1, labels.shape[1]))
 
     def summed(row: Array, label: Array, terms: Array, rows: int = len(batch)) -> Array:
         # An extra class takes the rows that are left out.

@@ -16,13 +16,13 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
-from polars_roc.stats.samples.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples
 
 Factors = tuple[bool, ...]  # for each covariate, whether it is categorical
 
 
 @dataclass(frozen=True)
-class Modelled(Weighted):
+class Modelled(TwoSamples):
     """The view of a model that fits the curves itself. Its values are the whole sample's."""
 
     curves: Curves = field(kw_only=True)
@@ -37,7 +37,9 @@ class CovariateFit(ABC):
     unplaced: int = 0  # cases with no controls like them
 
     @abstractmethod
-    def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]: ...
+    def views(
+        self, controls: ReplicateWeights, cases: ReplicateWeights
+    ) -> Iterator[TwoSamples]: ...
 
     def sizes(self, sample: CasesAndControls, view: int) -> tuple[int, int]:
         """How many controls and cases a view rests on."""
@@ -61,9 +63,9 @@ class NoCovariates(CovariateFit):
     """The sample as it is."""
 
     def __init__(self, sample: CasesAndControls) -> None:
-        self.data = Weighted.of(sample)
+        self.data = TwoSamples.of(sample)
 
-    def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
+    def views(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Iterator[TwoSamples]:
         yield self.data.reweighted(controls, cases)
 
 
@@ -74,14 +76,14 @@ class AdjustedFit(CovariateFit):
     strata: Array | None = None
 
     @abstractmethod
-    def standardised(self, controls: Weights) -> Array:
+    def standardised(self, controls: ReplicateWeights) -> Array:
         """The controls' and then the cases' values, made comparable within `strata`."""
 
     @abstractmethod
-    def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
+    def view(self, controls: ReplicateWeights, cases: ReplicateWeights) -> tuple[TwoSamples, Array]:
         """The view, and which of the sample's cases stands at each of its positions."""
 
-    def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
+    def views(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Iterator[TwoSamples]:
         yield self.view(controls, cases)[0]
 
     def sizes(self, sample: CasesAndControls, view: int) -> tuple[int, int]:

@@ -49,12 +49,12 @@ class _LeastSquares(ClassRegression):
         slopes = (vectors @ np.where(kept, along / values, 0)[..., None])[..., 0]
         mean = slopes @ self._design.T
         squares = dot_rows(weights, (self._values - mean[:, :size]) ** 2)
-        freedom = weights.sum(axis=1) - kept.sum(axis=1)
-        varies = (freedom > 0.5) & (squares > 1e-22 * dot_rows(weights, self._values[None] ** 2))
+        df = weights.sum(axis=1) - kept.sum(axis=1)
+        varies = (df > 0.5) & (squares > 1e-22 * dot_rows(weights, self._values[None] ** 2))
         if not kept.all():
             unseen = self._design @ (vectors * ~kept[:, None])
             mean[np.abs(unseen).max(axis=2) > 1e-5] = np.nan
-        sd = np.where(varies, np.sqrt(squares / freedom), np.nan)
+        sd = np.where(varies, np.sqrt(squares / df), np.nan)
         return mean, np.broadcast_to(sd[:, None], mean.shape)
 
 
@@ -194,9 +194,9 @@ def _fitted(values: Array, controls: Array, cases: Array, project: _Projection) 
     of_controls, m = np.where(controls > 0, values, 0.0), controls.sum(axis=1)
     residuals = values - project(of_controls)
     errors = np.where(controls > 0, residuals, 0.0)
-    squares, freedom = dot_rows(errors, errors), m - project.rank
-    varies = (freedom > 0.5) & (squares > 1e-22 * dot_rows(of_controls, of_controls))
-    residuals *= np.where(varies, _GRID / np.sqrt(squares / freedom), 0.0)[:, None]
+    squares, df = dot_rows(errors, errors), m - project.rank
+    varies = (df > 0.5) & (squares > 1e-22 * dot_rows(of_controls, of_controls))
+    residuals *= np.where(varies, _GRID / np.sqrt(squares / df), 0.0)[:, None]
     residuals[~varies] = 0.0
     residuals = (np.rint(residuals) / _GRID).clip(-1e150, 1e150)
 

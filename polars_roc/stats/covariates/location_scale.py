@@ -26,9 +26,9 @@ from polars_roc.stats.notes import join_notes
 from polars_roc.stats.samples.classes import CasesAndControls
 from polars_roc.stats.samples.weighted import (
     UNCHANGED,
+    ReplicateWeights,
     Scale,
-    Weighted,
-    Weights,
+    TwoSamples,
     class_weights,
     subject_weights,
 )
@@ -268,12 +268,14 @@ def _snapped(values: Array, unit: float) -> Array:
     return snapped
 
 
-def _ascending(residuals: Array, weights: Weights) -> tuple[Array, Weights, Array]:
+def _ascending(
+    residuals: Array, weights: ReplicateWeights
+) -> tuple[Array, ReplicateWeights, Array]:
     """Sort each row. A residual that could not be computed loses its weight."""
     known = np.isfinite(residuals)
     residuals = np.where(known, residuals, 0.0)
     order = np.argsort(residuals, axis=1)
-    return pick(residuals, order), Weights(pick(weights.given * known, order)), order
+    return pick(residuals, order), ReplicateWeights(pick(weights.given * known, order)), order
 
 
 class _Class:
@@ -310,7 +312,7 @@ class _Class:
         ordered, zero = np.sort(sign * self.residuals[0]), -sign * mean / sd
         return np.where(np.isnan(zero), 0, np.searchsorted(ordered, zero))
 
-    def fit(self, weights: Weights) -> tuple[Array, Array, Array]:
+    def fit(self, weights: ReplicateWeights) -> tuple[Array, Array, Array]:
         """Standardised residuals, and the mean and standard deviation at the further points."""
         (mean, sd), size = self.regression.fit(weights.each), len(self.values)
         return (self.values - mean[:, :size]) / sd[:, :size], mean[:, size:], sd[:, size:]
@@ -325,7 +327,7 @@ class _WorkingSamples(CovariateFit):
         self._modelled = modelled
         self._classes = [_Class(model, modelled, which, points, factors) for which in (0, 1)]
 
-    def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
+    def views(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Iterator[TwoSamples]:
         fits = []
         for fitted, weights in zip(self._classes, (controls, cases), strict=True):
             residuals, mean, sd = fitted.fit(weights)
@@ -340,9 +342,9 @@ class _WorkingSamples(CovariateFit):
                 failed = np.isnan(mean + sd)
                 moved = np.where(failed, 0, mean) + np.where(failed, 0, sd) * residuals
                 values.append(back(_snapped(moved, unit) + centre))
-                kept.append(Weights(weights.each * ~failed) if failed.any() else weights)
+                kept.append(ReplicateWeights(weights.each * ~failed) if failed.any() else weights)
                 normals.append((mean[:, 0] + centre, sd[:, 0]))
-            yield Weighted(
+            yield TwoSamples(
                 values[0], values[1], kept[0], kept[1], sign, (normals[0], normals[1]), scale=scale
             )
 
@@ -397,15 +399,15 @@ class _Residuals(AdjustedFit):
         self._cases, self._sign = modelled.cases.values - self._controls.centre, sample.sign
         self.unplaced = self._controls.unreached
 
-    def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
+    def view(self, controls: ReplicateWeights, cases: ReplicateWeights) -> tuple[TwoSamples, Array]:
         residuals, mean, sd = self._controls.fit(controls)
         x, controls, _ = _ascending(_snapped(residuals, 1), controls)
         placed = _snapped((self._cases - mean) / sd, 1).clip(-1e150, 1e150)
         y, cases, order = _ascending(placed, cases)
         standard = np.zeros(len(x)), np.ones(len(x))
-        return Weighted(x, y, controls, cases, self._sign, (standard, None), adjusted=True), order
+        return TwoSamples(x, y, controls, cases, self._sign, (standard, None), adjusted=True), order
 
-    def standardised(self, controls: Weights) -> Array:
+    def standardised(self, controls: ReplicateWeights) -> Array:
         residuals, mean, sd = self._controls.fit(controls)
         return _snapped(np.hstack([residuals, (self._cases - mean) / sd]), 1)
 

@@ -11,7 +11,7 @@ import numpy as np
 from polars_roc.options.covariates import Transform
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.samples.classes import CasesAndControls
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 
 INFINITE_VALUES = "a regression on covariates cannot take infinite marker values"
 
@@ -110,7 +110,7 @@ def tied_block_note(share: float) -> str | None:
 
 def tied_pairs_note(sample: CasesAndControls) -> str | None:
     """The slightest slope moves one class's whole block of ties past the other's."""
-    data = Weighted.of(sample)
+    data = TwoSamples.of(sample)
     tied = float(data.area("empirical", "half")[0] - data.area("empirical", "strict")[0]) * 2
     note = f"{tied:.0%} of the pairs are tied, which this model misreads: use Window or Strata"
     return note if tied > 0.1 else None

@@ -27,13 +27,13 @@ from polars_roc.stats.covariates.regression_likelihoods import (
     Term,
     in_sample_order,
 )
-from polars_roc.stats.curves.base import Curves, Readout, spanning
+from polars_roc.stats.curves.base import Curves, Statistic, spanning
 from polars_roc.stats.curves.models import LOGIT, LOGLOG, PROBIT, LinkedCurves, binormal_area
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.estimators.roc_glm import RocGlmEstimator
 from polars_roc.stats.notes import in_series, join_notes, prose
 from polars_roc.stats.samples.classes import CasesAndControls
-from polars_roc.stats.samples.weighted import Weighted, Weights, class_weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples, class_weights
 
 # What a fitted regression hands to the verbs: its curves, and its coefficients.
 
@@ -49,7 +49,7 @@ class RegressionCurves(LinkedCurves):
 
 
 @dataclass(frozen=True)
-class Coefficients(Readout):
+class Coefficients(Statistic):
     terms: tuple[Term, ...]
 
     def __call__(self, curves: Curves) -> Array:
@@ -70,7 +70,7 @@ class RegressionEstimator(Estimator):
     name = "regression"
     failure = "the cases do not determine the curve at this covariate value"
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         assert isinstance(data, Modelled)
         return data.curves
 
@@ -98,12 +98,12 @@ class _AllControls(AdjustedFit):
     """Each case stands among all the controls, whatever their covariates."""
 
     def __init__(self, sample: CasesAndControls) -> None:
-        self._data = Weighted.of(sample)
+        self._data = TwoSamples.of(sample)
 
-    def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
+    def view(self, controls: ReplicateWeights, cases: ReplicateWeights) -> tuple[TwoSamples, Array]:
         return self._data.reweighted(controls, cases), np.arange(self._data.y.size)[None]
 
-    def standardised(self, controls: Weights) -> Array:
+    def standardised(self, controls: ReplicateWeights) -> Array:
         return np.hstack([self._data.x, self._data.y])
 
 
@@ -111,7 +111,7 @@ class _RegressionFit(CovariateFit):
     def __init__(
         self, model: "RegressionModel", sample: CasesAndControls, factors: Factors, points: Array
     ) -> None:
-        self._data, self._original = Weighted.of(sample), class_weights(sample)
+        self._data, self._original = TwoSamples.of(sample), class_weights(sample)
         if len(self._data.pooled()[0][0]) == 1:
             raise UnestimableError("the marker is constant")
         among_controls = model.adjusted(sample, factors, model.reference)
@@ -157,12 +157,15 @@ class _RegressionFit(CovariateFit):
             self._likelihood.note(view),
         )
 
-    def _parameters(self, controls: Weights, cases: Weights) -> Array:
+    def _parameters(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Array:
         if controls is self._original[0]:
             return self._theta
         step, found = max(_BLOCK_CELLS // self._likelihood.cells, 1), []
         for start in range(0, len(controls.each), step):
-            block = [Weights(members.given[start : start + step]) for members in (controls, cases)]
+            block = [
+                ReplicateWeights(members.given[start : start + step])
+                for members in (controls, cases)
+            ]
             found.append(self._likelihood.fit(block[0], block[1], self._theta[0]))
         return np.vstack(found)
 
@@ -175,7 +178,7 @@ class _RegressionFit(CovariateFit):
         a = of_intercept @ self._intercept.at(self._points).T
         return a, of_slope @ self._slope.at(self._points).T if self._slope else np.ones(a.shape)
 
-    def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
+    def views(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Iterator[TwoSamples]:
         theta, link = self._parameters(controls, cases), self._likelihood.link
         data, (of_intercept, of_slope) = self._data, self._split(theta)
 

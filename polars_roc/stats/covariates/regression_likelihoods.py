@@ -12,7 +12,7 @@ from polars_roc.stats.covariates.base import AdjustedFit, Factors
 from polars_roc.stats.curves.models import LOGIT, LOGLOG, PROBIT, Link
 from polars_roc.stats.estimators.pepe_cai import censored_deviates, censored_normal
 from polars_roc.stats.estimators.roc_glm import caveats
-from polars_roc.stats.samples.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples
 from polars_roc.stats.work import checkpoint
 
 # The design matrix of a regression, and which of its effects the data determine.
@@ -104,10 +104,12 @@ class CurveLikelihood(ABC):
         self.among_controls = among_controls
 
     @abstractmethod
-    def fit(self, controls: Weights, cases: Weights, start: Array | None) -> Array:
+    def fit(
+        self, controls: ReplicateWeights, cases: ReplicateWeights, start: Array | None
+    ) -> Array:
         """Both stages under each row of weights. `start` is the original data's fit."""
 
-    def note(self, data: Weighted) -> str | None:
+    def note(self, data: TwoSamples) -> str | None:
         """What is doubtful, given the first stage's view of the original data."""
         return None
 
@@ -176,7 +178,9 @@ class BinaryRegression(CurveLikelihood):
         ratio = PROBIT.density(t) / PROBIT.cdf(t)
         return ratio, ratio * (ratio + t)
 
-    def fit(self, controls: Weights, cases: Weights, start: Array | None) -> Array:
+    def fit(
+        self, controls: ReplicateWeights, cases: ReplicateWeights, start: Array | None
+    ) -> Array:
         data, order = self.among_controls.view(controls, cases)
         placed = in_sample_order(data.placements(self._options.reference, "strict").high, order)
         weights = in_sample_order(data.cases.each, order)
@@ -200,7 +204,7 @@ class BinaryRegression(CurveLikelihood):
         start = np.zeros(x.shape[1] + s.shape[1]) if start is None else start
         return maximised(derivatives, start, len(weights))
 
-    def note(self, data: Weighted) -> str | None:
+    def note(self, data: TwoSamples) -> str | None:
         return caveats(self._options, data)
 
 
@@ -254,7 +258,9 @@ class PartialLikelihood(CurveLikelihood):
         self._design = np.hstack([of_cases, within @ spanning_basis(within[used])[0]])
         self.cells = self._design.size
 
-    def fit(self, controls: Weights, cases: Weights, start: Array | None) -> Array:
+    def fit(
+        self, controls: ReplicateWeights, cases: ReplicateWeights, start: Array | None
+    ) -> Array:
         values = self.among_controls.standardised(controls)
         known = ~np.isnan(values) & self._used
         weights, values = np.hstack([controls.each, cases.each]) * known, np.where(known, values, 0)
@@ -329,7 +335,7 @@ class PseudoLikelihood(CurveLikelihood):
         self._slopes, self._to_slope = _without_constant(slope, placed)
         self.cells = intercept.size + slope.size
 
-    def _controls_beside(self, controls: Weights) -> Array:
+    def _controls_beside(self, controls: ReplicateWeights) -> Array:
         """How many controls each case is placed among."""
         if (strata := self.among_controls.strata) is None:
             return controls.total[:, None]
@@ -337,7 +343,9 @@ class PseudoLikelihood(CurveLikelihood):
         totals = [np.bincount(of_controls, row, strata.max() + 1) for row in controls.each]
         return np.array(totals).take(of_cases, axis=1)
 
-    def fit(self, controls: Weights, cases: Weights, start: Array | None) -> Array:
+    def fit(
+        self, controls: ReplicateWeights, cases: ReplicateWeights, start: Array | None
+    ) -> Array:
         data, order = self.among_controls.view(controls, cases)
         # A placement of k/m stands for those within half a control's share of it.
         edge = 0.5 / np.maximum(self._controls_beside(controls), 2)

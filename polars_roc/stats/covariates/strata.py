@@ -19,7 +19,7 @@ from polars_roc.stats.covariates.base import (
 )
 from polars_roc.stats.notes import in_series
 from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
-from polars_roc.stats.samples.weighted import Placements, Weighted, Weights
+from polars_roc.stats.samples.weighted import Placements, ReplicateWeights, TwoSamples
 
 
 class Subsets(CovariateFit):
@@ -29,18 +29,20 @@ class Subsets(CovariateFit):
         self._sample = sample
         self._kept = [[(np.flatnonzero(s), s[s > 0]) for s in pair] for pair in shares]
 
-    def views(self, controls: Weights, cases: Weights) -> Iterator[Weighted]:
+    def views(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Iterator[TwoSamples]:
         def part(
-            members: SortedClass, weights: Weights, rows: Array, share: Array
-        ) -> tuple[Array, Weights]:
+            members: SortedClass, weights: ReplicateWeights, rows: Array, share: Array
+        ) -> tuple[Array, ReplicateWeights]:
             if not len(rows):  # a weightless stand-in, which gives NaN like any empty class
-                return np.zeros((1, 1)), Weights(np.zeros((len(weights.each), 1)))
-            return members.values[None, rows], Weights(weights.each.take(rows, axis=1) * share)
+                return np.zeros((1, 1)), ReplicateWeights(np.zeros((len(weights.each), 1)))
+            return members.values[None, rows], ReplicateWeights(
+                weights.each.take(rows, axis=1) * share
+            )
 
         for of_controls, of_cases in self._kept:
             x, w0 = part(self._sample.controls, controls, *of_controls)
             y, w1 = part(self._sample.cases, cases, *of_cases)
-            yield Weighted(x, y, w0, w1, self._sample.sign)
+            yield TwoSamples(x, y, w0, w1, self._sample.sign)
 
     def sizes(self, sample: CasesAndControls, view: int) -> tuple[int, int]:
         (controls, _), (cases, _) = self._kept[view]
@@ -52,7 +54,7 @@ class Subsets(CovariateFit):
 
 
 @dataclass(frozen=True)
-class _Stratified(Weighted):
+class _Stratified(TwoSamples):
     """Controls are in order of stratum and value. `marks` holds four positions for each case:
     the start of its stratum, of its ties, their end, and the end of its stratum."""
 
@@ -73,7 +75,7 @@ class _Stratified(Weighted):
         moments = np.full((2, len(self.controls.each), self.y.shape[1]), np.nan)
         for start, stop in np.unique(self.marks[[0, 3]].T, axis=0):
             if start < stop:
-                of_stratum = Weights(self.controls.each[:, start:stop]).moments(
+                of_stratum = ReplicateWeights(self.controls.each[:, start:stop]).moments(
                     self.x[:, start:stop], 1
                 )
                 inside = (self.marks[0] == start) & (self.marks[3] == stop)
@@ -100,14 +102,14 @@ class _WithinStrata(AdjustedFit):
         first = stratum[m:] * len(levels)
         needles = np.stack([first, key[m:], key[m:] + 1, first + len(levels)])
         self._marks = np.searchsorted(key[self._order], needles)
-        placed = self.view(*(Weights.ones(size) for size in sample.sizes))[0].cases
+        placed = self.view(*(ReplicateWeights.ones(size) for size in sample.sizes))[0].cases
         self.unplaced = int((placed.each == 0).sum())
         self.coarseness = float(placed.mean(1 / (1 + self._marks[3:] - self._marks[:1]))[0])
 
-    def standardised(self, controls: Weights) -> Array:
+    def standardised(self, controls: ReplicateWeights) -> Array:
         return self._values
 
-    def view(self, controls: Weights, cases: Weights) -> tuple[Weighted, Array]:
+    def view(self, controls: ReplicateWeights, cases: ReplicateWeights) -> tuple[TwoSamples, Array]:
         x, y = self._sample.controls.values[None, self._order], self._sample.cases.values[None]
         controls = controls.take(self._order)
         data = _Stratified(
@@ -117,7 +119,9 @@ class _WithinStrata(AdjustedFit):
             placeable = ~np.isnan(data.moments()[1])
         else:
             placeable = controls.running[:, self._marks[3]] > controls.running[:, self._marks[0]]
-        return data.reweighted(controls, Weights(cases.each * placeable)), np.arange(y.size)[None]
+        return data.reweighted(controls, ReplicateWeights(cases.each * placeable)), np.arange(
+            y.size
+        )[None]
 
 
 class StrataModel(Strata, CovariateModel):

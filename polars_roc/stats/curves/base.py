@@ -118,7 +118,7 @@ class Curves(ABC):
 # What is read off a batch of curves: one row per curve and one column per number.
 
 
-class Readout(ABC):
+class Statistic(ABC):
     @abstractmethod
     def __call__(self, curves: Curves) -> Array: ...
 
@@ -141,11 +141,11 @@ class Readout(ABC):
         false positive rates and a row of sensitivities, with NaN elsewhere."""
         return np.full((2, self.width), np.nan)
 
-    def of_series(self, position: int) -> "Readout":
+    def of_series(self, position: int) -> "Statistic":
         """This readout for one series of a batch, if it differs from one series to the next."""
         return self
 
-    def from_posterior(self, draws: Callable[["Readout"], Array], plain: Array | None) -> Array:
+    def from_posterior(self, draws: Callable[["Statistic"], Array], plain: Array | None) -> Array:
         """The estimate of a Bayesian method.
 
         `plain` is the readout of the data as they are, if the draws only reweight them.
@@ -159,7 +159,7 @@ def spanning(low: float, high: float, width: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Heights(Readout):
+class Heights(Statistic):
     fpr: tuple[float, ...]
 
     def __call__(self, curves: Curves) -> Array:
@@ -175,7 +175,7 @@ class Heights(Readout):
 
 
 @dataclass(frozen=True)
-class Thresholds(Readout):
+class Thresholds(Statistic):
     fpr: tuple[float, ...]
 
     def __call__(self, curves: Curves) -> Array:
@@ -188,14 +188,14 @@ class Thresholds(Readout):
     def bounds(self) -> Array:
         return spanning(-np.inf, np.inf, len(self.fpr))
 
-    def from_posterior(self, draws: Callable[[Readout], Array], plain: Array | None) -> Array:
+    def from_posterior(self, draws: Callable[[Statistic], Array], plain: Array | None) -> Array:
         """The median, because a draw's threshold may be infinite."""
         median: Array = column_quantiles(*ordered_columns(draws(self)), np.array([[0.5]]))[0]
         return median
 
 
 @dataclass(frozen=True)
-class Terms(Readout):
+class Terms(Statistic):
     names: tuple[str, ...]
     positive: tuple[str, ...] = ()  # those that cannot be below zero, and get limits on their log
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from polars_roc.stats.arrays import SLACK, Array, pad, pick
-from polars_roc.stats.curves.base import Curves, Points, Readout, spanning
+from polars_roc.stats.curves.base import Curves, Points, Statistic, spanning
 from polars_roc.stats.curves.empirical import Steps
 from polars_roc.stats.curves.models import PROBIT
 
@@ -95,7 +95,7 @@ class Rule(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Rates(Readout):
+class _Rates(Statistic):
     thresholds: tuple[float, ...]
 
     def __call__(self, curves: Curves) -> Array:
@@ -107,7 +107,7 @@ class _Rates(Readout):
 
 
 @dataclass(frozen=True)
-class _OfRule(Readout):
+class _OfRule(Statistic):
     """For a whole batch, `sign` and the rule's value may be columns with a row per series."""
 
     rule: Rule
@@ -150,7 +150,7 @@ class Cutpoint(_OfRule):
     def bounds(self) -> Array:
         return np.array([[-np.inf, 0, 0], [np.inf, 1, 1]])
 
-    def from_posterior(self, draws: Callable[[Readout], Array], plain: Array | None) -> Array:
+    def from_posterior(self, draws: Callable[[Statistic], Array], plain: Array | None) -> Array:
         """The best threshold by posterior mean rates. Each draw's own best would flatter."""
         if plain is not None:  # the mean of reweighted rates is the observed rate
             return plain
@@ -182,5 +182,5 @@ class Rival(_OfRule):
     def bounds(self) -> Array:
         return spanning(-np.inf, np.inf, 1)
 
-    def from_posterior(self, draws: Callable[[Readout], Array], plain: Array | None) -> Array:
+    def from_posterior(self, draws: Callable[[Statistic], Array], plain: Array | None) -> Array:
         return np.full(1, np.nan) if plain is None else plain

@@ -6,12 +6,12 @@ import scipy
 from polars_roc.options.methods import Reference, Ties
 from polars_roc.stats.arrays import SLACK, Array, cached, pad, pick, running_sum, search
 from polars_roc.stats.curves.base import Curves, Points, Rises
-from polars_roc.stats.samples.weighted import Placements, Weighted
+from polars_roc.stats.samples.weighted import Placements, TwoSamples
 
 # Curves given as a table of thresholds and rates, joined by straight lines.
 
 
-def empirical_points(data: Weighted) -> Points:
+def empirical_points(data: TwoSamples) -> Points:
     """The origin, then the observed rates at every value.
 
     The origin's threshold is infinity, or NaN if infinity is itself a value of the marker.
@@ -147,7 +147,7 @@ class _Ladder:
 
 
 class PlacedCurves(Curves):
-    def __init__(self, data: Weighted, reference: Reference, ties: Ties) -> None:
+    def __init__(self, data: TwoSamples, reference: Reference, ties: Ties) -> None:
         self.data, self._reference, self._ties = data, reference, ties
 
     @cached
@@ -278,12 +278,12 @@ class PlacedCurves(Curves):
         return Points(np.full((1, len(fpr)), np.nan), fpr[None], tpr[None])
 
 
-def normal_fpr(data: Weighted, threshold: Array) -> Array:
+def normal_fpr(data: TwoSamples, threshold: Array) -> Array:
     mean, sd = data.normal(0, ddof=1)
     fpr: Array = scipy.special.ndtr((mean[:, None] - data.modelled(threshold)) / sd[:, None])
     return fpr
 
 
-def normal_threshold(data: Weighted, fpr: Array) -> Array:
+def normal_threshold(data: TwoSamples, fpr: Array) -> Array:
     mean, sd = data.normal(0, ddof=1)
     return data.measured(mean[:, None] - sd[:, None] * scipy.special.ndtri(fpr))

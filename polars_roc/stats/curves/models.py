@@ -10,7 +10,7 @@ import scipy
 from polars_roc.stats.arrays import Array, cached, strictly_rising
 from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.empirical import Steps, empirical_points
-from polars_roc.stats.samples.weighted import Scale, Weighted
+from polars_roc.stats.samples.weighted import Scale, TwoSamples
 
 # Curves of the form g(a + b g^-1(fpr)), which model the curve and not the marker.
 
@@ -52,7 +52,7 @@ class LinkedCurves(Curves):
     a: Array
     b: Array
     link: Link
-    data: Weighted
+    data: TwoSamples
     scale: Callable[[], Points] | None = None  # the controls' empirical rates by default
     area: Array | None = None
     named: dict[str, Array] = field(default_factory=dict)

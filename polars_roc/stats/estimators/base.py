@@ -11,7 +11,7 @@ from polars_roc.options.methods import Reference, Ties
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.models import Link
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 
 Support = Literal["placements", "values"] | None
 
@@ -50,7 +50,7 @@ class Estimator(ABC):
     batch: ClassVar[int | None] = None
 
     @abstractmethod
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         """One curve per row of weights. Raise `UnestimableError` if no row can have one."""
 
     @property
@@ -58,14 +58,14 @@ class Estimator(ABC):
         """How it estimates a curve, for a methods paragraph. It cites the bibliography."""
         return ""
 
-    def tuned(self, data: Weighted) -> tuple["Estimator", str | None]:
+    def tuned(self, data: TwoSamples) -> tuple["Estimator", str | None]:
         """Settle, on the original data, whatever replicates hold fixed; and give any note."""
         return self, None
 
-    def likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: TwoSamples) -> Likelihood:
         raise NotImplementedError
 
-    def transformation(self, data: Weighted) -> Array:
+    def transformation(self, data: TwoSamples) -> Array:
         """Each of the pooled values, on the scale where the controls are standard normal."""
         raise NotImplementedError
 
@@ -145,9 +145,9 @@ class Sampler(Bayesian):
     takes_weights = False
 
     @abstractmethod
-    def sample(self, data: Weighted, rng: np.random.Generator) -> "Posterior": ...
+    def sample(self, data: TwoSamples, rng: np.random.Generator) -> "Posterior": ...
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         raise NotImplementedError
 
 

@@ -6,7 +6,7 @@ from polars_roc.options.methods import BayesianBootstrap
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.empirical import PlacedCurves
 from polars_roc.stats.estimators.base import Bayesian, Support
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class BayesianBootstrapEstimator(BayesianBootstrap, Bayesian):
     counts_subjects = True
     misfit_allowed = None
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         return PlacedCurves(data, "empirical", "half")
 
     @property

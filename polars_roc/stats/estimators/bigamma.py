@@ -9,7 +9,7 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.models import Distribution, ParametricCurves
 from polars_roc.stats.estimators.base import Estimator
-from polars_roc.stats.samples.weighted import Scale, Weighted, Weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, Scale, TwoSamples
 
 _TERMS = ("shape_controls", "scale_controls", "shape_cases", "scale_cases")
 
@@ -33,7 +33,7 @@ class _Gamma(Distribution):
         return rng.gamma(self.shape[0], self.scale[0], shape)
 
 
-def _fit_gamma(logs: Array, weights: Weights) -> _Gamma:
+def _fit_gamma(logs: Array, weights: ReplicateWeights) -> _Gamma:
     """Solve log(k) - digamma(k) = log(mean) - mean(log), from Minka's closed-form start."""
     centre = weights.mean(logs)
     gap = np.log1p(weights.mean(np.expm1(logs - centre[:, None])))
@@ -58,7 +58,7 @@ class Bigamma(Estimator):
     failure = "the gamma model needs at least two different values in each class"
     simulates = True
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         *logs, centre = data.positive_logs("the gamma model")
         controls, cases = _fit_gamma(logs[0], data.controls), _fit_gamma(logs[1], data.cases)
         unit = np.exp(centre)

@@ -11,10 +11,10 @@ from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.models import PROBIT, Distribution, ParametricCurves, binormal_area
 from polars_roc.stats.estimators.base import Estimator, Likelihood, Support
 from polars_roc.stats.estimators.power_transform import PowerFamily, box_cox, yeo_johnson
-from polars_roc.stats.samples.weighted import UNCHANGED, Weighted
+from polars_roc.stats.samples.weighted import UNCHANGED, TwoSamples
 
 _MOMENTS = ("mean_controls", "sd_controls", "mean_cases", "sd_cases")
-_FAMILIES: dict[str, Callable[[Weighted], PowerFamily]] = {
+_FAMILIES: dict[str, Callable[[TwoSamples], PowerFamily]] = {
     "box_cox": box_cox,
     "yeo_johnson": yeo_johnson,
 }
@@ -33,7 +33,7 @@ class _Normal(Distribution):
         return value
 
 
-def _curves(theta: Array, data: Weighted, family: PowerFamily | None) -> Curves:
+def _curves(theta: Array, data: TwoSamples, family: PowerFamily | None) -> Curves:
     """Each row of `theta` holds the four moments, then the power if there is one."""
     (mean0, sd0, mean1, sd1), sign = theta.T[:4], data.sign
     a, b = (mean1 - mean0) / sd1, sd0 / sd1
@@ -68,7 +68,7 @@ class BinormalEstimator(Binormal, Estimator):
             f"maximum likelihood (Pepe 2003){after}."
         )
 
-    def _estimate(self, data: Weighted) -> tuple[Array, PowerFamily | None]:
+    def _estimate(self, data: TwoSamples) -> tuple[Array, PowerFamily | None]:
         if self.transform is not None:
             family = _FAMILIES[self.transform](data)
             power = family.best_power()
@@ -77,11 +77,11 @@ class BinormalEstimator(Binormal, Estimator):
         (mean0, sd0), (mean1, sd1) = data.normal(0, ddof=0), data.normal(1, ddof=0)
         return np.column_stack([data.sign * mean0, sd0, data.sign * mean1, sd1]), None
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         theta, family = self._estimate(data)
         return _curves(theta, data, family)
 
-    def likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: TwoSamples) -> Likelihood:
         theta, family = self._estimate(data)
         m, n = data.controls.total[0], data.cases.total[0]
         root = np.diag(theta[0, [1, 1, 3, 3]] / np.sqrt([m, 2 * m, n, 2 * n]))
@@ -90,7 +90,7 @@ class BinormalEstimator(Binormal, Estimator):
             root = np.column_stack([np.vstack([root, np.zeros(4)]), family.drift(theta[0, 4])])
         return Likelihood(theta[0], root, lambda rows: _curves(rows, data, family), PROBIT, 2)
 
-    def transformation(self, data: Weighted) -> Array:
+    def transformation(self, data: TwoSamples) -> Array:
         theta, family = self._estimate(data)
         assert family is not None
         powered = family.scale(theta[:, 4]).forward(data.sign * data.pooled()[0])

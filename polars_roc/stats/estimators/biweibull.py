@@ -14,7 +14,7 @@ from polars_roc.stats.arrays import Array, running_sum
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.models import LOGIT, Distribution, ParametricCurves
 from polars_roc.stats.estimators.base import Estimator, Likelihood, Posterior, Sampler, inverse_root
-from polars_roc.stats.samples.weighted import Scale, Weighted, Weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, Scale, TwoSamples
 from polars_roc.stats.work import checkpoint
 
 TERMS = ("shape", "scale_controls", "scale_cases")
@@ -48,16 +48,16 @@ def weibull_curves(theta: Array, centre: float, sign: int) -> Curves:
     )
 
 
-def tilted(logs: Array, weights: Weights, shape: Array) -> tuple[Array, Array, Array]:
+def tilted(logs: Array, weights: ReplicateWeights, shape: Array) -> tuple[Array, Array, Array]:
     """log(mean(x ** shape)), and the mean and variance of log x under weights x ** shape."""
     top = weights.extremes(logs)[1][:, None]
-    tilt = Weights(weights.each * np.exp(shape[:, None] * np.minimum(logs - top, 0)))
+    tilt = ReplicateWeights(weights.each * np.exp(shape[:, None] * np.minimum(logs - top, 0)))
     mean = tilt.mean(logs)
     log_mean = np.log(tilt.total / weights.total) + shape * top[:, 0]
     return log_mean, mean, tilt.mean((logs - mean[:, None]) ** 2)
 
 
-def fit_weibull(data: Weighted) -> tuple[Array, float]:
+def fit_weibull(data: TwoSamples) -> tuple[Array, float]:
     """Newton's method on the profile score of the shape. Gives theta's rows, and the centre."""
     *logs, centre = data.positive_logs("the Weibull model")
     classes = list(zip(logs, (data.controls, data.cases), strict=True))
@@ -92,10 +92,10 @@ class Biweibull(Estimator):
     failure = "the Weibull model needs values that vary within a class"
     simulates = True
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         return weibull_curves(*fit_weibull(data), data.sign)
 
-    def likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: TwoSamples) -> Likelihood:
         theta, centre = fit_weibull(data)
         shape, information = theta[:, 0], np.zeros((3, 3))
         for k, (values, weights) in enumerate(data.classes, start=1):
@@ -153,7 +153,7 @@ class BayesBiweibullEstimator(BayesBiweibull, Sampler):
             )
         return density, sums
 
-    def sample(self, data: Weighted, rng: np.random.Generator) -> Posterior:
+    def sample(self, data: TwoSamples, rng: np.random.Generator) -> Posterior:
         theta, centre = fit_weibull(data)
         if np.isnan(theta).any():
             raise UnestimableError(Biweibull.failure)

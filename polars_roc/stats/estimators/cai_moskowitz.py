@@ -17,7 +17,7 @@ from polars_roc.stats.arrays import Array, dot_rows, pad, pick
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.models import PROBIT, LinkedCurves, binormal_area
 from polars_roc.stats.estimators.base import Estimator, Likelihood, Support, inverse_root
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 from polars_roc.stats.work import checkpoint
 
 # A block of ties gets a note once it holds both this share and this number of the subjects.
@@ -33,7 +33,7 @@ class _Profile:
     jumps: Array  # the weight of each jump, which is that of the value at its top
 
     @classmethod
-    def of(cls, data: Weighted) -> "_Profile":
+    def of(cls, data: TwoSamples) -> "_Profile":
         tally = data.tally()
         absent = tally[0] + tally[1] <= 0
         width = max(int((~absent).sum(axis=1).max()), 2)
@@ -106,7 +106,7 @@ class _Profile:
         return step, shift, dot_rows(gradient, step) + removed[:, 2, 2], information
 
 
-def _maximise(data: Weighted) -> tuple[Array, Array]:
+def _maximise(data: TwoSamples) -> tuple[Array, Array]:
     """(a, b) and their profile information; NaN where there is no maximum."""
     model = _Profile.of(data)
     rows, active = len(model.jumps), np.flatnonzero(model.has_maximum())
@@ -141,7 +141,7 @@ def _maximise(data: Weighted) -> tuple[Array, Array]:
     return found, information
 
 
-def _curves(theta: Array, data: Weighted) -> Curves:
+def _curves(theta: Array, data: TwoSamples) -> Curves:
     a, b = theta.T
     return LinkedCurves(a, b, PROBIT, data, area=binormal_area(a, b))
 
@@ -157,16 +157,16 @@ class CaiMoskowitz(Estimator):
     failure = "the profile likelihood has no maximum: the classes overlap too little"
     simulates = True
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         return _curves(_maximise(data)[0], data)
 
-    def tuned(self, data: Weighted) -> tuple[Estimator, str | None]:
+    def tuned(self, data: TwoSamples) -> tuple[Estimator, str | None]:
         both = np.add(*data.tally())
         share = both.max() / both.sum()
         note = f"this method assumes no ties, but {share:.0%} are tied at one value: try rank_mle"
         return self, note if share > _BLOCK_SHARE and both.max() >= _BLOCK_SIZE else None
 
-    def likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: TwoSamples) -> Likelihood:
         theta, information = _maximise(data)
         root = inverse_root(information[0])
         return Likelihood(theta[0], root, lambda rows: _curves(rows, data), PROBIT, 2)

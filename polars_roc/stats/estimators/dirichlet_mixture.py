@@ -16,7 +16,7 @@ from polars_roc.stats.curves.base import Points
 from polars_roc.stats.curves.empirical import Tabulated
 from polars_roc.stats.curves.models import PROBIT
 from polars_roc.stats.estimators.base import Posterior, Sampler
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 from polars_roc.stats.work import checkpoint
 
 _CHAINS = 4
@@ -138,7 +138,7 @@ class DirichletMixtureEstimator(DirichletMixture, Sampler):
                 kept.append((np.exp(log_share), mean, precision))
         return np.concatenate([np.stack(draw) for draw in kept], axis=1)[:, : self.draws]
 
-    def sample(self, data: Weighted, rng: np.random.Generator) -> Posterior:
+    def sample(self, data: TwoSamples, rng: np.random.Generator) -> Posterior:
         data.require_finite("a normal mixture")
         fits, grids = [], []
         for values, weights in data.classes:

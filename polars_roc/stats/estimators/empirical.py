@@ -6,7 +6,7 @@ from polars_roc.options.methods import Empirical, Reference, Ties
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.empirical import PlacedCurves
 from polars_roc.stats.estimators.base import Estimator, Support
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class EmpiricalEstimator(Empirical, Estimator):
             f"counted as {tie}."
         )
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         return PlacedCurves(data, self.reference, self.ties)
 
     @property

@@ -14,7 +14,7 @@ from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.empirical import Tabulated
 from polars_roc.stats.curves.models import PROBIT
 from polars_roc.stats.estimators.base import Estimator
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 from polars_roc.stats.work import checkpoint
 
 # Kernels, and kernel sums in linear time.
@@ -174,7 +174,7 @@ def _thresholds(values: Array, shape: Shape, h: float) -> Array:
 class _KernelCurves(Tabulated):
     """The table is made on first use, as the Gaussian kernel's AUC does without it."""
 
-    def __init__(self, data: Weighted, shape: Shape, bandwidths: tuple[float, float]) -> None:
+    def __init__(self, data: TwoSamples, shape: Shape, bandwidths: tuple[float, float]) -> None:
         self._data, self._shape, self._bandwidths = data, shape, bandwidths
         self._centre = data.x[0, data.x.shape[1] // 2]
         self._values = data.x[0] - self._centre, data.y[0] - self._centre
@@ -226,7 +226,7 @@ class KernelEstimator(Kernel, Estimator):
             f"al. 1997; Lloyd 1998), with bandwidths {chosen}."
         )
 
-    def tuned(self, data: Weighted) -> tuple[Estimator, str | None]:
+    def tuned(self, data: TwoSamples) -> tuple[Estimator, str | None]:
         data.require_finite("a kernel estimate")
         shape, classes = SHAPES[self.kernel], (data.x[0], data.y[0])
         if self.bandwidth == "silverman":
@@ -239,7 +239,7 @@ class KernelEstimator(Kernel, Estimator):
             return replace(self, bandwidth=chosen), note if any(bounded) else None
         return self, None
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         controls, cases = check.as_list(self.bandwidth)
         return _KernelCurves(data, SHAPES[self.kernel], (controls, cases))
 

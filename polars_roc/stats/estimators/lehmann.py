@@ -12,10 +12,10 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.models import LOGIT, LOGLOG, LinkedCurves
 from polars_roc.stats.estimators.base import Estimator, Likelihood, Support
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 
 
-def _odds_at_risk(data: Weighted) -> tuple[Array, Array]:
+def _odds_at_risk(data: TwoSamples) -> tuple[Array, Array]:
     """Controls per case at risk at each event, flattened; and each replicate's count of events."""
     controls, cases = data.tally()
     events = np.rint(controls + cases).astype(np.intp)
@@ -31,7 +31,7 @@ def _odds_at_risk(data: Weighted) -> tuple[Array, Array]:
     return at_risk[0] / at_risk[1], events.sum(axis=1)
 
 
-def _cox(data: Weighted) -> tuple[Array, Array]:
+def _cox(data: TwoSamples) -> tuple[Array, Array]:
     """Beta and its information."""
     odds, events = _odds_at_risk(data)
     (x_low, x_high), (y_low, y_high) = (
@@ -53,7 +53,7 @@ def _cox(data: Weighted) -> tuple[Array, Array]:
     return np.where(np.abs(step) < 1e-6, beta, np.nan), information
 
 
-def _curves(beta: Array, data: Weighted) -> Curves:
+def _curves(beta: Array, data: TwoSamples) -> Curves:
     terms = {"beta": beta, "delta": np.exp(beta)}
     return LinkedCurves(-beta, np.ones(len(beta)), LOGLOG, data, area=LOGIT.cdf(-beta), named=terms)
 
@@ -71,10 +71,10 @@ class Lehmann(Estimator):
     simulates = True
     takes_weights = False  # Efron's rule counts whole subjects
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         return _curves(_cox(data)[0], data)
 
-    def likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: TwoSamples) -> Likelihood:
         beta, information = _cox(data)
         root = information[:, None] ** -0.5
         return Likelihood(beta, root, lambda rows: _curves(rows[:, 0], data), LOGIT, 1)

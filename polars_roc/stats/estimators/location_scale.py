@@ -13,13 +13,13 @@ from polars_roc.stats.arrays import Array, pick
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.empirical import PlacedCurves
 from polars_roc.stats.estimators.base import Estimator, Support
-from polars_roc.stats.samples.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples
 
 _TERMS = ("a", "b", "mean_controls", "sd_controls", "mean_cases", "sd_cases")
 
 
 class _ResidualCurves(PlacedCurves):
-    def __init__(self, enlarged: Weighted, named: dict[str, Array]) -> None:
+    def __init__(self, enlarged: TwoSamples, named: dict[str, Array]) -> None:
         super().__init__(enlarged, "empirical", "half")
         self._named = named
 
@@ -45,7 +45,7 @@ class LocationScale(Estimator):
     failure = "the location-scale model needs at least two different values in each class"
     nonparametric = True
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         data.require_finite("the location-scale model")
         (mean0, sd0), (mean1, sd1) = (
             (part[:, None] for part in weights.moments(values, ddof=1))
@@ -60,8 +60,8 @@ class LocationScale(Estimator):
         for placed, given in (controls, data.controls), (cases, data.cases):
             order = np.argsort(placed, axis=1, kind="stable")  # quick, as it merges two sorted runs
             values.append(_rounded(pick(placed, order), least))
-            weights.append(Weights(pick(each, order), given.mass))
-        enlarged = Weighted(values[0], values[1], weights[0], weights[1], data.sign)
+            weights.append(ReplicateWeights(pick(each, order), given.mass))
+        enlarged = TwoSamples(values[0], values[1], weights[0], weights[1], data.sign)
         terms = (mean1 - mean0) / sd1, sd0 / sd1, data.sign * mean0, sd0, data.sign * mean1, sd1
         named = {name: term[:, 0] for name, term in zip(_TERMS, terms, strict=True)}
         return _ResidualCurves(enlarged, named)

@@ -7,7 +7,7 @@ import numpy as np
 from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.empirical import Steps, empirical_points
 from polars_roc.stats.estimators.base import Estimator, Support
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class OrderRestricted(Estimator):
     nonparametric = True
     counts_subjects = True
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         threshold, fpr, tpr = empirical_points(data)
         m, n = data.controls.total[:, None], data.cases.total[:, None]
         pooled = (m * fpr + n * tpr) / (m + n)

@@ -13,7 +13,7 @@ from polars_roc.stats.arrays import SLACK, Array, dot_rows, pad, running_sum
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.models import PROBIT, LinkedCurves, binormal_area
 from polars_roc.stats.estimators.base import Estimator, Support
-from polars_roc.stats.samples.weighted import Placements, Weighted
+from polars_roc.stats.samples.weighted import Placements, TwoSamples
 from polars_roc.stats.work import checkpoint
 
 
@@ -27,7 +27,7 @@ def censored_deviates(placed: Placements, edge: Array) -> tuple[Array, Array]:
     )
 
 
-def _edge(data: Weighted, placed: Placements) -> Array:
+def _edge(data: TwoSamples, placed: Placements) -> Array:
     """Half a control's share: a placement of k/m stands for those within that distance of it."""
     edge: Array = 0.5 / np.maximum(data.controls.total[:, None], 2)
     if not data.adjusted:
@@ -56,7 +56,7 @@ class PepeCai(Estimator):
     failure = "the pseudo-likelihood has no maximum: the cases have too few different placements"
     simulates = True
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         placed = data.placements("empirical", "half")
         low, high = censored_deviates(placed, _edge(data, placed))
         a, b = (

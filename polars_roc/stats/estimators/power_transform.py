@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polars_roc.stats.arrays import Array, dot_rows
-from polars_roc.stats.samples.weighted import Scale, Weighted, Weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, Scale, TwoSamples
 from polars_roc.stats.work import checkpoint
 
 _WIDEST = 5.0  # powers are searched from minus this to plus this
@@ -55,12 +55,12 @@ def likeliest_power(profile: Callable[[Array], Array], rows: int) -> Array:
 
 @dataclass(frozen=True)
 class PowerFamily:
-    data: Weighted
+    data: TwoSamples
     split: Callable[[Array], _Parts]
     join: Callable[[Array, Array], Array]
     two_sided: bool
 
-    def _parts(self) -> list[tuple[_Parts, Weights]]:
+    def _parts(self) -> list[tuple[_Parts, ReplicateWeights]]:
         return [
             (self.split(self.data.sign * values), weights) for values, weights in self.data.classes
         ]
@@ -107,7 +107,7 @@ class PowerFamily:
         return Scale(lambda value: _apply(self.split(value), power), back)
 
 
-def box_cox(data: Weighted) -> PowerFamily:
+def box_cox(data: TwoSamples) -> PowerFamily:
     *_, centre = data.positive_logs("the Box-Cox transformation")
     return PowerFamily(
         data,
@@ -117,10 +117,10 @@ def box_cox(data: Weighted) -> PowerFamily:
     )
 
 
-def yeo_johnson(data: Weighted) -> PowerFamily:
+def yeo_johnson(data: TwoSamples) -> PowerFamily:
     data.require_finite("the Yeo-Johnson transformation")
     pooled = data.sign * np.concatenate([data.x, data.y], axis=1)
-    everyone = Weights(np.concatenate([data.controls.each, data.cases.each], axis=1))
+    everyone = ReplicateWeights(np.concatenate([data.controls.each, data.cases.each], axis=1))
     mean, sd = (moment[:, None] for moment in everyone.moments(pooled))
 
     def split(value: Array) -> _Parts:

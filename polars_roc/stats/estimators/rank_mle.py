@@ -12,7 +12,7 @@ from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.empirical import empirical_points
 from polars_roc.stats.curves.models import PROBIT, LinkedCurves, binormal_area
 from polars_roc.stats.estimators.base import Estimator, Likelihood, Support, inverse_root
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 from polars_roc.stats.work import checkpoint
 
 # The binormal likelihood of ordered categories (Dorfman and Alf 1969).
@@ -191,7 +191,7 @@ def pooled_quantile(share: Array, a: Array, b: Array, prevalence: Array) -> Arra
 
 
 def binormal_curves(
-    theta: Array, data: Weighted, false_positives: Callable[[], Array] | None = None
+    theta: Array, data: TwoSamples, false_positives: Callable[[], Array] | None = None
 ) -> Curves:
     """A curve for each row (a, b). `false_positives` gives the fitted rate at each pooled value."""
 
@@ -241,7 +241,7 @@ def _merged(run: Array, categories: int, sign: int) -> Array:
 class RankFit:
     """The maximum of the likelihood, for each row of weights."""
 
-    def __init__(self, data: Weighted, categories: int | None = None) -> None:
+    def __init__(self, data: TwoSamples, categories: int | None = None) -> None:
         self.controls, self.cases = data.tally()
         self._merges, category = categories is not None, _runs(self.controls, self.cases)
         if categories is not None:
@@ -301,16 +301,16 @@ class RankMleEstimator(RankMle, Estimator):
             f"unknown monotone transformation (Zhou and Lin 2008){merged}."
         )
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         fit = RankFit(data, self.categories)
         return binormal_curves(fit.theta, data, lambda: PROBIT.cdf(-fit.latent(0)))
 
-    def likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: TwoSamples) -> Likelihood:
         fit = RankFit(data, self.categories)
         root = inverse_root(fit.information[0])
         return Likelihood(fit.theta[0], root, lambda rows: binormal_curves(rows, data), PROBIT, 2)
 
-    def transformation(self, data: Weighted) -> Array:
+    def transformation(self, data: TwoSamples) -> Array:
         # Zhou and Lin take the top of each value's step, which is infinite for the highest value.
         middles: Array = RankFit(data, self.categories).latent(0.5)[0]
         return middles

@@ -15,7 +15,7 @@ from polars_roc.stats.curves.empirical import PlacedCurves
 from polars_roc.stats.curves.models import LOGIT, PROBIT, Link, LinkedCurves, binormal_area
 from polars_roc.stats.estimators.base import Estimator, Support
 from polars_roc.stats.notes import join_notes
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 
 _LINKS = {"probit": PROBIT, "logit": LOGIT}
 
@@ -53,7 +53,7 @@ def _regress(fpr: Array, share: Array, link: Link) -> tuple[Array, Array]:
     return a, np.maximum(b, 0)
 
 
-def caveats(options: RocGlm, data: Weighted, remedy: str = "") -> str | None:
+def caveats(options: RocGlm, data: TwoSamples, remedy: str = "") -> str | None:
     """The note on a fit to part of the curve, or to many ties. `remedy` ends the second."""
     (low, high), reference = options.interval, options.reference
     partial = f"fitted on FPR {low:g} to {high:g} and extrapolated beyond"
@@ -77,7 +77,7 @@ class RocGlmEstimator(RocGlm, Estimator):
             f"rates between {self.interval[0]:g} and {self.interval[1]:g}."
         )
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         low, high = self.interval
         fpr = low + (high - low) * np.arange(1, self.points + 1)[None] / (self.points + 1)
         empirical = PlacedCurves(data, self.reference, "strict")
@@ -85,7 +85,7 @@ class RocGlmEstimator(RocGlm, Estimator):
         area = binormal_area(a, b) if self.link == "probit" else None
         return LinkedCurves(a, b, _LINKS[self.link], data, empirical.operating_points, area)
 
-    def tuned(self, data: Weighted) -> tuple[Estimator, str | None]:
+    def tuned(self, data: TwoSamples) -> tuple[Estimator, str | None]:
         return self, caveats(self, data, remedy=": try rank_mle")
 
     @property

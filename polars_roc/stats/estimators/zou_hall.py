@@ -22,7 +22,7 @@ from polars_roc.stats.estimators.rank_mle import (
     pooled_quantile,
     pooled_share,
 )
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 from polars_roc.stats.work import checkpoint
 
 # Beyond these the integrals leave floating point's range, or take too long.
@@ -133,7 +133,7 @@ def _maximise(
     return np.full(2, np.nan), np.full((2, 2), np.nan)
 
 
-def _estimate(data: Weighted) -> tuple[Array, Array]:
+def _estimate(data: TwoSamples) -> tuple[Array, Array]:
     start = RankFit(data)
     k, ell, (a, b) = start.model.k, start.model.ell, start.theta.T[..., None]
     sizes = (k + ell).sum(axis=1, keepdims=True)
@@ -164,7 +164,7 @@ class ZouHall(Estimator):
     simulates = True
     takes_weights = False  # an order is one of whole subjects
 
-    def fit(self, data: Weighted) -> Curves:
+    def fit(self, data: TwoSamples) -> Curves:
         theta = _estimate(data)[0]
 
         def false_positives() -> Array:
@@ -178,7 +178,7 @@ class ZouHall(Estimator):
 
         return binormal_curves(theta, data, false_positives)
 
-    def likelihood(self, data: Weighted) -> Likelihood:
+    def likelihood(self, data: TwoSamples) -> Likelihood:
         theta, roots = _estimate(data)
         return Likelihood(theta[0], roots[0], lambda rows: binormal_curves(rows, data), PROBIT, 2)
 

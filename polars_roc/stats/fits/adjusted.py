@@ -8,7 +8,7 @@ from polars_roc.stats.arrays import SLACK, Array, cached, dot_rows
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.covariates import misfit
 from polars_roc.stats.covariates.linear import LinearModel, Residuals, control_residuals
-from polars_roc.stats.curves.base import Curves, Readout
+from polars_roc.stats.curves.base import Curves, Statistic
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.intervals.auc import AucMoments, standard_error
@@ -177,13 +177,13 @@ class AdjustedFits(Fits):
     def coarseness(self) -> Array | float:
         return self._found.coarseness
 
-    def estimate(self, read: Readout) -> Array:
+    def estimate(self, statistic: Statistic) -> Array:
         auc: Array = self.moments.auc[:, None]
-        if read.is_auc:
+        if statistic.is_auc:
             return auc
         if self._found.curves is None:
-            return self._estimate_each(read)
-        return np.where(np.isnan(auc), np.nan, read(self._found.curves))
+            return self._estimate_each(statistic)
+        return np.where(np.isnan(auc), np.nan, statistic(self._found.curves))
 
     def notes(self, failed: Array) -> Array:
         return self._found.notes
@@ -191,6 +191,6 @@ class AdjustedFits(Fits):
     def adjusted_p_values(self, interval: Interval, se: Array) -> Array:
         if interval.name not in ("score", None):
             return super().adjusted_p_values(interval, se)
-        freedom = np.maximum(np.minimum(*self.sizes) - 2, 1)
+        df = np.maximum(np.minimum(*self.sizes) - 2, 1)
         se = standard_error("score", self.moments)
-        return resampled_p_values(self.auc, se, self._found.null_variance, freedom)
+        return resampled_p_values(self.auc, se, self._found.null_variance, df)

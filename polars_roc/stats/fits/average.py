@@ -8,7 +8,7 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, any_nan, beyond_rounding, cached, dot_rows
 from polars_roc.stats.batches.batch import Batch
-from polars_roc.stats.curves.base import Points, Readout, Thresholds, Vertices
+from polars_roc.stats.curves.base import Points, Statistic, Thresholds, Vertices
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.block import BlockFits
@@ -22,7 +22,7 @@ from polars_roc.stats.intervals.draws import Draws
 from polars_roc.stats.notes import join_each
 from polars_roc.stats.resampling.resampler import PriorSource
 from polars_roc.stats.samples.classes import CasesAndControls, MarkerRows
-from polars_roc.stats.samples.weighted import Weights, class_weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, class_weights
 
 
 def _end_to_end(parts: list[Batch]) -> Batch:
@@ -70,7 +70,7 @@ class AverageFits(Fits):
 
     @property
     def _weights(self) -> Array:
-        return np.broadcast_to(self.weighing.given, self.batch.values.shape)
+        return np.broadcast_to(self.row_weights.given, self.batch.values.shape)
 
     @cached
     def _shares(self) -> Array:
@@ -94,11 +94,11 @@ class AverageFits(Fits):
     def dropped(self) -> Array:
         return self.batch.size - self.sizes[1]
 
-    def estimate(self, read: Readout) -> Array:
-        if isinstance(read, Thresholds):  # each class has its own
-            return np.full((len(self.batch), read.width), np.nan)
-        each = np.array([part.estimate(read) for part in self._parts])
-        return _mean(self._shares[..., None], each).clip(*read.bounds)
+    def estimate(self, statistic: Statistic) -> Array:
+        if isinstance(statistic, Thresholds):  # each class has its own
+            return np.full((len(self.batch), statistic.width), np.nan)
+        each = np.array([part.estimate(statistic) for part in self._parts])
+        return _mean(self._shares[..., None], each).clip(*statistic.bounds)
 
     def notes(self, failed: Array) -> Array:
         found = [
@@ -137,7 +137,7 @@ class AverageFits(Fits):
         parts = [part for part in self._parts if isinstance(part, BlockFits)]
         each = [part.influence.whole for part in parts]
         if not self.plan.design:
-            each = [part.weighing.unbiased(part.influence.whole) for part in parts]
+            each = [part.row_weights.unbiased(part.influence.whole) for part in parts]
         influence = _mean(self._shares[..., None], np.array(each))
         influence = np.asarray(
             influence.reshape(len(influence), -1, self.scores.shape[2]).sum(axis=1)
@@ -166,15 +166,19 @@ class AverageFits(Fits):
 
     def joint(self, other: Self) -> Joint:
         variance = beyond_rounding(self._variance(self.influence - other.influence))
-        survey, freedom = np.broadcast_arrays(*self.moments[5:], variance)[:2]
-        return Joint(variance, survey, np.minimum(freedom, self.sizes[1] - 1))
+        survey, df = np.broadcast_arrays(*self.moments[5:], variance)[:2]
+        return Joint(variance, survey, np.minimum(df, self.sizes[1] - 1))
 
-    def draws(self, series: int, read: Readout, interval: Interval, estimate: Array) -> Draws:
-        return draws_of_averages([self], series, read, interval, estimate, lambda values: values)
+    def draws(
+        self, series: int, statistic: Statistic, interval: Interval, estimate: Array
+    ) -> Draws:
+        return draws_of_averages(
+            [self], series, statistic, interval, estimate, lambda values: values
+        )
 
-    def statistic(
-        self, series: int, read: Readout, order: Array
-    ) -> Callable[[Weights, PriorSource], Array]:
+    def under_weights(
+        self, series: int, statistic: Statistic, order: Array
+    ) -> Callable[[ReplicateWeights, PriorSource], Array]:
         """What is read under each row of weights for the subjects, who are in this `order`."""
         column, width = np.zeros(self.scores.shape[2], np.intp), self.scores.shape[2]
         column[order] = np.arange(len(order))
@@ -184,10 +188,10 @@ class AverageFits(Fits):
             rows, used = part.batch.rows(series)
             sign, subjects = int(part.sign[series]), column[np.flatnonzero(used) % width]
             sample = CasesAndControls.of(rows, sign, indexed=True)
-            of_part = statistic_of(CurveFit(sample, self.estimator, self.plan), read)
+            of_part = statistic_of(CurveFit(sample, self.estimator, self.plan), statistic)
             parts.append((of_part, sample, [subjects[group.index] for group in sample.classes]))
 
-        def average(drawn: Weights, prior: PriorSource) -> Array:
+        def average(drawn: ReplicateWeights, prior: PriorSource) -> Array:
             each = [
                 of_part(
                     *class_weights(sample, [drawn.take(positions) for positions in columns]), prior
@@ -204,7 +208,7 @@ class AverageFits(Fits):
 def draws_of_averages(
     averages: Sequence[AverageFits],
     series: int,
-    read: Readout,
+    statistic: Statistic,
     interval: Interval,
     estimate: Array,
     join: Callable[..., Array],
@@ -227,14 +231,21 @@ def draws_of_averages(
     )
     everyone = CasesAndControls.of(pool, 1)
     order = np.flatnonzero(kept)[everyone.controls.index]
-    each = [side.statistic(series, read, order) for side in averages]
+    each = [side.under_weights(series, statistic, order) for side in averages]
 
-    def statistic(drawn: Weights, _: Weights, prior: PriorSource) -> Array:
+    def under_weights(drawn: ReplicateWeights, _: ReplicateWeights, prior: PriorSource) -> Array:
         return join(*(of_side(drawn, prior) for of_side in each))
 
     estimator = averages[0].estimator
     return resampled(
-        statistic, estimate, estimator, interval, plan.seed, everyone, pooled=True, read=read
+        under_weights,
+        estimate,
+        estimator,
+        interval,
+        plan.seed,
+        everyone,
+        pooled=True,
+        statistic=statistic,
     )
 
 

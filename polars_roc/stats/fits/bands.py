@@ -15,10 +15,10 @@ from polars_roc.stats.curves.base import Heights, Points, Vertices
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.draws import draw_count, shares_draws
 from polars_roc.stats.fits.uncertainty import (
-    basis_of,
     closed_form,
     description_of,
     drawn,
+    effective_sizes_of,
     in_parts,
     limits_of_some,
     objections,
@@ -33,7 +33,7 @@ from polars_roc.stats.intervals.draws import (
     reach_in_errors,
     wilson_limits,
 )
-from polars_roc.stats.intervals.limits import Basis, Limits
+from polars_roc.stats.intervals.limits import EffectiveSizes, Limits
 from polars_roc.stats.intervals.wording import simultaneous_sentences
 from polars_roc.stats.notes import entrywise, prose
 
@@ -46,10 +46,10 @@ def _angle(rate: Array) -> Array:
     return angle
 
 
-def _from_draws(draws: Draws, interval: Interval, basis: Basis, level: float) -> Limits:
+def _from_draws(draws: Draws, interval: Interval, sizes: EffectiveSizes, level: float) -> Limits:
     """One curve's band, which holds the share `level` of the draws at every point at once."""
     [kind], [name] = map(str, interval.kinds), map(str, interval.labels)
-    limits = limits_from(draws, kind if kind in ALLOW_FOR_FEW else "percentile", name, level, basis)
+    limits = limits_from(draws, kind if kind in ALLOW_FOR_FEW else "percentile", name, level, sizes)
     if np.isnan(limits.se).any():
         return replace(limits, lower=np.nan * limits.se, upper=np.nan * limits.se)
     angles = _angle(draws.values[~np.isnan(draws.values).any(axis=1)])
@@ -59,9 +59,9 @@ def _from_draws(draws: Draws, interval: Interval, basis: Basis, level: float) ->
     sd = np.maximum(np.sqrt((away**2).mean(axis=0)), 1e-12)
     critical = max(float(np.quantile((np.abs(away) / sd).max(axis=1), level)), critical_z(level))
     if kind in ALLOW_FOR_FEW:
-        critical *= reach_in_errors(basis, level)[0] / critical_z(level)
+        critical *= reach_in_errors(sizes, level)[0] / critical_z(level)
     if kind == "wilson":
-        lower, upper = wilson_limits(draws.estimate, draws.moments[1], basis, critical)
+        lower, upper = wilson_limits(draws.estimate, draws.moments[1], sizes, critical)
     else:
         lower, upper = np.sin((centre + [[-critical], [critical]] * sd).clip(0, np.pi / 2)) ** 2
     return replace(
@@ -70,10 +70,15 @@ def _from_draws(draws: Draws, interval: Interval, basis: Basis, level: float) ->
 
 
 def _simultaneous(
-    fits: Fits, series: int, read: Heights, interval: Interval, estimate: Array, refusals: Array
+    fits: Fits,
+    series: int,
+    statistic: Heights,
+    interval: Interval,
+    estimate: Array,
+    refusals: Array,
 ) -> Limits:
-    curves, level, width = fits.curves_of(np.array([series])), fits.plan.level, read.width
-    basis = basis_of(fits, read, interval, curves)
+    curves, level, width = fits.curves_of(np.array([series])), fits.plan.level, statistic.width
+    sizes = effective_sizes_of(fits, statistic, interval, curves)
     if np.isnan(estimate).all():
         return Limits.unknown(estimate.size, interval.name)
     if interval.source in BY_LIKELIHOOD:  # Working and Hotelling's band
@@ -81,24 +86,24 @@ def _simultaneous(
         critical = float(np.sqrt(scipy.special.chdtri(fit.likelihood.curve_parameters, 1 - level)))
 
         def by_likelihood(named: Interval) -> list[Limits]:
-            return [closed_form(fit, read, named, basis, level, critical)]
+            return [closed_form(fit, statistic, named, sizes, level, critical)]
 
-        return or_small_form(fits, by_likelihood, interval, estimate.ravel(), basis)[0]
+        return or_small_form(fits, by_likelihood, interval, estimate.ravel(), sizes)[0]
     if refusals.astype(bool).all():
         return Limits.unknown(estimate.size, interval.name, refusals[0])
-    draws = drawn(fits, series, read, interval, estimate.ravel())
+    draws = drawn(fits, series, statistic, interval, estimate.ravel())
     parts = [slice(k * width, (k + 1) * width) for k in range(len(curves))]
 
     def from_draws(named: Interval) -> list[Limits]:
-        return [Limits.joined([_from_draws(draws[p], named, basis.take(p), level) for p in parts])]
+        return [Limits.joined([_from_draws(draws[p], named, sizes.take(p), level) for p in parts])]
 
-    [limits] = or_small_form(fits, from_draws, interval, draws.estimate, basis)
+    [limits] = or_small_form(fits, from_draws, interval, draws.estimate, sizes)
     if interval.name == "jeffreys":
         # Up to this many subjects may well all lie on one side of the threshold.
-        limits = opened(limits, fits, curves, read, -np.log((1 - level) / 2))
-    limits = limits.noting_no_width(np.tile(np.isin(read.fpr, (0, 1)), len(curves)))
+        limits = opened(limits, fits, curves, statistic, -np.log((1 - level) / 2))
+    limits = limits.noting_no_width(np.tile(np.isin(statistic.fpr, (0, 1)), len(curves)))
     # The true curve rises, so a limit that holds at one point holds at those beyond it.
-    order = np.argsort(read.fpr)
+    order = np.argsort(statistic.fpr)
     lower = np.hstack([sweep_outward(limits.lower[p], order, rising=True) for p in parts])
     upper = np.hstack([sweep_outward(limits.upper[p], order, rising=False) for p in parts])
     return replace(limits, lower=lower, upper=upper)
@@ -107,7 +112,7 @@ def _simultaneous(
 def _bands(
     fits: Fits,
     series: Array,
-    read: Heights,
+    statistic: Heights,
     interval: Interval,
     band: str,
     estimate: Array,
@@ -115,20 +120,20 @@ def _bands(
 ) -> list[Band]:
     """For each curve of some series. A simultaneous band takes one series at a time."""
     if band == "pointwise":
-        [limits] = limits_of_some(fits, series, read, interval, estimate, refusals)
+        [limits] = limits_of_some(fits, series, statistic, interval, estimate, refusals)
     else:
-        limits = _simultaneous(fits, int(series[0]), read, interval, estimate, refusals)
+        limits = _simultaneous(fits, int(series[0]), statistic, interval, estimate, refusals)
     lower, upper, notes = (
         column.reshape(estimate.shape) for column in (limits.lower, limits.upper, limits.notes)
     )
     # Every curve ends at (1, 1).
-    lower = np.where((np.array(read.fpr) == 1) & ~np.isnan(lower), 1.0, lower)
+    lower = np.where((np.array(statistic.fpr) == 1) & ~np.isnan(lower), 1.0, lower)
     labels, plan = limits.names.reshape(estimate.shape), fits.plan
     if band == "pointwise" or not plan.describes:
         subject = "the curve at each point"
-        sentences = description_of(labels, subject, read, interval, plan, fits.estimator)
+        sentences = description_of(labels, subject, statistic, interval, plan, fits.estimator)
     else:
-        draws = draw_count(fits.estimator, interval, read)
+        draws = draw_count(fits.estimator, interval, statistic)
         sentences = entrywise(
             lambda label: label and simultaneous_sentences(label, interval, plan, draws), labels
         )
@@ -147,9 +152,9 @@ def _at_vertices(
     if not len(grid):
         return [(grid, grid, None, None)] * len(curves)
     grid = grid if len(grid) <= MOST_POINTS else np.linspace(0, 1, MOST_POINTS)
-    read, found = Heights(tuple(grid.tolist())), []
-    estimate = fits.single(series).estimate(read).reshape(len(curves), -1)
-    on_grid = _bands(fits, np.array([series]), read, interval, band, estimate, refusals)
+    statistic, found = Heights(tuple(grid.tolist())), []
+    estimate = fits.single(series).estimate(statistic).reshape(len(curves), -1)
+    on_grid = _bands(fits, np.array([series]), statistic, interval, band, estimate, refusals)
     for (_, fpr, tpr), (lower, upper, note, said) in zip(curves, on_grid, strict=True):
         before = np.searchsorted(grid, fpr + SLACK, "right") - 1
         after = np.searchsorted(grid, fpr - SLACK, "left")

@@ -12,8 +12,8 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, cached
 from polars_roc.stats.batches.batch import Batch
-from polars_roc.stats.batches.weighing import Weighing
-from polars_roc.stats.curves.base import Points, Readout, Vertices
+from polars_roc.stats.batches.row_weights import RowWeights
+from polars_roc.stats.curves.base import Points, Statistic, Vertices
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.fits.curve_fit import CurveFit
 from polars_roc.stats.fits.draws import alignment, draw_count, draws_of_fit
@@ -120,11 +120,11 @@ class Fits(Areas):
 
     def __init__(self, batch: Batch, estimator: Estimator) -> None:
         super().__init__(batch, estimator)
-        self.weighing = Weighing(batch)
+        self.row_weights = RowWeights(batch)
         self._singles: dict[int, CurveFit] = {}
 
     @abstractmethod
-    def estimate(self, read: Readout) -> Array: ...
+    def estimate(self, statistic: Statistic) -> Array: ...
 
     @cached
     def auc(self) -> Array:
@@ -157,9 +157,9 @@ class Fits(Areas):
             [answer(fit, k) for _, fit in self._each() for k in range(len(fit.points))], dtype
         )
 
-    def _estimate_each(self, read: Readout) -> Array:
-        found = [fit.estimate(read.of_series(series)) for series, fit in self._each()]
-        return np.concatenate(found).reshape(-1, read.width)
+    def _estimate_each(self, statistic: Statistic) -> Array:
+        found = [fit.estimate(statistic.of_series(series)) for series, fit in self._each()]
+        return np.concatenate(found).reshape(-1, statistic.width)
 
     def prevalence(self) -> Array:
         return self._of_curves(CurveFit.prevalence)
@@ -175,9 +175,11 @@ class Fits(Areas):
             found[:, series] = np.hstack(delong_moments(second.data, (controls, cases))[:5])
         return paired_rows(AucMoments(*found))
 
-    def draws(self, series: int, read: Readout, interval: Interval, estimate: Array) -> Draws:
+    def draws(
+        self, series: int, statistic: Statistic, interval: Interval, estimate: Array
+    ) -> Draws:
         """The replicates or posterior draws of one series, which has this `estimate`."""
-        return draws_of_fit(self.single(series), read, interval, estimate)
+        return draws_of_fit(self.single(series), statistic, interval, estimate)
 
     def untied_extremes(self, series: int, which: int) -> tuple[bool, bool]:
         """Whether the most positive control (0) or case (1) has a value that nobody shares, and
@@ -185,10 +187,10 @@ class Fits(Areas):
         sample = self.single(series).sample
         return not sample.is_tied(which, -1), not sample.is_tied(which, 0)
 
-    def _with_weighing_notes(self, notes: Array) -> Array:
-        if (follow_up := self.weighing.follow_up_notes()) is not None:
+    def _with_weight_notes(self, notes: Array) -> Array:
+        if (follow_up := self.row_weights.follow_up_notes()) is not None:
             notes = join_each(follow_up[self.series], notes)
-        sampling = self.weighing.sampling_notes()
+        sampling = self.row_weights.sampling_notes()
         return notes if sampling is None else join_each(notes, sampling[self.series])
 
     def unresolved(self, index: Index) -> Array | None:
@@ -237,11 +239,11 @@ class Fits(Areas):
     def adjusted_p_values(self, interval: Interval, se: Array) -> Array:
         """Of the t test that an adjusted AUC is a half. `se` is the error of the `interval`."""
         m, n = self.effective_sizes
-        freedom = np.clip(np.minimum(m, n) - 2, 1, draw_count(self.estimator, interval) - 1)
+        df = np.clip(np.minimum(m, n) - 2, 1, draw_count(self.estimator, interval) - 1)
         if interval.design:
-            freedom = np.minimum(freedom, self.batch.clusters.freedom)
+            df = np.minimum(df, self.batch.clusters.df)
         untied = self._of_curves(lambda fit, _: _tie_factor(fit))
-        return resampled_p_values(self.auc, se, null_variance(m, n, untied), freedom)
+        return resampled_p_values(self.auc, se, null_variance(m, n, untied), df)
 
 
 class SeparateFits(Fits):
@@ -296,13 +298,13 @@ class SeparateFits(Fits):
     def coarseness(self) -> Array:
         return self._of_curves(lambda fit, _: fit.covariates.coarseness)
 
-    def estimate(self, read: Readout) -> Array:
-        return self._estimate_each(read)
+    def estimate(self, statistic: Statistic) -> Array:
+        return self._estimate_each(statistic)
 
     def notes(self, failed: Array) -> Array:
         verdicts = iter(failed)
         reasons = self._of_curves(lambda fit, point: fit.note(point, failed=next(verdicts)), object)
-        return self._with_weighing_notes(reasons)
+        return self._with_weight_notes(reasons)
 
 
 def _tie_factor(fit: CurveFit) -> Array:

@@ -6,15 +6,15 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, cached
 from polars_roc.stats.batches.batch import MISSING, Batch
-from polars_roc.stats.batches.weighing import few_clusters
-from polars_roc.stats.curves.base import Readout, Vertices
+from polars_roc.stats.batches.row_weights import few_clusters
+from polars_roc.stats.curves.base import Statistic, Vertices
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.fits.base import Fits, RankedAreas
 from polars_roc.stats.intervals.auc import AucMoments, under_design
 from polars_roc.stats.intervals.difference import (
     Joint,
     clustered_joint,
-    freedom_of_classes,
+    df_of_classes,
     paired_rows,
 )
 from polars_roc.stats.notes import join_each, repeated, texts
@@ -46,7 +46,7 @@ class BlockFits(Fits, RankedAreas):
 
     @cached
     def _weights(self) -> Array | None:
-        return None if self._plain else self.weighing.weights
+        return None if self._plain else self.row_weights.weights
 
     @cached
     def _block(self) -> SortedBlock:
@@ -69,11 +69,11 @@ class BlockFits(Fits, RankedAreas):
 
     @cached
     def sizes(self) -> tuple[Array, Array]:
-        return self.weighing.sizes if self.batch.weighted else self._block.totals
+        return self.row_weights.sizes if self.batch.weighted else self._block.totals
 
     @cached
     def effective_sizes(self) -> tuple[Array, Array]:
-        return self.weighing.effective_sizes if self.batch.weighted else self.sizes
+        return self.row_weights.effective_sizes if self.batch.weighted else self.sizes
 
     @cached
     def auc(self) -> Array:
@@ -81,13 +81,13 @@ class BlockFits(Fits, RankedAreas):
 
     @cached
     def influence(self) -> areas.Influence:
-        return areas.influence_on_auc(self._block, self.weighing, self.wins, self.sign)
+        return areas.influence_on_auc(self._block, self.row_weights, self.wins, self.sign)
 
     @cached
     def _independent(self) -> AucMoments:
         if self._plain:
             return AucMoments(self.auc, *areas.variances(self._block, self.wins), *self.sizes)
-        return areas.weighted_moments(self.auc, self.influence.whole, self.weighing)
+        return areas.weighted_moments(self.auc, self.influence.whole, self.row_weights)
 
     @cached
     def clustered_moments(self) -> AucMoments:
@@ -109,7 +109,7 @@ class BlockFits(Fits, RankedAreas):
             return paired_rows(areas.paired_moments(*both, self.batch.status > 0, self.moments))
         influence = self.influence.whole - other.influence.whole
         if not self.plan.design:
-            return paired_rows(areas.weighted_moments(self.auc, influence, self.weighing))
+            return paired_rows(areas.weighted_moments(self.auc, influence, self.row_weights))
         return clustered_joint(self.batch, influence)
 
     @property
@@ -117,21 +117,26 @@ class BlockFits(Fits, RankedAreas):
         return self.influence.whole
 
     def covariance(self) -> tuple[Array, float]:
-        influence, is_case = self.weighing.unbiased(self.influence.whole), self.batch.status[0] > 0
+        influence, is_case = (
+            self.row_weights.unbiased(self.influence.whole),
+            self.batch.status[0] > 0,
+        )
         controls, cases = (
             part @ part.T for part in (influence[:, ~is_case], influence[:, is_case])
         )
-        return controls + cases, freedom_of_classes(self.moments, (controls, cases))
+        return controls + cases, df_of_classes(self.moments, (controls, cases))
 
     @cached
     def _curves(self) -> BlockCurves:
         values, status = self.batch.values, self.batch.status
         return BlockCurves(self._block, values, status, self.sign, self.auc, self._weights)
 
-    def estimate(self, read: Readout) -> Array:
-        if read.is_auc:
+    def estimate(self, statistic: Statistic) -> Array:
+        if statistic.is_auc:
             return self.auc[:, None]
-        return np.where(self.has_both[:, None], read(self._curves).clip(*read.bounds), np.nan)
+        return np.where(
+            self.has_both[:, None], statistic(self._curves).clip(*statistic.bounds), np.nan
+        )
 
     def vertices(self) -> Vertices:
         return vertices(self.batch.values, self.batch.status, self.sign, self._weights)
@@ -147,10 +152,10 @@ class BlockFits(Fits, RankedAreas):
     def notes(self, failed: Array) -> Array:
         # The sizes take a sort, which a verb that only counts is spared unless a reason is needed.
         reasons = missing_classes(*self.sizes) if failed.any() else repeated(None, len(failed))
-        notes = self._with_weighing_notes(reasons)
+        notes = self._with_weight_notes(reasons)
         if self.batch.extras.weights is None:
             return notes
-        doubts = self.weighing.overlap_notes(self.auc, lambda: self.influence.shares)
+        doubts = self.row_weights.overlap_notes(self.auc, lambda: self.influence.shares)
         return np.where(notes.astype(bool), notes, doubts)
 
     @cached
@@ -166,13 +171,15 @@ class BlockFits(Fits, RankedAreas):
         if not self.batch.weighted:
             return mann_whitney_test(*self.sizes, self.wins, self._ties)
         controls, cases = (total[:, None] for total in self._block.totals)
-        scores = self.weighing.weights * np.where(self.batch.status > 0, 1 / cases, -1 / controls)
-        subjects, sampling_weights = self.weighing.subjects, self.batch.extras.weights
+        scores = self.row_weights.weights * np.where(
+            self.batch.status > 0, 1 / cases, -1 / controls
+        )
+        subjects, sampling_weights = self.row_weights.subjects, self.batch.extras.weights
         return linear_rank_test(self._block, scores, subjects, sampling_weights)
 
     def survey_deviate(self, test: RankTest) -> Array:
         variance = self._independent.variance
-        factor = areas.null_variance_factor(self._block, self.weighing, self.influence, variance)
+        factor = areas.null_variance_factor(self._block, self.row_weights, self.influence, variance)
         z = survey_deviate(self.auc, *self.effective_sizes, factor)
         return z if self.batch.weighted else z * test.tail_factor
 

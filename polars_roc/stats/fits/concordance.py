@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from polars_roc.stats.arrays import SLACK, Array, beyond_rounding, cached, dot_rows
-from polars_roc.stats.curves.base import Readout
+from polars_roc.stats.curves.base import Statistic
 from polars_roc.stats.fits.base import Fits, RankedAreas
 from polars_roc.stats.intervals.auc import AucMoments, under_design
 from polars_roc.stats.intervals.difference import Joint, clustered_joint, paired_rows
@@ -26,7 +26,7 @@ _NO_PAIRS = "no two subjects have outcomes that can be put in order"
 class ConcordanceFits(Fits, RankedAreas):
     @cached
     def _weights(self) -> Array:
-        return self.weighing.given
+        return self.row_weights.given
 
     @cached
     def _factor(self) -> Array:
@@ -66,7 +66,7 @@ class ConcordanceFits(Fits, RankedAreas):
 
     @cached
     def sizes(self) -> tuple[Array, Array]:
-        return self.weighing.sizes
+        return self.row_weights.sizes
 
     @cached
     def effective_sizes(self) -> tuple[Array, Array]:
@@ -74,7 +74,7 @@ class ConcordanceFits(Fits, RankedAreas):
         values they are those of the two classes."""
         found = self._pairings
         m, n = (
-            self._pairs**2 / dot_rows(self.weighing.squares, side**2)
+            self._pairs**2 / dot_rows(self.row_weights.squares, side**2)
             for side in (found.as_later, found.as_earlier)
         )
         return m, n
@@ -83,8 +83,8 @@ class ConcordanceFits(Fits, RankedAreas):
     def auc(self) -> Array:
         return areas.directed_auc(self._wins, self._pairs, self.sign)
 
-    def estimate(self, read: Readout) -> Array:
-        assert read.is_auc
+    def estimate(self, statistic: Statistic) -> Array:
+        assert statistic.is_auc
         return self.auc[:, None]
 
     @cached
@@ -99,7 +99,7 @@ class ConcordanceFits(Fits, RankedAreas):
         return influence
 
     def _moments(self, influence: Array) -> AucMoments:
-        (m, n), independent = self.effective_sizes, self.weighing.of_subjects(influence)
+        (m, n), independent = self.effective_sizes, self.row_weights.of_subjects(influence)
         each = beyond_rounding(dot_rows(independent, independent)) / (1 / m + 1 / n)
         return AucMoments(self.auc, each, each, m, n)
 
@@ -119,7 +119,7 @@ class ConcordanceFits(Fits, RankedAreas):
         return clustered_joint(self.batch, influence)
 
     def covariance(self) -> tuple[Array, float]:
-        independent = self.weighing.of_subjects(self.row_influence)
+        independent = self.row_weights.of_subjects(self.row_influence)
         m, n = (size[:1] for size in self.effective_sizes)
         return independent @ independent.T, float(satterthwaite(1 / m, 1 / n, m, n)[0])
 
@@ -127,7 +127,7 @@ class ConcordanceFits(Fits, RankedAreas):
         return np.where(self.moments.shows_variance, self.moments.variance, np.nan)
 
     def notes(self, failed: Array) -> Array:
-        return self._with_weighing_notes(texts(len(failed), (~self.has_both, _NO_PAIRS)))
+        return self._with_weight_notes(texts(len(failed), (~self.has_both, _NO_PAIRS)))
 
     def rank_test(self) -> RankTest:
         batch, found = self.batch, self._pairings
@@ -135,5 +135,5 @@ class ConcordanceFits(Fits, RankedAreas):
         # The running sums leave some rounding where a subject's two kinds of pairs cancel.
         net = np.where(np.abs(net) > _ROUNDING * np.abs(net).max(axis=1, keepdims=True), net, 0)
         block = SortedBlock(batch.values, batch.status, UPWARD, indexed=True)
-        scores, subjects = self._weights * net, self.weighing.subjects
+        scores, subjects = self._weights * net, self.row_weights.subjects
         return linear_rank_test(block, scores, subjects, batch.extras.weights)

@@ -15,7 +15,7 @@ from polars_roc.stats.covariates.base import (
     out_of_reach,
 )
 from polars_roc.stats.covariates.misfit import unplaced_note
-from polars_roc.stats.curves.base import Curves, Readout
+from polars_roc.stats.curves.base import Curves, Statistic
 from polars_roc.stats.estimators.base import Bayesian, Estimator, Likelihood, Posterior, Sampler
 from polars_roc.stats.indices.base import AUC
 from polars_roc.stats.intervals.auc import (
@@ -29,8 +29,8 @@ from polars_roc.stats.notes import join_notes
 from polars_roc.stats.resampling.resampler import Resampler, Stream, chunks
 from polars_roc.stats.samples.classes import CasesAndControls, missing_class
 from polars_roc.stats.samples.weighted import (
-    Weighted,
-    Weights,
+    ReplicateWeights,
+    TwoSamples,
     class_weights,
     design_effects,
     subject_weights,
@@ -54,8 +54,8 @@ class CurveFit:
         self.covariates: CovariateFit = NoCovariates(sample)
         self._remark: str | None = None
         self._posterior: Posterior | None = None
-        self._estimates: dict[Readout, Array] = {}
-        self._drawn: dict[Readout, Array] = {}
+        self._estimates: dict[Statistic, Array] = {}
+        self._drawn: dict[Statistic, Array] = {}
         try:
             self._reasons = self._prepare()
         except UnestimableError as error:
@@ -84,12 +84,12 @@ class CurveFit:
         return reasons
 
     @cached
-    def data(self) -> Weighted:
+    def data(self) -> TwoSamples:
         """The sample as it is, whatever the covariate model."""
         return (
             self.covariates.data
             if isinstance(self.covariates, NoCovariates)
-            else Weighted.of(self.sample)
+            else TwoSamples.of(self.sample)
         )
 
     @property
@@ -97,7 +97,7 @@ class CurveFit:
         """Whether draws come from reweighting the rows, and not from a model's own sampler."""
         return self._posterior is None
 
-    def views(self) -> Iterator[tuple[int, Weighted]]:
+    def views(self) -> Iterator[tuple[int, TwoSamples]]:
         """Each live point, with its view of the original data."""
         return zip(self.live, self.covariates.views(*self.original), strict=False)
 
@@ -161,39 +161,48 @@ class CurveFit:
             return self.estimator.failure
         return "too few subjects near this covariate value"
 
-    def fit(self, read: Readout, data: Weighted) -> Array:
+    def fit(self, statistic: Statistic, data: TwoSamples) -> Array:
         """The readout for each row of weights; NaN for a row that lacks a class."""
         # Rounding may carry a share past its end.
-        values = read(self.estimator.fit(data)).clip(*read.bounds)
+        values = statistic(self.estimator.fit(data)).clip(*statistic.bounds)
         both = data.controls.total * data.cases.total > 0
         if len(values) == len(both) and both.all():
             return values
         return np.where(both[:, None], values, np.nan)
 
-    def statistic(self, read: Readout, controls: Weights, cases: Weights) -> Array:
+    def under_weights(
+        self, statistic: Statistic, controls: ReplicateWeights, cases: ReplicateWeights
+    ) -> Array:
         rows, step = len(controls.each), self.estimator.batch
         if step and rows > step:
             parts = [slice(start, start + step) for start in range(0, rows, step)]
-            pairs = [(Weights(controls.each[part]), Weights(cases.each[part])) for part in parts]
-            return np.vstack([self.statistic(read, *pair) for pair in pairs])
-        values = np.full((rows, len(self.points), read.width), np.nan)
+            pairs = [
+                (ReplicateWeights(controls.each[part]), ReplicateWeights(cases.each[part]))
+                for part in parts
+            ]
+            return np.vstack([self.under_weights(statistic, *pair) for pair in pairs])
+        values = np.full((rows, len(self.points), statistic.width), np.nan)
         for point, data in zip(self.live, self.covariates.views(controls, cases), strict=False):
             checkpoint()
             try:
-                values[:, point] = self.fit(read, data)
+                values[:, point] = self.fit(statistic, data)
             except UnestimableError as error:
                 if controls is self.original[0]:
                     self._reasons[point] = str(error)
         return values.reshape(rows, -1)
 
-    def estimate(self, read: Readout) -> Array:
-        if read not in self._estimates:
-            found = self.statistic(read, *self.original)[0] if self._posterior is None else None
+    def estimate(self, statistic: Statistic) -> Array:
+        if statistic not in self._estimates:
+            found = (
+                self.under_weights(statistic, *self.original)[0]
+                if self._posterior is None
+                else None
+            )
             if isinstance(self.estimator, Bayesian) and self.live:
-                found = read.from_posterior(self.posterior, found)
+                found = statistic.from_posterior(self.posterior, found)
             assert found is not None
-            self._estimates[read] = found
-        return self._estimates[read]
+            self._estimates[statistic] = found
+        return self._estimates[statistic]
 
     def curves(self) -> Iterator[tuple[int, Curves]]:
         """The fitted curve at each point that has one. Bayesian methods have no single fit."""
@@ -201,20 +210,26 @@ class CurveFit:
             fitted = ~np.isnan(self.estimate(AUC))
             yield from ((p, self.estimator.fit(data)) for p, data in self.views() if fitted[p])
 
-    def posterior(self, read: Readout) -> Array:
+    def posterior(self, statistic: Statistic) -> Array:
         assert isinstance(self.estimator, Bayesian)
-        if read not in self._drawn:
+        if statistic not in self._drawn:
             count, sampled = self.estimator.draws, self._posterior
             if sampled is None:
-                statistic, seed = partial(self.statistic, read), self.plan.seed
-                drawn = Resampler(self.sample).replicate(statistic, count, seed, Stream.DIRICHLET)
+                under_weights, seed = partial(self.under_weights, statistic), self.plan.seed
+                drawn = Resampler(self.sample).replicate(
+                    under_weights, count, seed, Stream.DIRICHLET
+                )
             else:
                 parts = [slice(k, k + _POSTERIOR_SLICE) for k in range(0, count, _POSTERIOR_SLICE)]
-                drawn = np.vstack(on_threads(lambda k: read(sampled.curves(parts[k])), len(parts)))
-            self._drawn[read] = drawn
-        return self._drawn[read]
+                drawn = np.vstack(
+                    on_threads(lambda k: statistic(sampled.curves(parts[k])), len(parts))
+                )
+            self._drawn[statistic] = drawn
+        return self._drawn[statistic]
 
-    def simulated(self, statistic: Callable[[Weighted], Array], width: int, count: int) -> Array:
+    def simulated(
+        self, under_weights: Callable[[TwoSamples], Array], width: int, count: int
+    ) -> Array:
         """The statistic of data sets simulated from the fitted model."""
         model, (m, n) = self.estimator.fit(self.data), self.sample.sizes
         rows = chunks(count, m + n)
@@ -222,9 +237,9 @@ class CurveFit:
         def task(chunk: int) -> Array:
             rng, size = Stream.MODEL.rng(self.plan.seed, chunk), rows[chunk]
             x, y = model.draw(rng, (size, m), (size, n))
-            ones = Weights(np.ones(x.shape)), Weights(np.ones(y.shape))
+            ones = ReplicateWeights(np.ones(x.shape)), ReplicateWeights(np.ones(y.shape))
             try:
-                return statistic(Weighted(x, y, *ones, self.sample.sign))
+                return under_weights(TwoSamples(x, y, *ones, self.sample.sign))
             except UnestimableError:
                 return np.full((size, width), np.nan)
 

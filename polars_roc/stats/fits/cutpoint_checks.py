@@ -14,7 +14,7 @@ from polars_roc.stats.fits.curve_fit import CurveFit
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.ranks.mann_whitney import null_variance
 from polars_roc.stats.resampling.splits import FOLDS, Split, Splitter, in_tables
-from polars_roc.stats.samples.weighted import Weights, class_weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, class_weights
 from polars_roc.stats.work import checkpoint
 
 # The rates to expect of a cutpoint on new subjects, by repeated cross-validation.
@@ -33,8 +33,8 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 class _Validation:
     """One series under one rule."""
 
-    def __init__(self, fits: Fits, series: int, read: Cutpoint) -> None:
-        self._fits, self._series, self._read = fits, series, read.of_series(series)
+    def __init__(self, fits: Fits, series: int, statistic: Cutpoint) -> None:
+        self._fits, self._series, self._statistic = fits, series, statistic.of_series(series)
         self._fit = fits.single(series)
         self._auto = fits.plan.direction == "auto"
 
@@ -49,7 +49,7 @@ class _Validation:
         """The fit in the other direction, whose classes are in the reverse order."""
         return self._oriented(-self._fit.sample.sign)
 
-    def _signs(self, controls: Weights, cases: Weights) -> Array:
+    def _signs(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Array:
         """The direction that each replicate takes."""
         sign = self._fit.sample.sign
         if not self._auto:
@@ -57,7 +57,7 @@ class _Validation:
         area = self._fit.data.reweighted(controls, cases).area("empirical", "half")
         return np.where(sign * (area - 0.5) < -SLACK, -1, 1)
 
-    def _constraints(self, training: list[Weights], turns: Array) -> Array | None:
+    def _constraints(self, training: list[ReplicateWeights], turns: Array) -> Array | None:
         """The least sensitivity or specificity to ask of each training set, with shape (splits, 1).
 
         A threshold that may miss j of n subjects is an order statistic, which misses (j + 1) /
@@ -65,7 +65,7 @@ class _Validation:
         one. So a training set of n' may miss j', where (j' + 1) / (n' + 1) is that same share. Over
         the `turns`, j' is rounded up as often as makes this hold on average.
         """
-        rule, fit = self._read.rule, self._fit
+        rule, fit = self._statistic.rule, self._fit
         which = {"min_specificity": 0, "min_sensitivity": 1}.get(rule.name)
         if which is None or not fit.estimator.counts_subjects:
             return None
@@ -83,17 +83,23 @@ class _Validation:
         """For each split, the two rates of those held out, and the direction taken."""
         sample = self._fit.sample
         ends = np.cumsum([len(members.values) for members in sample.classes])[:-1]
-        training, held_out = ([*map(Weights, np.split(side, ends, axis=1))] for side in split)
+        training, held_out = (
+            [*map(ReplicateWeights, np.split(side, ends, axis=1))] for side in split
+        )
         controls, cases = class_weights(sample, training)
         fit, signs = self._fit, self._signs(controls, cases)
         chosen = np.empty((len(signs), 3))
         least = self._constraints(training, np.arange(turns.start, turns.stop))
         for sign in np.unique(signs).tolist():
             rows, step = signs == sign, sign * fit.sample.sign
-            drawn = (Weights(weights.given[rows, ::step]) for weights in (controls, cases))
+            drawn = (ReplicateWeights(weights.given[rows, ::step]) for weights in (controls, cases))
             own_fit = fit if step > 0 else self._mirror
-            rule = self._read.rule if least is None else self._read.rule._replace(value=least[rows])
-            chosen[rows] = own_fit.statistic(Cutpoint(rule, sign), *drawn)
+            rule = (
+                self._statistic.rule
+                if least is None
+                else self._statistic.rule._replace(value=least[rows])
+            )
+            chosen[rows] = own_fit.under_weights(Cutpoint(rule, sign), *drawn)
         threshold, turn = chosen[:, :1] * signs[:, None], signs[:, None] * fit.sample.sign
 
         def positive(which: int) -> Array:
@@ -125,25 +131,25 @@ class _Validation:
             return np.full(2, np.nan)
         tables = in_tables(splitter.folds(folds, fit.plan.seed), SPLITS, len(splitter.status))
         scores = np.vstack([self._scores(split, turns) for turns, split in tables])
-        if self._read.rule.name == "threshold" and (scores[:, 2] == fit.sample.sign).all():
+        if self._statistic.rule.name == "threshold" and (scores[:, 2] == fit.sample.sign).all():
             return observed  # only the direction was chosen, and it was never in doubt
         # Both rates come from the same replicates, or they would not add up to 1 on noise.
         scored = scores[~np.isnan(scores).any(axis=1), :2]
         return scored.mean(axis=0) if len(scored) >= _FEWEST_SCORED else np.full(2, np.nan)
 
 
-def validated_rates(fits: Fits, read: Cutpoint, observed: Array, interval: Interval) -> Array:
+def validated_rates(fits: Fits, statistic: Cutpoint, observed: Array, interval: Interval) -> Array:
     """Sensitivity and specificity, with a row for each series like the `observed` ones.
 
     They are NaN where too few folds hold both a case and a control. What is held out,
     subjects or clusters, is as in the `interval`.
     """
     found = observed.copy()
-    if read.rule.name == "threshold" and fits.plan.direction != "auto":
+    if statistic.rule.name == "threshold" and fits.plan.direction != "auto":
         return found
     for series in np.flatnonzero(~np.isnan(observed[:, 0])).tolist():
         checkpoint()
-        validation = _Validation(fits, series, read)
+        validation = _Validation(fits, series, statistic)
         found[series] = validation.rates(observed[series], interval)
     return found
 

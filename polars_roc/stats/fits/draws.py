@@ -8,7 +8,7 @@ import numpy as np
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Plan
 from polars_roc.stats.covariates.base import NoCovariates
-from polars_roc.stats.curves.base import Heights, Readout
+from polars_roc.stats.curves.base import Heights, Statistic
 from polars_roc.stats.curves.cutpoints import Cutpoint
 from polars_roc.stats.estimators.base import Bayesian, Estimator
 from polars_roc.stats.estimators.empirical import EmpiricalEstimator
@@ -21,13 +21,13 @@ from polars_roc.stats.resampling import jeffreys
 from polars_roc.stats.resampling.points import reads_points, replicate_points
 from polars_roc.stats.resampling.prior import WithPrior
 from polars_roc.stats.resampling.resampler import (
+    OfWeightsAndPrior,
     PriorSource,
     Resampler,
-    StatisticWithPrior,
     Stream,
 )
 from polars_roc.stats.samples.classes import CasesAndControls
-from polars_roc.stats.samples.weighted import Weights, design_effects
+from polars_roc.stats.samples.weighted import ReplicateWeights, design_effects
 
 # The bootstrap replicates and posterior draws of one fitted curve.
 
@@ -39,12 +39,14 @@ _DRAWS, _DRAWS_OF_A_BAND = 2000, 500
 _FEW_POINTS = 25
 
 
-def draw_count(estimator: Estimator, interval: Interval, read: Readout = AUC) -> int:
+def draw_count(estimator: Estimator, interval: Interval, statistic: Statistic = AUC) -> int:
     if isinstance(estimator, Bayesian):
         return estimator.draws
     if interval.name in ("auto", "jeffreys", "optimism_corrected"):
         return (
-            _DRAWS_OF_A_BAND if isinstance(read, Heights) and read.width > _FEW_POINTS else _DRAWS
+            _DRAWS_OF_A_BAND
+            if isinstance(statistic, Heights) and statistic.width > _FEW_POINTS
+            else _DRAWS
         )
     return interval.bootstrap.n if interval.bootstrap else 0
 
@@ -61,55 +63,57 @@ def shares_draws(plan: Plan, estimator: Estimator, interval: Interval) -> bool:
 
 
 def resampled(
-    with_prior: StatisticWithPrior,
+    with_prior: OfWeightsAndPrior,
     estimate: Array,
     estimator: Estimator,
     interval: Interval,
     seed: int,
     *samples: CasesAndControls,
     pooled: bool = False,
-    read: Readout = AUC,
+    statistic: Statistic = AUC,
 ) -> Draws:
     """The statistic under the interval's random weights, and what its kinds need besides."""
-    options, count = interval.bootstrap, draw_count(estimator, interval, read)
+    options, count = interval.bootstrap, draw_count(estimator, interval, statistic)
     stratified = not pooled and (options is None or options.stratified)
     resampler = Resampler(*samples, stratified=stratified, design=interval.design)
     if interval.name == "jeffreys":
         return Draws(estimate, resampler.replicate_with_prior(with_prior, count, seed))
 
-    def statistic(controls: Weights, cases: Weights) -> Array:
+    def under_weights(controls: ReplicateWeights, cases: ReplicateWeights) -> Array:
         return with_prior(controls, cases, None)
 
     stream = Stream.DIRICHLET if isinstance(estimator, Bayesian) else Stream.COUNTS
-    draws = Draws(estimate, resampler.replicate(statistic, count, seed, stream))
+    draws = Draws(estimate, resampler.replicate(under_weights, count, seed, stream))
     if "bca" in interval.kinds:
-        moments = resampler.jackknife_moments(statistic, len(estimate), seed)
+        moments = resampler.jackknife_moments(under_weights, len(estimate), seed)
         draws = replace(draws, jackknife=moments)
     if "studentized" in interval.kinds:
-        inner = resampler.inner_errors(statistic, count, seed)
+        inner = resampler.inner_errors(under_weights, count, seed)
         draws = replace(draws, errors=np.vstack([draws.moments[1], inner]))
     return draws
 
 
-def statistic_of(fit: CurveFit, read: Readout) -> StatisticWithPrior:
+def statistic_of(fit: CurveFit, statistic: Statistic) -> OfWeightsAndPrior:
     """What is read under each row of weights, with a Jeffreys prior if there is a source for it."""
     ends = cache(lambda: (design_effects(fit.sample), fit.sample.tied_ends()))
 
-    def statistic(controls: Weights, cases: Weights, prior: PriorSource) -> Array:
+    def under_weights(
+        controls: ReplicateWeights, cases: ReplicateWeights, prior: PriorSource
+    ) -> Array:
         if prior is None or not fit.live:
-            return fit.statistic(read, controls, cases)
+            return fit.under_weights(statistic, controls, cases)
         effects, (top, bottom) = ends()
         halves = prior.standard_gamma(0.5, (2, 2, len(controls.given)))
-        return fit.statistic(
-            WithPrior(read, halves, effects, (not top, not bottom)), controls, cases
+        return fit.under_weights(
+            WithPrior(statistic, halves, effects, (not top, not bottom)), controls, cases
         )
 
-    return statistic
+    return under_weights
 
 
-def _draws_points(fit: CurveFit, read: Readout, interval: Interval) -> bool:
+def _draws_points(fit: CurveFit, statistic: Statistic, interval: Interval) -> bool:
     """Whether the replicates can be drawn without resampling the rows, and that is quicker."""
-    points = 1 if isinstance(read, Indices) else read.width
+    points = 1 if isinstance(statistic, Indices) else statistic.width
     return (
         interval.bootstrap is not None
         and interval.bootstrap.stratified
@@ -121,10 +125,10 @@ def _draws_points(fit: CurveFit, read: Readout, interval: Interval) -> bool:
     )
 
 
-def _of_points(fit: CurveFit, read: Readout, interval: Interval, estimate: Array) -> Draws:
+def _of_points(fit: CurveFit, statistic: Statistic, interval: Interval, estimate: Array) -> Draws:
     sample, seed = fit.sample, fit.plan.seed
     values = replicate_points(
-        read,
+        statistic,
         sample.controls.values,
         sample.cases.values,
         draw_count(fit.estimator, interval),
@@ -133,64 +137,72 @@ def _of_points(fit: CurveFit, read: Readout, interval: Interval, estimate: Array
         control_counts=sample.controls.weights,
         case_counts=sample.cases.weights,
     )
-    return Draws(estimate, values, _jackknife(fit, read, interval))
+    return Draws(estimate, values, _jackknife(fit, statistic, interval))
 
 
-def _jackknife(fit: CurveFit, read: Readout, interval: Interval) -> Array | None:
+def _jackknife(fit: CurveFit, statistic: Statistic, interval: Interval) -> Array | None:
     """For replicates that do not come from resampling the rows."""
     if "bca" not in interval.kinds:
         return None
-    statistic = partial(fit.statistic, read)
-    return Resampler(fit.sample).jackknife_moments(statistic, read.width, fit.plan.seed)
+    under_weights = partial(fit.under_weights, statistic)
+    return Resampler(fit.sample).jackknife_moments(under_weights, statistic.width, fit.plan.seed)
 
 
-def _studentized_by_delong(fit: CurveFit, read: Readout, interval: Interval) -> Draws:
+def _studentized_by_delong(fit: CurveFit, statistic: Statistic, interval: Interval) -> Draws:
     """Each replicate of a plain AUC has DeLong's error, which spares an inner bootstrap."""
 
-    def with_error(controls: Weights, cases: Weights) -> Array:
+    def with_error(controls: ReplicateWeights, cases: ReplicateWeights) -> Array:
         data = fit.data.reweighted(controls, cases)
         variance = delong_moments(data, delong_components(data, *fit.estimator.placing)).variance
-        return np.column_stack([fit.statistic(read, controls, cases), np.sqrt(variance)])
+        return np.column_stack([fit.under_weights(statistic, controls, cases), np.sqrt(variance)])
 
     options = interval.bootstrap
     assert options is not None
     resampler, seed = Resampler(fit.sample, stratified=options.stratified), fit.plan.seed
     both = np.vstack([with_error(*fit.original), resampler.replicate(with_error, options.n, seed)])
-    statistic = partial(fit.statistic, read)
-    jackknife = resampler.jackknife_moments(statistic, 1, seed) if "bca" in interval.kinds else None
+    under_weights = partial(fit.under_weights, statistic)
+    jackknife = (
+        resampler.jackknife_moments(under_weights, 1, seed) if "bca" in interval.kinds else None
+    )
     return Draws(both[0, :1], both[1:, :1], jackknife, both[:, 1:])
 
 
-def draws_of_fit(fit: CurveFit, read: Readout, interval: Interval, estimate: Array) -> Draws:
+def draws_of_fit(fit: CurveFit, statistic: Statistic, interval: Interval, estimate: Array) -> Draws:
     """Of a fit that has an `estimate`."""
     sample, seed, estimator = fit.sample, fit.plan.seed, fit.estimator
-    count = draw_count(estimator, interval, read)
-    if draws_from_table(fit.plan, estimator, interval) and has_table(read, sample):
-        lot, clustered = jeffreys.Lot(seed, count), bool(interval.design)
-        return Draws(estimate, jeffreys.of_sample(read, sample, lot, clustered=clustered))
+    count = draw_count(estimator, interval, statistic)
+    if draws_from_table(fit.plan, estimator, interval) and has_table(statistic, sample):
+        spec, clustered = jeffreys.DrawSpec(seed, count), bool(interval.design)
+        return Draws(estimate, jeffreys.of_sample(statistic, sample, spec, clustered=clustered))
     if interval.source in CREDIBLE and not interval.design:
-        return Draws(estimate, fit.posterior(read))
+        return Draws(estimate, fit.posterior(statistic))
     if interval.bootstrap is not None and interval.bootstrap.parametric:
-        values = fit.simulated(partial(fit.fit, read), read.width, interval.bootstrap.n)
-        return Draws(estimate, values, _jackknife(fit, read, interval))
-    if _draws_points(fit, read, interval):
-        if isinstance(read, Indices) and read.width > 1:
+        values = fit.simulated(partial(fit.fit, statistic), statistic.width, interval.bootstrap.n)
+        return Draws(estimate, values, _jackknife(fit, statistic, interval))
+    if _draws_points(fit, statistic, interval):
+        if isinstance(statistic, Indices) and statistic.width > 1:
             # Each index is drawn alone, so that it is the same whatever others are asked for.
-            alone = zip(read.items, estimate[:, None], strict=True)
+            alone = zip(statistic.items, estimate[:, None], strict=True)
             return Draws.joined([draws_of_fit(fit, Indices((i,)), interval, e) for i, e in alone])
-        if reads_points(read):
-            return _of_points(fit, read, interval, estimate)
+        if reads_points(statistic):
+            return _of_points(fit, statistic, interval, estimate)
     plain = isinstance(fit.covariates, NoCovariates) and not (interval.design or sample.weighted)
-    if "studentized" in interval.kinds and plain and read.is_auc and estimator.is_mann_whitney:
-        return _studentized_by_delong(fit, read, interval)
+    if "studentized" in interval.kinds and plain and statistic.is_auc and estimator.is_mann_whitney:
+        return _studentized_by_delong(fit, statistic, interval)
     return resampled(
-        statistic_of(fit, read), estimate, estimator, interval, seed, sample, read=read
+        statistic_of(fit, statistic),
+        estimate,
+        estimator,
+        interval,
+        seed,
+        sample,
+        statistic=statistic,
     )
 
 
-def has_table(read: Readout, sample: CasesAndControls) -> bool:
+def has_table(statistic: Statistic, sample: CasesAndControls) -> bool:
     """The table knows nothing of thresholds, nor of rows that have both a count and a weight."""
-    return not isinstance(read, Cutpoint) and not (sample.counted and sample.weighted)
+    return not isinstance(statistic, Cutpoint) and not (sample.counted and sample.weighted)
 
 
 # The draws of two fitted curves and of their difference, b minus a.
@@ -202,10 +214,10 @@ def beside(a: Array, b: Array) -> Array:
 
 
 def _independent(
-    a: CurveFit, b: CurveFit, read: Readout, interval: Interval, estimate: Array
+    a: CurveFit, b: CurveFit, statistic: Statistic, interval: Interval, estimate: Array
 ) -> Draws:
     first, second = (
-        draws_of_fit(fit, read, interval, of_side)
+        draws_of_fit(fit, statistic, interval, of_side)
         for fit, of_side in zip((a, b), np.split(estimate, 3), strict=False)
     )
     # Samples of equal sizes get the same draws, so those of b are shuffled.
@@ -232,23 +244,27 @@ def _share_units(a: CasesAndControls, b: CasesAndControls, design: str) -> bool:
 
 
 def draws_of_groups(
-    a: CurveFit, b: CurveFit, read: Readout, interval: Interval, estimate: Array
+    a: CurveFit, b: CurveFit, statistic: Statistic, interval: Interval, estimate: Array
 ) -> Draws:
     """For two samples of different subjects. `estimate` is laid out as by `beside`."""
     samples, seed = (a.sample, b.sample), a.plan.seed
-    lot = jeffreys.Lot(seed, draw_count(a.estimator, interval))
+    spec = jeffreys.DrawSpec(seed, draw_count(a.estimator, interval))
     if not _share_units(*samples, interval.design):
-        return _independent(a, b, read, interval, estimate)
-    if draws_from_table(a.plan, a.estimator, interval) and all(has_table(read, s) for s in samples):
-        return Draws(estimate, beside(*jeffreys.of_groups(read, *samples, lot)))
-    (m, n), first, second = a.sample.sizes, *(statistic_of(fit, read) for fit in (a, b))
+        return _independent(a, b, statistic, interval, estimate)
+    if draws_from_table(a.plan, a.estimator, interval) and all(
+        has_table(statistic, s) for s in samples
+    ):
+        return Draws(estimate, beside(*jeffreys.of_groups(statistic, *samples, spec)))
+    (m, n), first, second = a.sample.sizes, *(statistic_of(fit, statistic) for fit in (a, b))
 
-    def statistic(controls: Weights, cases: Weights, prior: PriorSource) -> Array:
-        of_a = Weights(controls.given[:, :m]), Weights(cases.given[:, :n])
-        of_b = Weights(controls.given[:, m:]), Weights(cases.given[:, n:])
+    def under_weights(
+        controls: ReplicateWeights, cases: ReplicateWeights, prior: PriorSource
+    ) -> Array:
+        of_a = ReplicateWeights(controls.given[:, :m]), ReplicateWeights(cases.given[:, :n])
+        of_b = ReplicateWeights(controls.given[:, m:]), ReplicateWeights(cases.given[:, n:])
         return beside(first(*of_a, prior), second(*of_b, prior))
 
-    return resampled(statistic, estimate, a.estimator, interval, seed, *samples)
+    return resampled(under_weights, estimate, a.estimator, interval, seed, *samples)
 
 
 def alignment(source: CasesAndControls, target: CasesAndControls) -> list[Array]:
@@ -260,21 +276,23 @@ def alignment(source: CasesAndControls, target: CasesAndControls) -> list[Array]
 
 
 def draws_of_markers(
-    a: CurveFit, b: CurveFit, read: Readout, interval: Interval, estimate: Array
+    a: CurveFit, b: CurveFit, statistic: Statistic, interval: Interval, estimate: Array
 ) -> Draws:
     """For two markers on the same rows, which are resampled together."""
     if not a.reweights:
-        return _independent(a, b, read, interval, estimate)
+        return _independent(a, b, statistic, interval, estimate)
     orders, seed = alignment(a.sample, b.sample), a.plan.seed
     if draws_from_table(a.plan, a.estimator, interval) and not a.sample.counted:
-        lot = jeffreys.Lot(seed, draw_count(a.estimator, interval))
+        spec = jeffreys.DrawSpec(seed, draw_count(a.estimator, interval))
         clustered = bool(interval.design)
-        both = jeffreys.of_markers(read, a.sample, b.sample, orders, lot, clustered=clustered)
+        both = jeffreys.of_markers(statistic, a.sample, b.sample, orders, spec, clustered=clustered)
         return Draws(estimate, beside(*both))
-    first, second = (statistic_of(fit, read) for fit in (a, b))
+    first, second = (statistic_of(fit, statistic) for fit in (a, b))
 
-    def statistic(controls: Weights, cases: Weights, prior: PriorSource) -> Array:
+    def under_weights(
+        controls: ReplicateWeights, cases: ReplicateWeights, prior: PriorSource
+    ) -> Array:
         of_b = controls.take(orders[0]), cases.take(orders[1])
         return beside(first(controls, cases, prior), second(*of_b, prior))
 
-    return resampled(statistic, estimate, a.estimator, interval, seed, a.sample)
+    return resampled(under_weights, estimate, a.estimator, interval, seed, a.sample)

@@ -8,7 +8,7 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, any_nan, beyond_rounding, cached, critical_z, ranges
 from polars_roc.stats.batches.batch import Batch
-from polars_roc.stats.curves.base import Readout
+from polars_roc.stats.curves.base import Statistic
 from polars_roc.stats.estimators.base import Estimator, Sampler
 from polars_roc.stats.fits.average import AverageFits, draws_of_averages
 from polars_roc.stats.fits.base import Fits
@@ -22,8 +22,8 @@ from polars_roc.stats.fits.draws import (
     shares_draws,
 )
 from polars_roc.stats.fits.uncertainty import (
-    basis_of,
     closed_form,
+    effective_sizes_of,
     in_parts,
     objections,
     small_rows,
@@ -39,7 +39,7 @@ from polars_roc.stats.intervals.difference import (
     from_sides,
 )
 from polars_roc.stats.intervals.draws import Draws
-from polars_roc.stats.intervals.limits import Basis, Limits
+from polars_roc.stats.intervals.limits import EffectiveSizes, Limits
 from polars_roc.stats.notes import join_each, repeated
 from polars_roc.stats.samples.design import Design, Domains, satterthwaite
 from polars_roc.stats.work import checkpoint
@@ -70,15 +70,15 @@ class Selection:
             *self.each(lambda fits: np.column_stack(np.broadcast_arrays(*fits.moments))).T
         )
 
-    def basis(self, read: Readout, interval: Interval) -> Basis:
+    def sizes(self, statistic: Statistic, interval: Interval) -> EffectiveSizes:
         """For each number of each curve."""
 
         def of_batch(fits: Fits) -> Array:
-            found = basis_of(fits, read, interval, fits.series)
-            return np.vstack(found).T.reshape(len(fits.series), read.width, -1)
+            found = effective_sizes_of(fits, statistic, interval, fits.series)
+            return np.vstack(found).T.reshape(len(fits.series), statistic.width, -1)
 
-        low, high, *others = self.each(of_batch).reshape(len(self.index) * read.width, -1).T
-        return Basis(np.array([low, high]), *others)
+        low, high, *others = self.each(of_batch).reshape(len(self.index) * statistic.width, -1).T
+        return EffectiveSizes(np.array([low, high]), *others)
 
     @cached
     def _ends(self) -> Array:
@@ -110,32 +110,38 @@ class Pairs:
     def _joint(self) -> Joint | None:
         return self._shared
 
-    def _draws(self, position: int, read: Readout, interval: Interval, estimate: Array) -> Draws:
+    def _draws(
+        self, position: int, statistic: Statistic, interval: Interval, estimate: Array
+    ) -> Draws:
         sides = self.a.single(position), self.b.single(position)
-        return draws_of_groups(*sides, read, interval, estimate)
+        return draws_of_groups(*sides, statistic, interval, estimate)
 
-    def _basis(self, a: Basis, b: Basis) -> Basis:
+    def _sizes_of_difference(self, a: EffectiveSizes, b: EffectiveSizes) -> EffectiveSizes:
         """What the difference rests on, from what its sides do."""
-        span, freedom = a.bounds[1] - a.bounds[0], np.minimum(a.freedom, b.freedom)
+        span, df = a.bounds[1] - a.bounds[0], np.minimum(a.df, b.df)
         if self._shared is not None:
-            freedom = np.repeat(self._shared.freedom, len(span) // len(self))
-        return Basis(np.array([-span, span]), a.m, a.n, np.minimum(a.clusters, b.clusters), freedom)
+            df = np.repeat(self._shared.df, len(span) // len(self))
+        return EffectiveSizes(
+            np.array([-span, span]), a.m, a.n, np.minimum(a.clusters, b.clusters), df
+        )
 
-    def differences(self, read: Readout, interval: Interval, null: float = 0.0) -> list[Difference]:
+    def differences(
+        self, statistic: Statistic, interval: Interval, null: float = 0.0
+    ) -> list[Difference]:
         """One result for each of the interval's kinds, with the pairs one after the other."""
         some, sides = self.b.fits[0], (self.a, self.b)
         asked = Question(some.plan.level, null)
         if interval.name is None:
-            return [Difference.unknown(len(self) * read.width, None)]
+            return [Difference.unknown(len(self) * statistic.width, None)]
         if interval.name in FROM_MOMENTS:
             return [auc_difference(interval, self.a.moments, self.b.moments, self._joint(), asked)]
-        estimates = [side.each(lambda fits: fits.estimate(read)) for side in sides]
-        bases = [side.basis(read, interval) for side in sides]
-        bases.append(self._basis(*bases))
+        estimates = [side.each(lambda fits: fits.estimate(statistic)) for side in sides]
+        all_sizes = [side.sizes(statistic, interval) for side in sides]
+        all_sizes.append(self._sizes_of_difference(*all_sizes))
         small = np.logical_or(
             *(
-                small_rows(some, e.ravel(), basis)
-                for e, basis in zip(estimates, bases, strict=False)
+                small_rows(some, e.ravel(), sizes)
+                for e, sizes in zip(estimates, all_sizes, strict=False)
             )
         )
         refusals = join_each(
@@ -148,16 +154,16 @@ class Pairs:
             refusals[:] = None
 
         def of_part(pairs: Array) -> list[Difference]:
-            part = slice(pairs[0] * read.width, (pairs[-1] + 1) * read.width)
-            of_pairs = [basis.take(part) for basis in bases]
-            compute = self._method(pairs, read, interval, estimate[pairs], of_pairs, asked)
+            part = slice(pairs[0] * statistic.width, (pairs[-1] + 1) * statistic.width)
+            of_pairs = [sizes.take(part) for sizes in all_sizes]
+            compute = self._method(pairs, statistic, interval, estimate[pairs], of_pairs, asked)
             found = compute(interval)
             if interval.if_small and small[part].any():
                 return [found[0].replaced(small[part], compute(interval.small_form)[0])]
             return found
 
         quick = shares_draws(some.plan, some.estimator, interval)
-        found = zip(*in_parts(of_part, len(self), 2 * read.width, quick=quick), strict=True)
+        found = zip(*in_parts(of_part, len(self), 2 * statistic.width, quick=quick), strict=True)
         known = ~np.isnan(estimates[0] + estimates[1])
         notes = np.where(known, refusals[:, None], np.array(None)).ravel()
         return [Difference.joined(kind).noted(notes) for kind in found]
@@ -165,23 +171,26 @@ class Pairs:
     def _method(
         self,
         pairs: Array,
-        read: Readout,
+        statistic: Statistic,
         interval: Interval,
         estimate: Array,
-        bases: list[Basis],
+        all_sizes: list[EffectiveSizes],
         asked: Question,
     ) -> Callable[[Interval], list[Difference]]:
         """What gives these pairs' differences by the interval, or by its form for small samples."""
         checkpoint()
-        width, known = read.width, np.count_nonzero(~np.isnan(estimate[:, -read.width :]), axis=1)
+        width, known = (
+            statistic.width,
+            np.count_nonzero(~np.isnan(estimate[:, -statistic.width :]), axis=1),
+        )
         if not known.any():
             return lambda named: [Difference.unknown(len(pairs) * width, n) for n in named.labels]
         if interval.source in BY_LIKELIHOOD:
             fits = [side.single(int(pairs[0])) for side in (self.a, self.b)]
-            return lambda named: [_by_likelihood(fits, read, named, bases, asked)]
+            return lambda named: [_by_likelihood(fits, statistic, named, all_sizes, asked)]
         count = draw_count(self.b.fits[0].estimator, interval)
         each = [
-            self._draws(pair, read, interval, row)
+            self._draws(pair, statistic, interval, row)
             if is_known
             else Draws(row, np.full((count, 3 * width), np.nan, np.float32))
             for pair, row, is_known in zip(pairs.tolist(), estimate, known, strict=True)
@@ -190,22 +199,26 @@ class Pairs:
             Draws.joined([draws[k * width : (k + 1) * width] for draws in each]) for k in range(3)
         )
         return lambda named: [
-            drawn_difference(a, b, both, str(kind), str(name), bases, asked)
+            drawn_difference(a, b, both, str(kind), str(name), all_sizes, asked)
             for kind, name in zip(named.kinds, named.labels, strict=True)
         ]
 
 
 def _by_likelihood(
-    fits: list[CurveFit], read: Readout, interval: Interval, bases: list[Basis], asked: Question
+    fits: list[CurveFit],
+    statistic: Statistic,
+    interval: Interval,
+    all_sizes: list[EffectiveSizes],
+    asked: Question,
 ) -> Difference:
     def sides(level: float) -> list[Limits]:
-        pairs = zip(fits, bases, strict=False)
-        return [closed_form(fit, read, interval, basis, level) for fit, basis in pairs]
+        pairs = zip(fits, all_sizes, strict=False)
+        return [closed_form(fit, statistic, interval, sizes, level) for fit, sizes in pairs]
 
-    (a, b), (first, second) = sides(asked.level), (fit.estimate(read) for fit in fits)
+    (a, b), (first, second) = sides(asked.level), (fit.estimate(statistic) for fit in fits)
     se = np.hypot(a.se, b.se)
     reach = critical_z(asked.level) * np.array([[-1], [1]]) * se
-    lower, upper = (second - first + reach).clip(*bases[2].bounds)
+    lower, upper = (second - first + reach).clip(*all_sizes[2].bounds)
     limits = replace(a, se=se, lower=lower, upper=upper, notes=repeated(None, len(se)))
     if interval.name in BY_LIKELIHOOD:
         return Difference.by_error(limits, second - first, asked.null)
@@ -240,9 +253,11 @@ class MarkerPairs(Pairs):
         a, b = self.a.each(_counts), self.b.each(_counts)
         return np.where(a[:, 2:] > b[:, 2:], a, b)
 
-    def _draws(self, position: int, read: Readout, interval: Interval, estimate: Array) -> Draws:
+    def _draws(
+        self, position: int, statistic: Statistic, interval: Interval, estimate: Array
+    ) -> Draws:
         sides = self._first.single(position), self.b.single(position)
-        return draws_of_markers(*sides, read, interval, estimate)
+        return draws_of_markers(*sides, statistic, interval, estimate)
 
     def _joint(self) -> Joint:
         return self.b.fits[0].joint(self.a.fits[0])
@@ -264,8 +279,10 @@ class AveragePairs(Pairs):
     def counts(self) -> Array:
         return self.b.each(_counts)
 
-    def _draws(self, position: int, read: Readout, interval: Interval, estimate: Array) -> Draws:
-        return draws_of_averages(self._sides, position, read, interval, estimate, beside)
+    def _draws(
+        self, position: int, statistic: Statistic, interval: Interval, estimate: Array
+    ) -> Draws:
+        return draws_of_averages(self._sides, position, statistic, interval, estimate, beside)
 
     def _joint(self) -> Joint:
         return self._sides[1].joint(self._sides[0])
@@ -312,9 +329,9 @@ class Levels:
         if not len(a):
             return None
         variance, survey = self.domains.difference(a, b)
-        freedom = self.curves.each(lambda fits: fits.batch.clusters.freedom)
+        df = self.curves.each(lambda fits: fits.batch.clusters.df)
         # The two groups' clusters add up as two classes' do.
-        both = satterthwaite(1 / freedom[a], 1 / freedom[b], freedom[a] + 1, freedom[b] + 1)
+        both = satterthwaite(1 / df[a], 1 / df[b], df[a] + 1, df[b] + 1)
         return Joint(beyond_rounding(variance), survey, np.minimum(both, survey))
 
     def pairs(self, baseline: int | None) -> tuple[Array, Array, Pairs]:

@@ -16,7 +16,7 @@ import scipy
 from polars_roc._checks import listing
 from polars_roc.stats.arrays import Array, beyond_rounding, cached, critical_t
 from polars_roc.stats.batches.batch import Batch
-from polars_roc.stats.batches.weighing import Weighing
+from polars_roc.stats.batches.row_weights import RowWeights
 from polars_roc.stats.fits.logistic import Models, information, log_likelihood, models
 from polars_roc.stats.intervals.auc import AucMoments, score_variance, under_design
 from polars_roc.stats.intervals.limits import wilson
@@ -110,7 +110,7 @@ class PanelFit:
         self.whole = replace(
             batch.take(np.zeros(1, int)), values=np.zeros((1, batch.status.shape[1]))
         )
-        self.weighing = Weighing(self.whole)
+        self.row_weights = RowWeights(self.whole)
 
     @cached
     def base_terms(self) -> list[tuple[int, float | None]]:
@@ -211,11 +211,11 @@ class PanelFit:
 
     def _moments(self, auc: float, influence: Array) -> AucMoments:
         """As if the model had been given, and had not been fitted on these subjects."""
-        counts, sizes = self._everybody.training[0], np.array(self.weighing.effective_sizes)
+        counts, sizes = self._everybody.training[0], np.array(self.row_weights.effective_sizes)
         squares = influence**2 / counts
         parts = np.array([[squares[self._is_case == k].sum()] for k in (0, 1)])
         found = AucMoments(
-            np.array([auc]), *beyond_rounding(parts * sizes * self.weighing.bessel), *sizes
+            np.array([auc]), *beyond_rounding(parts * sizes * self.row_weights.bessel), *sizes
         )
         if not self.batch.plan.design:
             return found
@@ -229,7 +229,7 @@ class PanelFit:
         middle, variance = _mean_and_variance(found.left_out)
         of_training = np.nan_to_num(variance / (middle * (1 - middle)), posinf=0)
         factor = np.maximum(moments.factor, of_training)
-        lower, upper = wilson(found.auc, factor, critical_t(self.batch.plan.level, moments.freedom))
+        lower, upper = wilson(found.auc, factor, critical_t(self.batch.plan.level, moments.df))
         se = np.sqrt(score_variance(found.auc, factor)) + 0 * lower
         limits = np.hstack([se, np.minimum(lower, found.auc), np.maximum(upper, found.auc)])
         return np.asarray(limits.clip(0, 1))
@@ -239,7 +239,7 @@ class PanelFit:
         moments = self._moments(gain, found.influence - base.influence)
         of_training = _mean_and_variance(found.left_out - base.left_out)[1] / _OF_LEFT_OUT
         error = np.sqrt(np.fmax(moments.variance, of_training))
-        reach = critical_t(self.batch.plan.level, moments.freedom) * error
+        reach = critical_t(self.batch.plan.level, moments.df) * error
         return np.asarray(np.hstack([gain - reach, gain + reach]).clip(-1, 1))
 
     def _curvatures(self, model: Models, terms: slice) -> tuple[int, int]:
@@ -257,7 +257,7 @@ class PanelFit:
         Under weights or clusters it has the correction of Rao and Scott (1984).
         """
         terms = 1 + len(self._base) + self.kept(top).size
-        smaller = min(map(float, np.hstack(self.weighing.effective_sizes)))
+        smaller = min(map(float, np.hstack(self.row_weights.effective_sizes)))
         if terms > 2 * smaller:
             return np.nan, "there are too many terms for a test"
         null, full = self.final(0), self.final(top, penalty=0)
@@ -272,9 +272,11 @@ class PanelFit:
         if not (self.batch.weighted or self.batch.plan.design):
             return float(scipy.special.chdtrc(df, statistic)), note
         effects = self._design_effects(null, full.design[0, null.design.shape[1] :], weights[0])
-        freedom = self.whole.clusters.freedom[0] if self.batch.plan.design else smaller - 1
+        denominator_df = self.whole.clusters.df[0] if self.batch.plan.design else smaller - 1
         first = effects.sum() ** 2 / (effects**2).sum()
-        return float(scipy.special.fdtrc(first, first * freedom, statistic / effects.sum())), note
+        return float(
+            scipy.special.fdtrc(first, first * denominator_df, statistic / effects.sum())
+        ), note
 
     def _design_effects(self, null: Models, markers: Array, weights: Array) -> Array:
         """The eigenvalues of the markers' score variance against what the model expects of it."""

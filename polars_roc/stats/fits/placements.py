@@ -11,7 +11,7 @@ from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.ranks.block import SortedBlock
 from polars_roc.stats.samples.classes import CasesAndControls, MarkerRows
-from polars_roc.stats.samples.weighted import Weighted, class_weights
+from polars_roc.stats.samples.weighted import TwoSamples, class_weights
 from polars_roc.stats.work import checkpoint
 
 
@@ -28,7 +28,7 @@ def _of_one(rows: MarkerRows, sign: int, plan: Plan, estimator: Estimator) -> Ar
     assert sample.cases.index is not None
     try:
         sample.require_both_classes()
-        data, order = Weighted.of(sample), np.arange(size)[None]
+        data, order = TwoSamples.of(sample), np.arange(size)[None]
         if plan.model is not None:
             adjusted = plan.model.adjusted(sample, plan.factors, estimator.placing[0])
             data, order = adjusted.view(*class_weights(sample))
@@ -46,7 +46,7 @@ def placements(batch: Batch, estimator: Estimator) -> tuple[Array, Array]:
     if by_ranks(batch.plan, estimator):
         # Sorted from the most positive down, the controls beyond a value are those below it.
         block = SortedBlock(
-            batch.values, batch.status, -sign, indexed=True, weights=batch.row_weights
+            batch.values, batch.status, -sign, indexed=True, weights=batch.given_weights
         )
         beyond = block.weight_below(
             block.weights_of(0), 0.5 if estimator.placing[1] == "half" else 1.0

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from polars_roc.stats.arrays import Array, cached
-from polars_roc.stats.curves.base import Curves, Readout
+from polars_roc.stats.curves.base import Curves, Statistic
 from polars_roc.stats.notes import texts
 
 
@@ -98,7 +98,7 @@ class WholeArea(Index):
 
 
 @dataclass(frozen=True)
-class Indices(Readout):
+class Indices(Statistic):
     items: tuple[Index, ...]
 
     def __call__(self, curves: Curves) -> Array:

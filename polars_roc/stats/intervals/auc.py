@@ -20,7 +20,7 @@ from polars_roc.stats.intervals.limits import (
 )
 from polars_roc.stats.notes import repeated, texts
 from polars_roc.stats.samples.design import Clusters
-from polars_roc.stats.samples.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples
 
 # The score interval for an AUC, and the rule that says where DeLong's will do.
 #
@@ -56,8 +56,8 @@ class AucMoments(NamedTuple):
     m: Any
     n: Any
     # The degrees of freedom of the variance, as in `Clusters`.
-    survey_freedom: Any = math.inf
-    freedom: Any = math.inf
+    survey_df: Any = math.inf
+    df: Any = math.inf
 
     def take(self, rows: Any) -> "AucMoments":
         """Of arrays. The degrees of freedom may be one number for all."""
@@ -73,8 +73,8 @@ class AucMoments(NamedTuple):
     @property
     def shows_variance(self) -> Any:
         """Whether each class has two subjects, or two clusters."""
-        clustered = self.freedom < math.inf
-        return clustered | ((self.m > 1) & (self.n > 1) & (self.freedom == math.inf))
+        clustered = self.df < math.inf
+        return clustered | ((self.m > 1) & (self.n > 1) & (self.df == math.inf))
 
     @property
     def factor(self) -> Any:
@@ -148,8 +148,8 @@ def under_design(independent: AucMoments, variance: Array, clusters: Clusters) -
         independent.cases * shown,
         np.where(shown, independent.m / effect, clusters.controls),
         np.where(shown, independent.n / effect, clusters.cases),
-        clusters.survey_freedom,
-        clusters.freedom,
+        clusters.survey_df,
+        clusters.df,
     )
 
 
@@ -162,7 +162,7 @@ def standard_error(name: str | None, moments: AucMoments) -> Array:
     elif name == "newcombe":
         variance = newcombe_factor(auc, m, n) * auc * (1 - auc)
     elif name == "score" and not (variance > 0).all():
-        stand_in = np.where(np.isnan(moments.freedom), np.nan, score_variance(auc, moments.factor))
+        stand_in = np.where(np.isnan(moments.df), np.nan, score_variance(auc, moments.factor))
         variance = np.where(variance > 0, variance, stand_in)
     se: Array = np.sqrt(variance)
     return se
@@ -180,7 +180,7 @@ def auc_limits(
 
 def _named_limits(name: str | None, moments: AucMoments, level: float, log: bool) -> Limits:
     auc, se = moments.auc, standard_error(name, moments)
-    z = critical_t(level, moments.freedom if name == "score" else moments.survey_freedom)
+    z = critical_t(level, moments.df if name == "score" else moments.survey_df)
     if name == "score":
         lower, upper = wilson(auc, moments.factor, z)
         lower, upper = np.minimum(lower, auc), np.maximum(upper, auc)
@@ -196,8 +196,8 @@ def _named_limits(name: str | None, moments: AucMoments, level: float, log: bool
         lower, upper = auc - z * se, auc + z * se
     notes = degenerate_notes(~np.isnan(auc), se, lower, upper)
     if name != "score":
-        notes[(moments.freedom < FEW_FOR_DELONG) & ~np.isnan(auc)] = FEW_CLUSTERS
-    notes[np.isnan(moments.freedom) & ~np.isnan(auc)] = ONE_UNIT
+        notes[(moments.df < FEW_FOR_DELONG) & ~np.isnan(auc)] = FEW_CLUSTERS
+    notes[np.isnan(moments.df) & ~np.isnan(auc)] = ONE_UNIT
     bias, names = np.full(len(auc), np.nan), repeated(name, len(auc))
     return Limits(se, bias, lower.clip(0, 1), upper.clip(0, 1), names, notes)
 
@@ -214,7 +214,7 @@ def degenerate_notes(known: Array, se: Array, lower: Array, upper: Array) -> Arr
 # Structural components of the empirical AUC (DeLong, DeLong and Clarke-Pearson 1988).
 
 
-def delong_components(data: Weighted, reference: Reference, ties: Ties) -> tuple[Array, Array]:
+def delong_components(data: TwoSamples, reference: Reference, ties: Ties) -> tuple[Array, Array]:
     """Each control's and each case's contribution to the AUC, centred.
 
     A case contributes its percentile value, and a control the share of cases above it. With a
@@ -239,7 +239,7 @@ def delong_components(data: Weighted, reference: Reference, ties: Ties) -> tuple
     )
 
 
-def _class_variance(part: Array, weights: Weights) -> Array:
+def _class_variance(part: Array, weights: ReplicateWeights) -> Array:
     """The sample variance of one class's centred components."""
     variance = dot_rows(weights.each, part**2) / (weights.total - 1)
     # A class of one has no variance to show.
@@ -247,7 +247,7 @@ def _class_variance(part: Array, weights: Weights) -> Array:
 
 
 def delong_moments(
-    data: Weighted, parts: tuple[Array, Array], auc: Array | None = None
+    data: TwoSamples, parts: tuple[Array, Array], auc: Array | None = None
 ) -> AucMoments:
     """Of the statistic whose centred components are `parts`; by default the empirical AUC."""
     return AucMoments(

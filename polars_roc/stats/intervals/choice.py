@@ -16,7 +16,7 @@ from polars_roc.options.bootstrap import KINDS, Bootstrap
 from polars_roc.options.methods import Method
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Plan
-from polars_roc.stats.curves.base import Readout, Terms
+from polars_roc.stats.curves.base import Statistic, Terms
 from polars_roc.stats.curves.cutpoints import Cutpoint
 from polars_roc.stats.estimators.base import Estimator, Sampler
 from polars_roc.stats.intervals.limits import LEAST_OVERLAP
@@ -119,7 +119,7 @@ def _closed_forms(plan: Plan, estimator: Estimator) -> Collection[str]:
 
 
 @dataclass(frozen=True)
-class Offer:
+class SupportedIntervals:
     """What a verb can do in the way of intervals, whatever the method."""
 
     purpose: str = ""  # completes "... has no such interval"
@@ -140,10 +140,10 @@ class Offer:
             or (name in closed and (is_auc or name not in AUC_ONLY))
         ]
 
-    def default(self, plan: Plan, estimator: Estimator, read: Readout) -> Interval:
+    def default(self, plan: Plan, estimator: Estimator, statistic: Statistic) -> Interval:
         """What "auto" stands for."""
-        names, design = self.names(plan, estimator, is_auc=read.is_auc), plan.design
-        if isinstance(read, Cutpoint) and not isinstance(estimator, Sampler):
+        names, design = self.names(plan, estimator, is_auc=statistic.is_auc), plan.design
+        if isinstance(statistic, Cutpoint) and not isinstance(estimator, Sampler):
             inverts = _inverts(plan, estimator)
             return Interval("inversion" if inverts else "optimism_corrected", None, design)
         if names[0] == "delong" and not (design or plan.average):
@@ -155,39 +155,50 @@ class Offer:
         if names[0] in CREDIBLE:
             if design:
                 return Interval("posterior_wilson", None, design)
-            rates = np.isfinite(read.bounds).all()
+            rates = np.isfinite(statistic.bounds).all()
             return Interval(names[0], if_small="posterior_wilson" if rates else None)
-        if "jeffreys" in names and not (read.is_auc or plan.average):
+        if "jeffreys" in names and not (statistic.is_auc or plan.average):
             return Interval("jeffreys", None, design)
-        if isinstance(read, Terms) and not design:
+        if isinstance(statistic, Terms) and not design:
             return Interval.of(Bootstrap())
         return Interval.of(self.bootstrap, design)
 
-    def chosen(self, asked: Interval, plan: Plan, estimator: Estimator, read: Readout) -> Interval:
+    def chosen(
+        self, asked: Interval, plan: Plan, estimator: Estimator, statistic: Statistic
+    ) -> Interval:
         """The plan is the batch's own, since weights that are all equal are no weights."""
-        return self.default(plan, estimator, read) if asked.name == "auto" else asked
+        return self.default(plan, estimator, statistic) if asked.name == "auto" else asked
 
     def resolve(
-        self, asked: list[Asked], plan: Plan, estimator: Estimator, read: Readout
+        self, asked: list[Asked], plan: Plan, estimator: Estimator, statistic: Statistic
     ) -> list[Interval]:
         """Check the `ci` argument, and spell out "all"."""
-        names, resolved = self.names(plan, estimator, is_auc=read.is_auc), []
+        names, resolved = self.names(plan, estimator, is_auc=statistic.is_auc), []
         for item in asked:
             for interval in (
                 Interval.of(choice, plan.design) for choice in (names if item == "all" else [item])
             ):
-                self._check(interval, plan, estimator, read, names)
+                self._check(interval, plan, estimator, statistic, names)
                 resolved.append(interval)
         return list(dict.fromkeys(resolved))
 
     def _check(
-        self, interval: Interval, plan: Plan, estimator: Estimator, read: Readout, names: list[str]
+        self,
+        interval: Interval,
+        plan: Plan,
+        estimator: Estimator,
+        statistic: Statistic,
+        names: list[str],
     ) -> None:
         name, where = interval.name, f"method {estimator.label!r}{self.purpose}{_setting(plan)}"
-        if isinstance(read, Cutpoint) and not isinstance(estimator, Sampler):
+        if isinstance(statistic, Cutpoint) and not isinstance(estimator, Sampler):
             names = [*names, *FOR_CUTPOINTS[not _inverts(plan, estimator) :]]
         if interval.source not in (None, "auto", *names):
-            only = " It is for the whole AUC only." if name in AUC_ONLY and not read.is_auc else ""
+            only = (
+                " It is for the whole AUC only."
+                if name in AUC_ONLY and not statistic.is_auc
+                else ""
+            )
             raise RocError(
                 f"ci={name!r} is not available for {where}.{only} Use {check.listing(names)}."
             )

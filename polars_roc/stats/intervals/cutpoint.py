@@ -12,7 +12,7 @@ from polars_roc.stats.arrays import SLACK, Array, critical_z
 from polars_roc.stats.curves.base import Curves, Points
 from polars_roc.stats.curves.cutpoints import OPTIMA, PREDICTIVE, Cutpoint, Rule
 from polars_roc.stats.intervals.draws import Draws, limits_from
-from polars_roc.stats.intervals.limits import Basis, Limits, observed_range, wilson
+from polars_roc.stats.intervals.limits import EffectiveSizes, Limits, observed_range, wilson
 from polars_roc.stats.notes import repeated
 
 # The interval spans every threshold that is not rejected, and many are tried. Rejecting at this
@@ -65,13 +65,13 @@ def _boundary_range(rule: Rule, points: Points, m: float, n: float, level: float
 
 
 def inversion_limits(
-    read: Cutpoint, estimate: Array, curve: Curves, m: float, n: float, level: float
+    statistic: Cutpoint, estimate: Array, curve: Curves, m: float, n: float, level: float
 ) -> Limits:
     """For the empirical curve of m controls and n cases. It needs no resampling.
 
     The threshold's interval inverts a test. The rates get Wilson's, less what they gained by luck.
     """
-    rule, sizes = read.rule, np.array([n, m])
+    rule, sizes = statistic.rule, np.array([n, m])
     limits, rates = np.full((2, 3), np.nan), estimate[1:]
     if rule.name != "threshold" and (found := curve.operating_points()) is not None:
         points = Points(*(row[0] for row in found))
@@ -80,7 +80,7 @@ def inversion_limits(
         ends = of_rule(rule, points, m, n, level)
         # At an end of the curve, any threshold beyond the data is as good.
         thresholds = np.concatenate([[np.inf], points.threshold[1:], [-np.inf]])
-        limits[:, 0] = np.sort(read.sign * thresholds[ends])
+        limits[:, 0] = np.sort(statistic.sign * thresholds[ends])
         luck = np.full(2, 0.5)  # the threshold sits on a case, and just clears a control
         if rule.name in OPTIMA:
             passed = np.array([rate.take(ends, mode="clip") for rate in (points.tpr, points.fpr)])
@@ -102,7 +102,7 @@ def _untied_share(points: Points, m: float, n: float, ends: Array) -> float:
 
 
 def optimism_corrected_limits(
-    read: Cutpoint, draws: Draws, fitted: Curves, basis: Basis, level: float
+    statistic: Cutpoint, draws: Draws, fitted: Curves, sizes: EffectiveSizes, level: float
 ) -> Limits:
     """For any method, from replicates that each choose their own threshold (Efron 1983).
 
@@ -110,14 +110,14 @@ def optimism_corrected_limits(
     curve. The rates get Wilson's interval, moved by the errors' mean and with their variance.
     """
     estimate, name = draws.estimate, "optimism_corrected"
-    fpr, tpr = fitted.rates(read.sign * draws.values[None, :, 0])
+    fpr, tpr = fitted.rates(statistic.sign * draws.values[None, :, 0])
     errors = Draws(estimate[1:], draws.values[:, 1:] - np.column_stack([tpr[0], 1 - fpr[0]]))
     corrected = (estimate[1:] - np.nan_to_num(errors.moments[0])).clip(0, 1)
     # Each rate rests on its own class alone.
-    sizes = np.array([basis.n[0], basis.m[0]])
-    of_rates = basis.take(slice(1, 3))._replace(m=sizes, n=sizes)
+    own = np.array([sizes.n[0], sizes.m[0]])
+    of_rates = sizes.take(slice(1, 3))._replace(m=own, n=own)
     rates = limits_from(Draws(corrected, errors.values), "wilson", name, level, of_rates)
-    threshold = limits_from(draws[:1], "quantiles", name, level, basis.take(slice(1)))
+    threshold = limits_from(draws[:1], "quantiles", name, level, sizes.take(slice(1)))
     found = Limits.joined([threshold, rates])
     lower, upper = np.minimum(found.lower, estimate), np.maximum(found.upper, estimate)
     return replace(found, lower=lower, upper=upper)

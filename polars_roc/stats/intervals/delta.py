@@ -3,7 +3,7 @@
 import numpy as np
 
 from polars_roc.stats.arrays import Array
-from polars_roc.stats.curves.base import Readout
+from polars_roc.stats.curves.base import Statistic
 from polars_roc.stats.estimators.base import Likelihood
 from polars_roc.stats.intervals.limits import Limits
 from polars_roc.stats.notes import repeated, texts
@@ -11,29 +11,29 @@ from polars_roc.stats.notes import repeated, texts
 _STEP = 1e-4  # in standard errors
 
 
-def _read_nearby(fit: Likelihood, read: Readout) -> Array:
+def _read_nearby(fit: Likelihood, statistic: Statistic) -> Array:
     """The numbers at the estimate, then a small step ahead along each axis, then behind."""
     moves = _STEP * fit.root.T
-    return read(fit.curves(fit.theta + np.vstack([0 * moves[:1], moves, -moves])))
+    return statistic(fit.curves(fit.theta + np.vstack([0 * moves[:1], moves, -moves])))
 
 
-def delta_covariance(fit: Likelihood, read: Readout) -> Array:
-    ahead, behind = np.split(_read_nearby(fit, read)[1:], 2)
+def delta_covariance(fit: Likelihood, statistic: Statistic) -> Array:
+    ahead, behind = np.split(_read_nearby(fit, statistic)[1:], 2)
     slopes = (ahead - behind) / (2 * _STEP)
     covariance: Array = slopes.T @ slopes
     return covariance
 
 
-def delta_limits(fit: Likelihood, read: Readout, z: float, name: str) -> Limits:
+def delta_limits(fit: Likelihood, statistic: Statistic, z: float, name: str) -> Limits:
     """Rates and areas get limits that are symmetric on the model's link scale, and so in range."""
-    values = _read_nearby(fit, read)
+    values = _read_nearby(fit, statistic)
 
     def error(rows: Array) -> Array:
         ahead, behind = np.split(rows[1:], 2)
         se: Array = np.hypot.reduce(np.abs(ahead - behind), axis=0) / (2 * _STEP)
         return se
 
-    se, (low, high) = error(values), read.bounds
+    se, (low, high) = error(values), statistic.bounds
     lower, upper = values[0] - z * se, values[0] + z * se
     if np.isfinite(high).all():
         linked = fit.link.inverse(((values - low) / (high - low)).clip(0, 1))
@@ -50,7 +50,7 @@ def delta_limits(fit: Likelihood, read: Readout, z: float, name: str) -> Limits:
         len(se),
         (fixed, "no interval: the estimate is at the end of its search range"),
         (np.isnan(se), "no interval: the information matrix is singular"),
-        ((se == 0) & read.is_auc, "the interval is narrower than floating point can show"),
+        ((se == 0) & statistic.is_auc, "the interval is narrower than floating point can show"),
     )
     bias = np.full(len(se), np.nan)
     return Limits(

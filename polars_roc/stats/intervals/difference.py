@@ -19,7 +19,7 @@ from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.intervals.auc import FEW_FOR_DELONG, AucMoments, standard_error
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.draws import Draws, limits_from
-from polars_roc.stats.intervals.limits import FEW_CLUSTERS, ONE_UNIT, Basis, Limits
+from polars_roc.stats.intervals.limits import FEW_CLUSTERS, ONE_UNIT, EffectiveSizes, Limits
 from polars_roc.stats.notes import join_each, repeated, texts
 from polars_roc.stats.samples.design import satterthwaite
 
@@ -46,13 +46,13 @@ class ScoreDifference(NamedTuple):
     """Two AUCs as shares with the variances of the score interval, compared as by Mee (1984).
 
     The correlation of paired AUCs is itself an estimate, so they get a t reference with
-    `freedom` degrees. For independent ones that is infinite.
+    `df` degrees. For independent ones that is infinite.
     """
 
     a: AucMoments
     b: AucMoments
     correlation: Array
-    freedom: Array
+    df: Array
 
     def _statistic(self, null: Array) -> Array:
         """The difference's distance from `null`, in the errors that it would have there."""
@@ -66,11 +66,11 @@ class ScoreDifference(NamedTuple):
 
     def z(self, null: float = 0.0) -> Array:
         """The normal deviate that has the test's p-value."""
-        return as_normal(self._statistic(np.full(len(self.freedom), null)), self.freedom)
+        return as_normal(self._statistic(np.full(len(self.df), null)), self.df)
 
     def limits(self, level: float) -> Array:
         """The differences that the test does not reject."""
-        return inverted(self._statistic, self.b.auc - self.a.auc, critical_t(level, self.freedom))
+        return inverted(self._statistic, self.b.auc - self.a.auc, critical_t(level, self.df))
 
 
 def inverted(statistic: Callable[[Array], Array], estimate: Array, critical: Array) -> Array:
@@ -158,7 +158,7 @@ class Difference(NamedTuple):
         return cls(replace(limits, notes=notes), wald_z(estimate - null, limits.se))
 
 
-def _posterior_z(draws: Draws, null: float, basis: Basis) -> Array:
+def _posterior_z(draws: Draws, null: float, sizes: EffectiveSizes) -> Array:
     """From the share of the draws on the far side of `null`, so that it agrees with the interval.
 
     Too few draws lie in the outermost tail to count, so there the deviate grows as a normal one.
@@ -170,16 +170,22 @@ def _posterior_z(draws: Draws, null: float, basis: Basis) -> Array:
     z = -scipy.special.ndtri(below.clip(_LEAST_TAIL, 1 - _LEAST_TAIL)) + wald_z(beyond, sd)
     # The interval holds the estimate, so the draws alone cannot reject a null on its other side.
     z = np.where(z * (draws.estimate - null) <= 0, 0.0, z)
-    return as_normal(z * np.sqrt(1 - 1 / basis.clusters), basis.freedom)
+    return as_normal(z * np.sqrt(1 - 1 / sizes.clusters), sizes.df)
 
 
 def drawn_difference(
-    a: Draws, b: Draws, gap: Draws, kind: str, name: str, bases: list[Basis], asked: Question
+    a: Draws,
+    b: Draws,
+    gap: Draws,
+    kind: str,
+    name: str,
+    all_sizes: list[EffectiveSizes],
+    asked: Question,
 ) -> Difference:
     """From the draws of each side and of their difference, and what those three rest on."""
-    limits = limits_from(gap, kind, name, asked.level, bases[2])
+    limits = limits_from(gap, kind, name, asked.level, all_sizes[2])
     if kind == "quantiles":
-        z = _posterior_z(gap, asked.null, bases[2])
+        z = _posterior_z(gap, asked.null, all_sizes[2])
         return Difference(limits, np.where(np.isnan(limits.se), np.nan, z))
     if kind != "wilson":
         return Difference.by_error(limits, gap.estimate, asked.null)
@@ -187,8 +193,8 @@ def drawn_difference(
     correlation = np.nan_to_num((sd_a**2 + sd_b**2 - sd**2) / (2 * sd_a * sd_b), posinf=0, neginf=0)
 
     def sides(level: float) -> list[Limits]:
-        pairs = zip((a, b), bases, strict=False)
-        return [limits_from(draws, kind, name, level, basis) for draws, basis in pairs]
+        pairs = zip((a, b), all_sizes, strict=False)
+        return [limits_from(draws, kind, name, level, sizes) for draws, sizes in pairs]
 
     return from_sides(limits, (a.estimate, b.estimate), sides, correlation.clip(-1, 1), asked)
 
@@ -225,40 +231,40 @@ class Joint(NamedTuple):
     """The variance of a difference between two AUCs that share subjects or clusters."""
 
     variance: Array
-    survey_freedom: Array  # as in `Clusters`
-    freedom: Array  # that of the score test, which allows for the correlation being estimated
+    survey_df: Array  # as in `Clusters`
+    df: Array  # that of the score test, which allows for the correlation being estimated
 
 
 def paired_rows(differences: AucMoments) -> Joint:
     """From the variances of the differences between two markers' components."""
     _, controls, cases, m, n, *_ = differences
-    freedom = satterthwaite(controls / m, cases / n, m, n)
-    return Joint(differences.variance, np.full(len(freedom), np.inf), freedom)
+    df = satterthwaite(controls / m, cases / n, m, n)
+    return Joint(differences.variance, np.full(len(df), np.inf), df)
 
 
 def clustered_joint(batch: Batch, influence: Array) -> Joint:
     """From each row's influence on the difference."""
     variance, clusters = beyond_rounding(batch.variance(influence)), batch.clusters
-    return Joint(variance, clusters.survey_freedom, clusters.freedom)
+    return Joint(variance, clusters.survey_df, clusters.df)
 
 
 def _delong_difference(
     name: str | None, a: AucMoments, b: AucMoments, joint: Joint | None, asked: Question
 ) -> Difference:
-    difference, freedom = b.auc - a.auc, np.inf if joint is None else joint.survey_freedom
+    difference, df = b.auc - a.auc, np.inf if joint is None else joint.survey_df
     se = np.hypot(standard_error(name, a), standard_error(name, b))
     if joint is not None:
         se = np.where(np.isnan(se), np.nan, np.sqrt(joint.variance))
-    reach = critical_t(asked.level, freedom) * se
+    reach = critical_t(asked.level, df) * se
     lower, upper = (difference + reach * [[-1], [1]]).clip(-1, 1)
     notes = texts(
         len(se),
-        (np.isnan(a.freedom + b.freedom) & ~np.isnan(difference), ONE_UNIT),
+        (np.isnan(a.df + b.df) & ~np.isnan(difference), ONE_UNIT),
         (np.isnan(se) & ~np.isnan(difference), "a standard error needs two subjects in each class"),
         ((se == 0) & ((difference != 0) | (asked.null != 0)), _NO_VARIANCE),
     )
     limits = Limits(se, np.full(len(se), np.nan), lower, upper, repeated(name, len(se)), notes)
-    return Difference(limits, as_normal(wald_z(difference - asked.null, se), freedom))
+    return Difference(limits, as_normal(wald_z(difference - asked.null, se), df))
 
 
 def auc_difference(
@@ -268,7 +274,7 @@ def auc_difference(
     is_score = interval.name == "score"
     found = _delong_difference("delong" if is_score else interval.name, a, b, joint, asked)
     if not (is_score or interval.if_small):
-        few = (np.minimum(a.freedom, b.freedom) < FEW_FOR_DELONG) & ~np.isnan(found.z)
+        few = (np.minimum(a.df, b.df) < FEW_FOR_DELONG) & ~np.isnan(found.z)
         found.limits.notes[few] = FEW_CLUSTERS
         return found
     holds = AucMoments.delong_holds if joint is None else paired_delong_holds
@@ -281,14 +287,14 @@ def auc_difference(
     if not (rows := np.flatnonzero(small & judged)).size:
         return found
     a, b = a.take(rows), b.take(rows)
-    correlation, freedom = np.zeros(len(rows)), np.full(len(rows), np.inf)
+    correlation, df = np.zeros(len(rows)), np.full(len(rows), np.inf)
     if joint is not None:
         product = 2 * np.sqrt(a.variance * b.variance)
         # In this form, markers that agree have a correlation of exactly 1.
         apart = joint.variance[rows] - (np.sqrt(a.variance) - np.sqrt(b.variance)) ** 2
         correlation = np.where(product > 0, 1 - apart / product, 0).clip(-1, 1)
-        freedom = joint.freedom[rows]
-    score, limits = ScoreDifference(a, b, correlation, freedom), found.limits
+        df = joint.df[rows]
+    score, limits = ScoreDifference(a, b, correlation, df), found.limits
     found.z[rows], limits.notes[rows] = score.z(asked.null), None
     limits.lower[rows], limits.upper[rows] = score.limits(asked.level)
     return found
@@ -299,7 +305,7 @@ def doubly_centred(matrix: Array) -> Array:
     return centred
 
 
-def freedom_of_classes(moments: AucMoments, by_class: tuple[Array, Array]) -> float:
+def df_of_classes(moments: AucMoments, by_class: tuple[Array, Array]) -> float:
     """Of the covariance of markers on independent subjects, from each class's part of it."""
     controls, cases = (np.trace(doubly_centred(part)) for part in by_class)
     return float(satterthwaite(controls, cases, moments.m[0], moments.n[0]))

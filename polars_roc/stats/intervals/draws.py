@@ -15,7 +15,13 @@ from polars_roc.stats.arrays import (
     ordered_columns,
 )
 from polars_roc.stats.intervals.choice import CREDIBLE
-from polars_roc.stats.intervals.limits import FEW_CLUSTERS, Basis, Limits, factor_from_error, wilson
+from polars_roc.stats.intervals.limits import (
+    FEW_CLUSTERS,
+    EffectiveSizes,
+    Limits,
+    factor_from_error,
+    wilson,
+)
 from polars_roc.stats.notes import join_each, join_notes, repeated, texts
 
 # These kinds allow for the clusters being few.
@@ -121,50 +127,52 @@ def _shortest(draws: Draws, level: float) -> Array:
     return limits
 
 
-def reach_in_errors(basis: Basis, level: float) -> Array:
+def reach_in_errors(sizes: EffectiveSizes, level: float) -> Array:
     """How many of the draws' errors an interval must reach.
 
     Resampling k clusters understates their variance by the factor (k - 1) / k, and leaves it as
     unsure as Student's distribution says.
     """
-    critical: Array = critical_t(level, basis.freedom) / np.sqrt(1 - 1 / basis.clusters)
+    critical: Array = critical_t(level, sizes.df) / np.sqrt(1 - 1 / sizes.clusters)
     return critical
 
 
-def _tails(basis: Basis, level: float) -> Array:
+def _tails(sizes: EffectiveSizes, level: float) -> Array:
     """The two quantiles of the draws that reach as far as `reach_in_errors` says."""
-    tail = np.full(len(basis.m), 0.5 - level / 2)
-    if np.isfinite(basis.freedom).any():
-        tail = scipy.special.ndtr(-reach_in_errors(basis, level))
+    tail = np.full(len(sizes.m), 0.5 - level / 2)
+    if np.isfinite(sizes.df).any():
+        tail = scipy.special.ndtr(-reach_in_errors(sizes, level))
     return np.array([tail, 1 - tail])
 
 
-def wilson_limits(estimate: Array, se: Array, basis: Basis, critical: Array | float) -> Array:
+def wilson_limits(
+    estimate: Array, se: Array, sizes: EffectiveSizes, critical: Array | float
+) -> Array:
     """Wilson's interval for the share of subjects that has this standard error.
 
     Only a rate or an area can be taken for a share. Any other number gets the normal interval.
     """
-    low, high = basis.bounds
+    low, high = sizes.bounds
     share = ((estimate - low) / (high - low)).clip(0, 1)
-    factor = factor_from_error(share, se / (high - low), basis.m, basis.n)
+    factor = factor_from_error(share, se / (high - low), sizes.m, sizes.n)
     limits = low + (high - low) * np.array(wilson(share, factor, critical))
     normal = estimate + critical * se * [[-1], [1]]
     lower, upper = np.where(np.isfinite(high - low), limits, normal).clip(low, high)
     return np.array([np.minimum(lower, estimate), np.maximum(upper, estimate)])
 
 
-def limits_from(draws: Draws, kind: str, name: str, level: float, basis: Basis) -> Limits:
+def limits_from(draws: Draws, kind: str, name: str, level: float, sizes: EffectiveSizes) -> Limits:
     """`kind` is a kind of bootstrap interval, "posterior", "hpd", or "quantiles". The last is a
     percentile interval that holds the estimate and allows for few clusters."""
-    count, (mean, se), bounds = draws.ordered[1], draws.moments, basis.bounds
+    count, (mean, se), bounds = draws.ordered[1], draws.moments, sizes.bounds
     tails = np.array([[0.5 - level / 2], [0.5 + level / 2]])
     if kind in ("percentile", "posterior"):
         limits = column_quantiles(*draws.ordered, tails)
     elif kind == "quantiles":
-        lower, upper = column_quantiles(*draws.ordered, _tails(basis, level)).clip(*bounds)
+        lower, upper = column_quantiles(*draws.ordered, _tails(sizes, level)).clip(*bounds)
         limits = np.array([np.minimum(lower, draws.estimate), np.maximum(upper, draws.estimate)])
     elif kind == "wilson":
-        limits = wilson_limits(draws.estimate, se, basis, reach_in_errors(basis, level))
+        limits = wilson_limits(draws.estimate, se, sizes, reach_in_errors(sizes, level))
     elif kind == "hpd":
         limits = _shortest(draws, level)
     elif kind == "studentized":
@@ -176,7 +184,7 @@ def limits_from(draws: Draws, kind: str, name: str, level: float, basis: Basis) 
         else:
             limits = column_quantiles(*draws.ordered, _corrected(draws, z, kind == "bca"))
     if kind in ALLOW_FOR_FEW:
-        se = se / np.sqrt(1 - 1 / basis.clusters)
+        se = se / np.sqrt(1 - 1 / sizes.clusters)
     bias = np.full(len(se), np.nan) if name.startswith(CREDIBLE) else mean - draws.estimate
     numbers = np.array([se, bias, *limits])
     numbers[:, (2 * count < len(draws.values)) | (count < 2) | np.isnan(draws.estimate)] = np.nan
@@ -184,7 +192,7 @@ def limits_from(draws: Draws, kind: str, name: str, level: float, basis: Basis) 
     notes = failure_notes(draws)
     for k in (np.isnan(lower) & ~np.isnan(se)).nonzero()[0]:
         notes[k] = join_notes(notes[k], f"the replicates lie too far to one side for kind={kind!r}")
-    if kind not in ALLOW_FOR_FEW and (few := (basis.freedom < _FEW_CLUSTERS) & ~np.isnan(se)).any():
+    if kind not in ALLOW_FOR_FEW and (few := (sizes.df < _FEW_CLUSTERS) & ~np.isnan(se)).any():
         notes = join_each(notes, texts(len(se), (few, FEW_CLUSTERS)))
     return Limits(se, bias, lower, upper, repeated(name, len(se)), notes)
 

@@ -51,17 +51,17 @@ class Limits:
         return Limits(*(np.where(rows, new, old) for new, old in pairs))
 
 
-class Basis(NamedTuple):
+class EffectiveSizes(NamedTuple):
     """What each number rests on, and the least and the greatest that it can be."""
 
     bounds: Array
     m: Array  # the effective numbers of controls and of cases
     n: Array
     clusters: Array  # the effective number in the class that has fewer, or infinity
-    freedom: Array  # of a variance between those clusters
+    df: Array  # of a variance between those clusters
 
-    def take(self, part: slice) -> "Basis":
-        return Basis(*(column[..., part] for column in self))
+    def take(self, part: slice) -> "EffectiveSizes":
+        return EffectiveSizes(*(column[..., part] for column in self))
 
 
 # DeLong's interval needs this many subjects of the smaller class on the wrong side of the other.

@@ -60,10 +60,10 @@ class Folds:
         bias. The limit on that side moves out by as much.
         """
         mean, counts = self.mean(heights).clip(0, 1), self.counts[:, None]
-        freedom = np.where(counts > 1, counts - 1, np.nan)
-        variance = self.mean((heights - np.repeat(mean, self.counts, axis=0)) ** 2) / freedom
+        df = np.where(counts > 1, counts - 1, np.nan)
+        variance = self.mean((heights - np.repeat(mean, self.counts, axis=0)) ** 2) / df
         seen = np.where(beyond_rounding(variance) > 0, variance / (mean * (1 - mean)), 0)
         factor = np.maximum(seen, self.mean(1 / cases[:, None]) / counts)
-        lower, upper = wilson(mean, factor, critical_t(level, freedom))
+        lower, upper = wilson(mean, factor, critical_t(level, df))
         bias = self.mean(heights - around)
         return (lower + np.minimum(bias, 0)).clip(0, 1), (upper + np.maximum(bias, 0)).clip(0, 1)

@@ -51,7 +51,7 @@ class _Mean:
         self._pool, self._count = pool, count
         self.weights = weights = weights / self.total(weights)[pool]
         sites = np.bincount(pool, minlength=count)
-        self.freedom = np.where(sites > 1, sites - 1, np.nan)
+        self.df = np.where(sites > 1, sites - 1, np.nan)
         self.auc = (self.total(weights * auc) / self.total(weights)).clip(0, 1)
         self.squares = self.total(weights * (auc - self.auc[pool]) ** 2)
         self._shares = weights * (1 - weights)
@@ -67,7 +67,7 @@ class _Mean:
     @property
     def scatter(self) -> Array:
         """Its mean is the typical variance plus tau squared (DerSimonian and Kacker 2007)."""
-        return np.where(self.freedom > 0, self.squares / self.total(self._shares), np.nan)
+        return np.where(self.df > 0, self.squares / self.total(self._shares), np.nan)
 
     def moments(self, sites: AucMoments) -> AucMoments:
         """Those of one sample whose AUC would be as precise as the mean."""
@@ -79,10 +79,10 @@ class _Mean:
         controls = m * self.total(by_control * np.where(lone_control, most, sites.controls))
         cases = n * self.total(by_case * np.where(lone_case, most, sites.cases))
         # Each site's clusters add their degrees of freedom, by Satterthwaite's rule.
-        freedom = self.total(by_control + by_case) ** 2 / self.total(
-            (by_control + by_case) ** 2 / sites.freedom
+        df = self.total(by_control + by_case) ** 2 / self.total(
+            (by_control + by_case) ** 2 / sites.df
         )
-        return AucMoments(self.auc, controls, cases, m, n, freedom, freedom)
+        return AucMoments(self.auc, controls, cases, m, n, df, df)
 
 
 def pooled(
@@ -122,8 +122,8 @@ def pooled(
 
 def _plausible_tau2(mean: _Mean, variance: Array) -> Array:
     """Quantiles of the confidence distribution of tau squared, in a row for each pool."""
-    freedom, which = np.unique(mean.freedom, return_inverse=True)
-    ratios = (freedom[:, None] / scipy.special.chdtri(freedom[:, None], _QUANTILES))[which]
+    df, which = np.unique(mean.df, return_inverse=True)
+    ratios = (df[:, None] / scipy.special.chdtri(df[:, None], _QUANTILES))[which]
     tau2: Array = np.maximum(mean.scatter[:, None] * ratios - mean.typical(variance)[:, None], 0)
     return tau2
 
@@ -138,9 +138,9 @@ def _with_random_effects(
     `plausible` values, as Nagashima, Noma and Furukawa (2019) do for a prediction.
     """
     auc, z, concentration = mean.auc, critical_z(level), mean.total(mean.weights**2)
-    most, t = auc * (1 - auc), scipy.special.stdtrit(mean.freedom, (1 + level) / 2)
+    most, t = auc * (1 - auc), scipy.special.stdtrit(mean.df, (1 + level) / 2)
     modelled = moments.variance + np.nan_to_num(fixed.tau2) * concentration
-    variance = np.maximum(mean.squares / mean.freedom, modelled)
+    variance = np.maximum(mean.squares / mean.df, modelled)
     of_mean = moments.variance[:, None] + plausible * concentration[:, None]
     factor = np.fmax(variance / most, moments.factor) * (t / z) ** 2
     low, high = wilson(auc, np.fmax(factor, _mixed_variance(of_mean, level) / most), z)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polars_roc.stats.arrays import SLACK, Array, beyond_rounding, dot_rows, row_sums
-from polars_roc.stats.batches.weighing import Weighing
+from polars_roc.stats.batches.row_weights import RowWeights
 from polars_roc.stats.intervals.auc import AucMoments
 from polars_roc.stats.ranks.block import SortedBlock
 from polars_roc.stats.ranks.mann_whitney import TiePattern, describe_ties
@@ -118,38 +118,44 @@ class Influence(NamedTuple):
     whole: Array  # what the row adds to the AUC
 
 
-def influence_on_auc(block: SortedBlock, weighing: Weighing, won: Array, sign: Array) -> Influence:
+def influence_on_auc(
+    block: SortedBlock, row_weights: RowWeights, won: Array, sign: Array
+) -> Influence:
     controls, cases = (total[:, None] for total in block.totals)
-    is_case, below = weighing.batch.status > 0, components(block)
+    is_case, below = row_weights.batch.status > 0, components(block)
     shares = np.where(is_case, below / controls, 1 - below / cases)
     centred = np.where(is_case, sign[:, None] / cases, sign[:, None] / controls)
     centred *= shares - np.minimum(won[:, None] / (controls * cases), 1)
-    return Influence(shares, centred, weighing.influence(weighing.weights * centred))
+    return Influence(shares, centred, row_weights.influence(row_weights.weights * centred))
 
 
-def weighted_moments(auc: Array, influence: Array, weighing: Weighing) -> AucMoments:
+def weighted_moments(auc: Array, influence: Array, row_weights: RowWeights) -> AucMoments:
     """From each row's whole influence, as if the subjects were independent."""
-    sizes = np.array(weighing.effective_sizes)
-    parts = sizes * weighing.by_class(weighing.unbiased(influence) ** 2)
+    sizes = np.array(row_weights.effective_sizes)
+    parts = sizes * row_weights.by_class(row_weights.unbiased(influence) ** 2)
     return AucMoments(auc, *beyond_rounding(parts), *sizes)
 
 
 def null_variance_factor(
-    block: SortedBlock, weighing: Weighing, influence: Influence, variance: Array
+    block: SortedBlock, row_weights: RowWeights, influence: Influence, variance: Array
 ) -> Array:
     """The factor by which ties and weights change the null variance of classes of Kish's sizes.
 
     Those sizes hold the whole design effect (Rao and Scott 1981), unless the weights go with the
     marker. What is left of it shows in the AUC's `variance` among independent subjects.
     """
-    within = weighing.by_class(weighing.weights * influence.centred**2) * np.array(block.totals)
-    if_unrelated = (within * weighing.bessel / np.array(weighing.effective_sizes)).sum(axis=0)
+    within = row_weights.by_class(row_weights.weights * influence.centred**2) * np.array(
+        block.totals
+    )
+    if_unrelated = (within * row_weights.bessel / np.array(row_weights.effective_sizes)).sum(axis=0)
     effect = np.where(beyond_rounding(if_unrelated) > 0, variance / if_unrelated, 1)
     # Ties take away the cubes of the values' weights, less those of the subjects' own.
     assert block.weights is not None
     start = np.flatnonzero(~block.tied[:-1])
     of_values = np.bincount(start // block.width, np.add.reduceat(block.weights, start) ** 3)
-    of_subjects = dot_rows(weighing.squares, weighing.weights / np.maximum(weighing.subjects, 1))
+    of_subjects = dot_rows(
+        row_weights.squares, row_weights.weights / np.maximum(row_weights.subjects, 1)
+    )
     untied = 1 - (of_values - of_subjects) / np.add(*block.totals) ** 3
     factor: Array = effect * np.maximum(untied, 0)
     return factor

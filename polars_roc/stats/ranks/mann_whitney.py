@@ -174,7 +174,7 @@ def survey_deviate(auc: Array, m: Array, n: Array, factor: Array) -> Array:
     return np.where(distance > 0, distance / np.sqrt(null_variance(m, n, factor)), 0.0)
 
 
-def resampled_p_values(auc: Array, se: Array, least_variance: Array, freedom: Array) -> Array:
+def resampled_p_values(auc: Array, se: Array, least_variance: Array, df: Array) -> Array:
     """A test of AUC = 0.5 from an error that allows for covariates or clusters.
 
     An AUC's error shrinks as it leaves 0.5, so the error is scaled back to what it would be
@@ -182,5 +182,5 @@ def resampled_p_values(auc: Array, se: Array, least_variance: Array, freedom: Ar
     """
     at_null = np.where((auc > 0) & (auc < 1), se / (2 * np.sqrt(auc * (1 - auc))), se)
     t = np.where(auc == 0.5, 0, np.abs(auc - 0.5) / np.maximum(at_null, np.sqrt(least_variance)))
-    found: Array = 2 * scipy.special.stdtr(freedom, -t)
+    found: Array = 2 * scipy.special.stdtr(df, -t)
     return found

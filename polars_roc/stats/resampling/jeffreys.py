@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from polars_roc.stats.arrays import Array, accumulate_rows, running_sum
-from polars_roc.stats.curves.base import Readout
+from polars_roc.stats.curves.base import Statistic
 from polars_roc.stats.resampling.drawn_curves import ClassDraws, Corners, DrawnCurves
 from polars_roc.stats.resampling.resampler import Stream, shared_draws
 from polars_roc.stats.samples.classes import CasesAndControls
@@ -28,7 +28,7 @@ _TABLE_ROWS = 1024
 _BLOCK_SHARE = 1 / 8
 
 
-class Lot(NamedTuple):
+class DrawSpec(NamedTuple):
     """Which random numbers: those of this seed, for so many draws."""
 
     seed: int
@@ -37,36 +37,38 @@ class Lot(NamedTuple):
 
 @shared_draws
 @lru_cache(8)
-def _table(lot: Lot, which: int, rows: int) -> Array:
+def _table(spec: DrawSpec, which: int, rows: int) -> Array:
     """A row of weights for each subject. A longer table begins with the rows of a shorter one."""
-    return Stream.JEFFREYS.rng(lot.seed, which).standard_exponential((rows, lot.draws), np.float32)
+    return Stream.JEFFREYS.rng(spec.seed, which).standard_exponential(
+        (rows, spec.draws), np.float32
+    )
 
 
-def _table_for(lot: Lot, which: int, size: int) -> Array:
-    return _table(lot, which, max(1 << (size - 1).bit_length(), 64))
+def _table_for(spec: DrawSpec, which: int, size: int) -> Array:
+    return _table(spec, which, max(1 << (size - 1).bit_length(), 64))
 
 
 @shared_draws
 @lru_cache(8)
-def _running_table(lot: Lot, which: int, rows: int) -> Array:
-    running = np.vstack([np.zeros(lot.draws, np.float32), _table(lot, which, rows)])
+def _running_table(spec: DrawSpec, which: int, rows: int) -> Array:
+    running = np.vstack([np.zeros(spec.draws, np.float32), _table(spec, which, rows)])
     accumulate_rows(running)
     return running
 
 
 @shared_draws
 @lru_cache(8)
-def _deviates(lot: Lot, which: int) -> Array:
-    return Stream.PRIOR.rng(lot.seed, which).standard_normal((2, 2, lot.draws), np.float32)
+def _deviates(spec: DrawSpec, which: int) -> Array:
+    return Stream.PRIOR.rng(spec.seed, which).standard_normal((2, 2, spec.draws), np.float32)
 
 
-def _prior(lot: Lot, which: int, correlation: float = 1.0) -> Array:
+def _prior(spec: DrawSpec, which: int, correlation: float = 1.0) -> Array:
     """The weights of a class's two half subjects. Half a squared normal deviate is Gamma(1/2).
 
     A second marker's deviates have this `correlation` with the first one's, because a subject who
     is extreme in one of two correlated markers tends to be extreme in the other.
     """
-    first, other = _deviates(lot, which)
+    first, other = _deviates(spec, which)
     prior: Array = (correlation * first + (1 - correlation**2) ** 0.5 * other) ** 2 / 2
     return prior
 
@@ -85,16 +87,16 @@ def _marks(size: int) -> Array:
 
 @shared_draws
 @lru_cache(64)
-def _equal_subjects(lot: Lot, which: int, size: int) -> ClassDraws:
+def _equal_subjects(spec: DrawSpec, which: int, size: int) -> ClassDraws:
     """The draws of a class whose subjects are independent and count alike."""
     if size <= _TABLE_ROWS:
-        running = _running_table(lot, which, len(_table_for(lot, which, size)))[: size + 1]
+        running = _running_table(spec, which, len(_table_for(spec, which, size)))[: size + 1]
     else:  # a sum of k Exp(1) weights is one Gamma(k) weight
         blocks = np.diff(_marks(size), prepend=0).astype(np.float32)[:, None]
-        rng = Stream.JEFFREYS.rng(lot.seed, which)
-        running = rng.standard_gamma(blocks, (len(blocks), lot.draws), np.float32)
+        rng = Stream.JEFFREYS.rng(spec.seed, which)
+        running = rng.standard_gamma(blocks, (len(blocks), spec.draws), np.float32)
         accumulate_rows(running)
-    return ClassDraws(running, _prior(lot, which))
+    return ClassDraws(running, _prior(spec, which))
 
 
 class _Members(NamedTuple):
@@ -127,7 +129,7 @@ def _at_corners(drawn: ClassDraws, marks: Array, corners: Array) -> ClassDraws:
 
 
 def _read_in_blocks(
-    read: Readout, corners: Corners, draws: list[ClassDraws], weights: list[Array] | None
+    statistic: Statistic, corners: Corners, draws: list[ClassDraws], weights: list[Array] | None
 ) -> Array:
     """For large classes, whose `draws` are known at their `_marks`. `weights` are the classes' own,
     most positive first."""
@@ -138,7 +140,9 @@ def _read_in_blocks(
 
     def read_at(kept: Corners, draws_at: Callable[[int, Array], ClassDraws]) -> Array:
         (controls, across), (cases, up) = _distinct(kept.controls), _distinct(kept.cases)
-        return read(DrawnCurves(kept, [draws_at(0, controls), draws_at(1, cases)], [across, up]))
+        return statistic(
+            DrawnCurves(kept, [draws_at(0, controls), draws_at(1, cases)], [across, up])
+        )
 
     def drawn(which: int, subjects: Array) -> ClassDraws:
         return _at_corners(draws[which], passed(which, marks[which]), passed(which, subjects))
@@ -154,20 +158,20 @@ def _read_in_blocks(
         moved = np.nan_to_num(
             read_at(corners, observed) - read_at(few, observed), posinf=0, neginf=0
         )
-        found = (found + moved).clip(*read.bounds)
+        found = (found + moved).clip(*statistic.bounds)
     return found
 
 
-def _of_equal_subjects(read: Readout, sample: CasesAndControls, lot: Lot) -> Array:
-    draws = [_equal_subjects(lot, k, size) for k, size in enumerate(sample.subjects)]
+def _of_equal_subjects(statistic: Statistic, sample: CasesAndControls, spec: DrawSpec) -> Array:
+    draws = [_equal_subjects(spec, k, size) for k, size in enumerate(sample.subjects)]
     corners = Corners.of(sample, by_count=sample.counted)
     if max(sample.subjects) > _TABLE_ROWS:
-        return _read_in_blocks(read, corners, draws, None)
-    return read(DrawnCurves(corners, draws, corners[:2]))
+        return _read_in_blocks(statistic, corners, draws, None)
+    return statistic(DrawnCurves(corners, draws, corners[:2]))
 
 
 def _of_members(
-    read: Readout,
+    statistic: Statistic,
     sample: CasesAndControls,
     tables: list[tuple[Array, Array]],
     priors: list[Array],
@@ -188,10 +192,10 @@ def _of_members(
     corners = Corners.of(sample, by_count=False)
     if max(sample.sizes) > _TABLE_ROWS:
         draws = [member.draws(_marks(len(member.rows))) for member in members]
-        return _read_in_blocks(read, corners, draws, weights)
+        return _read_in_blocks(statistic, corners, draws, weights)
     marks = [_distinct(corner) for corner in corners[:2]]
     draws = [member.draws(mark) for member, (mark, _) in zip(members, marks, strict=True)]
-    return read(DrawnCurves(corners, draws, [position for _, position in marks]))
+    return statistic(DrawnCurves(corners, draws, [position for _, position in marks]))
 
 
 def _distinct(ascending: Array) -> tuple[Array, Array]:
@@ -200,7 +204,7 @@ def _distinct(ascending: Array) -> tuple[Array, Array]:
     return ascending[first], first.cumsum() - 1
 
 
-def _shared_out(units: Array, lot: Lot, ends: Array) -> list[tuple[Array, Array]]:
+def _shared_out(units: Array, spec: DrawSpec, ends: Array) -> list[tuple[Array, Array]]:
     """One table for the classes that end at `ends`, and the row for each subject or cluster.
 
     Where there are more units than rows, they share the rows at random. That keeps the variance of
@@ -208,12 +212,14 @@ def _shared_out(units: Array, lot: Lot, ends: Array) -> list[tuple[Array, Array]
     """
     count = int(units.max()) + 1
     if count > _TABLE_ROWS:
-        units = (Stream.SHUFFLE.rng(lot.seed).permutation(count) % _TABLE_ROWS)[units]
-    table = _table_for(lot, 0, min(count, _TABLE_ROWS))
+        units = (Stream.SHUFFLE.rng(spec.seed).permutation(count) % _TABLE_ROWS)[units]
+    table = _table_for(spec, 0, min(count, _TABLE_ROWS))
     return [(table, rows) for rows in np.split(units, ends[:-1])]
 
 
-def _tables(lot: Lot, *samples: CasesAndControls, clustered: bool) -> list[tuple[Array, Array]]:
+def _tables(
+    spec: DrawSpec, *samples: CasesAndControls, clustered: bool
+) -> list[tuple[Array, Array]]:
     """For each class of each sample, a table and the row of it that each subject takes."""
     sizes = [size for sample in samples for size in sample.sizes]
     if clustered:
@@ -221,28 +227,30 @@ def _tables(lot: Lot, *samples: CasesAndControls, clustered: bool) -> list[tuple
             np.asarray(members.cluster) for sample in samples for members in sample.classes[:2]
         ]
         units = np.unique(np.concatenate(labels), return_inverse=True)[1]
-        return _shared_out(units, lot, np.cumsum(sizes))
+        return _shared_out(units, spec, np.cumsum(sizes))
     if max(sizes) > _TABLE_ROWS:
-        return _shared_out(np.arange(sum(sizes)), lot, np.cumsum(sizes))
-    return [(_table_for(lot, k, size), np.arange(size)[::-1]) for k, size in enumerate(sizes)]
+        return _shared_out(np.arange(sum(sizes)), spec, np.cumsum(sizes))
+    return [(_table_for(spec, k, size), np.arange(size)[::-1]) for k, size in enumerate(sizes)]
 
 
-def of_sample(read: Readout, sample: CasesAndControls, lot: Lot, *, clustered: bool) -> Array:
+def of_sample(
+    statistic: Statistic, sample: CasesAndControls, spec: DrawSpec, *, clustered: bool
+) -> Array:
     """The readout of each draw, one row each."""
     if not (clustered or sample.weighted):
-        return _of_equal_subjects(read, sample, lot)
-    tables = _tables(lot, sample, clustered=clustered)
-    return _of_members(read, sample, tables, [_prior(lot, 0), _prior(lot, 1)])
+        return _of_equal_subjects(statistic, sample, spec)
+    tables = _tables(spec, sample, clustered=clustered)
+    return _of_members(statistic, sample, tables, [_prior(spec, 0), _prior(spec, 1)])
 
 
 def of_groups(
-    read: Readout, a: CasesAndControls, b: CasesAndControls, lot: Lot
+    statistic: Statistic, a: CasesAndControls, b: CasesAndControls, spec: DrawSpec
 ) -> tuple[Array, Array]:
     """For two groups that share clusters, and so share those clusters' weights."""
-    tables = _tables(lot, a, b, clustered=True)
+    tables = _tables(spec, a, b, clustered=True)
     return (
-        _of_members(read, a, tables[:2], [_prior(lot, 0), _prior(lot, 1)]),
-        _of_members(read, b, tables[2:], [_prior(lot, 0, 0.0), _prior(lot, 1, 0.0)]),
+        _of_members(statistic, a, tables[:2], [_prior(spec, 0), _prior(spec, 1)]),
+        _of_members(statistic, b, tables[2:], [_prior(spec, 0, 0.0), _prior(spec, 1, 0.0)]),
     )
 
 
@@ -261,11 +269,11 @@ def _spearman(a: Array, b: Array, order: Array) -> float:
 
 
 def of_markers(
-    read: Readout,
+    statistic: Statistic,
     a: CasesAndControls,
     b: CasesAndControls,
     alignment: list[Array],
-    lot: Lot,
+    spec: DrawSpec,
     *,
     clustered: bool,
 ) -> tuple[Array, Array]:
@@ -273,14 +281,14 @@ def of_markers(
 
     `alignment` says, for each class, where each of b's subjects stands in a's order.
     """
-    tables = _tables(lot, a, clustered=clustered)
+    tables = _tables(spec, a, clustered=clustered)
     if clustered or a.weighted or max(a.sizes) > _TABLE_ROWS:
-        first = _of_members(read, a, tables, [_prior(lot, 0), _prior(lot, 1)])
+        first = _of_members(statistic, a, tables, [_prior(spec, 0), _prior(spec, 1)])
     else:
-        first = _of_equal_subjects(read, a, lot)
+        first = _of_equal_subjects(statistic, a, spec)
     moved = [(table, rows[order]) for (table, rows), order in zip(tables, alignment, strict=True)]
     priors = [
-        _prior(lot, k, _spearman(a.classes[k].values, b.classes[k].values, order))
+        _prior(spec, k, _spearman(a.classes[k].values, b.classes[k].values, order))
         for k, order in enumerate(alignment)
     ]
-    return first, _of_members(read, b, moved, priors)
+    return first, _of_members(statistic, b, moved, priors)

@@ -14,7 +14,7 @@ import numpy as np
 
 from polars_roc.options.methods import Ties
 from polars_roc.stats.arrays import SLACK, Array, pad, pick, running_sum, search
-from polars_roc.stats.curves.base import Heights, Readout
+from polars_roc.stats.curves.base import Heights, Statistic
 from polars_roc.stats.indices.base import Indices
 from polars_roc.stats.indices.points import CurvePoint, TprAt
 from polars_roc.stats.resampling.resampler import Stream
@@ -128,15 +128,17 @@ def _first_barred(m: int, fpr: Array) -> Array:
     return rank
 
 
-def reads_points(read: Readout) -> bool:
+def reads_points(statistic: Statistic) -> bool:
     """Whether `replicate_points` can serve this readout."""
-    if isinstance(read, Indices):
-        return all(isinstance(index, CurvePoint) and not index.interpolate for index in read.items)
-    return isinstance(read, Heights)
+    if isinstance(statistic, Indices):
+        return all(
+            isinstance(index, CurvePoint) and not index.interpolate for index in statistic.items
+        )
+    return isinstance(statistic, Heights)
 
 
 def replicate_points(
-    read: Readout,
+    statistic: Statistic,
     controls: Array,
     cases: Array,
     count: int,
@@ -152,18 +154,18 @@ def replicate_points(
     integers that say how many subjects have each value, by default one.
     """
     lines = _Line.of(controls, control_counts), _Line.of(cases, case_counts)
-    if isinstance(read, Heights):
-        at, fixes_fpr = np.array(read.fpr), np.full(read.width, True)
+    if isinstance(statistic, Heights):
+        at, fixes_fpr = np.array(statistic.fpr), np.full(statistic.width, True)
     else:
-        assert isinstance(read, Indices) and reads_points(read)
-        at = np.array([index.rate for index in read.items])
-        fixes_fpr = np.array([isinstance(index, TprAt) for index in read.items])
+        assert isinstance(statistic, Indices) and reads_points(statistic)
+        at = np.array([index.rate for index in statistic.items])
+        fixes_fpr = np.array([isinstance(index, TprAt) for index in statistic.items])
     columns = np.argsort(np.argsort(~fixes_fpr, kind="stable"))
 
     def task(chunk: int) -> Array:
         rng = Stream.COUNTS.rng(seed, chunk)
         rows = min(_CHUNK_REPLICATES, count - chunk * _CHUNK_REPLICATES)
-        if isinstance(read, Heights) and ties == "half":
+        if isinstance(statistic, Heights) and ties == "half":
             return _heights(*lines, at, rows, rng)
         return _tpr_and_fpr(*lines, at[fixes_fpr], at[~fixes_fpr], rows, rng)[:, columns]
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from polars_roc.stats.arrays import SLACK, Array
-from polars_roc.stats.curves.base import Curves, Points, Readout, Rises
+from polars_roc.stats.curves.base import Curves, Points, Rises, Statistic
 from polars_roc.stats.curves.empirical import PlacedCurves
-from polars_roc.stats.samples.weighted import Placements, Weights
+from polars_roc.stats.samples.weighted import Placements, ReplicateWeights
 
 
 def _end_block(near: Array, far: Array, present: Array) -> tuple[Array, Array]:
@@ -50,7 +50,9 @@ class _CurvesWithPrior(PlacedCurves):
             (first + (shares * end).sum(axis=1, keepdims=True)) / (1 + first + last)
             for end in (highest, ~lowest)
         ]
-        super().__init__(data.reweighted(data.controls, Weights(weights)), "empirical", "half")
+        super().__init__(
+            data.reweighted(data.controls, ReplicateWeights(weights)), "empirical", "half"
+        )
         self.placed = Placements(
             np.hstack([0 * top, low, self._ends[1]]),
             np.hstack([self._ends[0], high, 1 + 0 * top]),
@@ -102,10 +104,10 @@ class _CurvesWithPrior(PlacedCurves):
 
 
 @dataclass(frozen=True, eq=False)
-class WithPrior(Readout):
-    """`read`, taken from empirical curves once the prior's half subjects have joined them."""
+class WithPrior(Statistic):
+    """`statistic`, taken from empirical curves once the prior's half subjects have joined them."""
 
-    read: Readout
+    statistic: Statistic
     weights: Array  # Gamma(1/2) draws for the half subjects, with shape (classes, ends, draws)
     design_effects: tuple[float, float]  # by which a half subject outweighs the average one
     untied: tuple[bool, bool]  # whether one subject alone has the highest value, and the lowest
@@ -116,8 +118,8 @@ class WithPrior(Readout):
         totals = np.array(np.broadcast_arrays(data.controls.total, data.cases.total))
         subject = np.array(self.design_effects)[:, None] / totals
         prior = self.weights * subject[:, None]
-        return self.read(_CurvesWithPrior(curves, prior, self.untied))
+        return self.statistic(_CurvesWithPrior(curves, prior, self.untied))
 
     @property
     def bounds(self) -> Array:
-        return self.read.bounds
+        return self.statistic.bounds

@@ -13,13 +13,13 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, cached
 from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
-from polars_roc.stats.samples.weighted import Weights, class_weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, class_weights
 from polars_roc.stats.work import checkpoint, on_threads
 
 T = TypeVar("T")
-Statistic = Callable[[Weights, Weights], Array]
+OfWeights = Callable[[ReplicateWeights, ReplicateWeights], Array]
 PriorSource = np.random.Generator | None  # from which a Jeffreys prior is drawn, if there is one
-StatisticWithPrior = Callable[[Weights, Weights, PriorSource], Array]
+OfWeightsAndPrior = Callable[[ReplicateWeights, ReplicateWeights, PriorSource], Array]
 
 _CHUNK_CELLS = 1 << 18
 _SHARED_CHUNKS = 16
@@ -63,7 +63,7 @@ def _uniform_below(size: int, count: int, rng: np.random.Generator) -> Array:
 
 def _draw(
     seed: int, stream: Stream, strata: tuple[int, ...], chunk: int, rows: int
-) -> list[Weights]:
+) -> list[ReplicateWeights]:
     rng, drawn = stream.rng(seed, chunk), []
     for size in strata:
         weights: Array
@@ -74,18 +74,20 @@ def _draw(
             picked = _uniform_below(size, rows * size, rng).reshape(rows, size)
             picked += size * np.arange(rows)[:, None]
             weights = np.bincount(picked.ravel(), minlength=picked.size).reshape(rows, size)
-        drawn.append(Weights(weights))
+        drawn.append(ReplicateWeights(weights))
     return drawn
 
 
-def _draw_counts(counts: Array, stream: Stream, rng: np.random.Generator, rows: int) -> Weights:
+def _draw_counts(
+    counts: Array, stream: Stream, rng: np.random.Generator, rows: int
+) -> ReplicateWeights:
     """The same for rows that stand for many subjects, at the cost of the rows alone."""
     if not len(counts):
-        return Weights(np.zeros((rows, 0)))
+        return ReplicateWeights(np.zeros((rows, 0)))
     if stream is Stream.DIRICHLET:
         weights = rng.standard_gamma(counts, (rows, len(counts)))
-        return Weights(weights * (counts.sum() / weights.sum(axis=1, keepdims=True)))
-    return Weights(rng.multinomial(int(counts.sum()), counts / counts.sum(), rows))
+        return ReplicateWeights(weights * (counts.sum() / weights.sum(axis=1, keepdims=True)))
+    return ReplicateWeights(rng.multinomial(int(counts.sum()), counts / counts.sum(), rows))
 
 
 def _survey_units(classes: list[SortedClass]) -> tuple[Array, tuple[int, ...], Array]:
@@ -107,7 +109,7 @@ def _survey_units(classes: list[SortedClass]) -> tuple[Array, tuple[int, ...], A
 
 def _draw_survey(
     present: tuple[int, ...], sizes: Array, rng: np.random.Generator, rows: int
-) -> Weights:
+) -> ReplicateWeights:
     """Rao and Wu's (1988) weights for the units that are `present`, in strata of these `sizes`.
 
     Each stratum gives one unit fewer than it has. The number of those draws that fall on the
@@ -119,7 +121,7 @@ def _draw_survey(
     among = np.repeat(np.tile(units, rows), draws)
     picked = np.repeat(first.ravel(), draws) + (rng.random(len(among)) * among).astype(np.intp)
     times = np.bincount(picked, minlength=rows * count).reshape(rows, count)
-    return Weights(times * np.repeat(sizes / (sizes - 1), units))
+    return ReplicateWeights(times * np.repeat(sizes / (sizes - 1), units))
 
 
 _caches: list[Any] = []
@@ -184,12 +186,14 @@ class Resampler:
             return None
         return np.split(self._counts, np.cumsum(self.strata)[:-1])
 
-    def _by_class(self, drawn: Sequence[Weights]) -> tuple[Weights, Weights]:
+    def _by_class(
+        self, drawn: Sequence[ReplicateWeights]
+    ) -> tuple[ReplicateWeights, ReplicateWeights]:
         if self._unit is not None or len(drawn) == 1:
             rows = np.hstack([weights.given for weights in drawn])
             if self._unit is not None:
                 rows = rows.take(self._unit, axis=1) * (1 if self._counts is None else self._counts)
-            drawn = [Weights(part) for part in np.split(rows, self._ends[:-1], axis=1)]
+            drawn = [ReplicateWeights(part) for part in np.split(rows, self._ends[:-1], axis=1)]
         step = len(drawn) // len(self._samples)
         each = [
             class_weights(sample, drawn[k * step : (k + 1) * step])
@@ -197,16 +201,22 @@ class Resampler:
         ]
         if len(each) == 1:
             return each[0]
-        controls, cases = (Weights(np.hstack([pair[k].given for pair in each])) for k in (0, 1))
+        controls, cases = (
+            ReplicateWeights(np.hstack([pair[k].given for pair in each])) for k in (0, 1)
+        )
         return controls, cases
 
     def _each_chunk(
-        self, task: Callable[[int, list[Weights]], Array], count: int, seed: int, stream: Stream
+        self,
+        task: Callable[[int, list[ReplicateWeights]], Array],
+        count: int,
+        seed: int,
+        stream: Stream,
     ) -> Array:
         rows = chunks(count, max(int(self._ends[-1]), sum(self.strata)))
         draw = _draw_shared if len(rows) <= _SHARED_CHUNKS // 2 and rows[0] > 1 else _draw
 
-        def drawn(chunk: int) -> list[Weights]:
+        def drawn(chunk: int) -> list[ReplicateWeights]:
             if (sizes := self._survey_sizes) is not None:
                 return [_draw_survey(self.strata, sizes, stream.rng(seed, chunk), rows[chunk])]
             if self._counts_by_stratum is None:
@@ -220,30 +230,32 @@ class Resampler:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def replicate(
-        self, statistic: Statistic, count: int, seed: int, stream: Stream = Stream.COUNTS
+        self, under_weights: OfWeights, count: int, seed: int, stream: Stream = Stream.COUNTS
     ) -> Array:
         """The statistic of each replicate, one row each."""
         return self._each_chunk(
-            lambda _, drawn: statistic(*self._by_class(drawn)), count, seed, stream
+            lambda _, drawn: under_weights(*self._by_class(drawn)), count, seed, stream
         )
 
-    def replicate_with_prior(self, statistic: StatisticWithPrior, count: int, seed: int) -> Array:
+    def replicate_with_prior(
+        self, under_weights: OfWeightsAndPrior, count: int, seed: int
+    ) -> Array:
         """The same for Dirichlet weights, with random numbers from which to draw a prior's."""
 
-        def task(chunk: int, drawn: list[Weights]) -> Array:
-            return statistic(*self._by_class(drawn), Stream.PRIOR.rng(seed, chunk))
+        def task(chunk: int, drawn: list[ReplicateWeights]) -> Array:
+            return under_weights(*self._by_class(drawn), Stream.PRIOR.rng(seed, chunk))
 
         return self._each_chunk(task, count, seed, Stream.DIRICHLET)
 
-    def inner_errors(self, statistic: Statistic, count: int, seed: int) -> Array:
+    def inner_errors(self, under_weights: OfWeights, count: int, seed: int) -> Array:
         """Each replicate's standard error, from a small Poisson bootstrap of that replicate."""
 
-        def task(chunk: int, drawn: list[Weights]) -> Array:
+        def task(chunk: int, drawn: list[ReplicateWeights]) -> Array:
             rng, inner = Stream.INNER.rng(seed, chunk), []
             for _ in range(_INNER_REPLICATES):
                 checkpoint()
-                again = [Weights(rng.poisson(outer.each)) for outer in drawn]
-                inner.append(statistic(*self._by_class(again)))
+                again = [ReplicateWeights(rng.poisson(outer.each)) for outer in drawn]
+                inner.append(under_weights(*self._by_class(again)))
             values = np.stack(inner)
             found = (~np.isnan(values)).sum(axis=0)
             squares = np.nansum((values - np.nansum(values, axis=0) / found) ** 2, axis=0)
@@ -251,7 +263,7 @@ class Resampler:
 
         return self._each_chunk(task, count, seed, Stream.COUNTS)
 
-    def jackknife_moments(self, statistic: Statistic, width: int, seed: int) -> Array:
+    def jackknife_moments(self, under_weights: OfWeights, width: int, seed: int) -> Array:
         """Sums of the squares and of the cubes of the jackknife influence, for BCa.
 
         A stratum of more than 1,000 units is left out in 1,000 random groups.
@@ -261,18 +273,18 @@ class Resampler:
         for stratum, (present, size) in enumerate(zip(self.strata, sizes, strict=True)):
             if size < 2:
                 continue
-            values, by_row = self._left_out(statistic, stratum, seed), self._counts_by_stratum
+            values, by_row = self._left_out(under_weights, stratum, seed), self._counts_by_stratum
             counts = np.ones((len(values), 1)) if by_row is None else by_row[stratum][:, None]
             if size > present:  # leaving out a unit outside the domain changes nothing
-                everyone = self._by_class([Weights(np.ones((1, sum(self.strata))))])
+                everyone = self._by_class([ReplicateWeights(np.ones((1, sum(self.strata))))])
                 counts = np.vstack([counts, (size - present) * len(values) / present])
-                values = np.vstack([values, statistic(*everyone)])
+                values = np.vstack([values, under_weights(*everyone)])
             found = (counts * ~np.isnan(values)).sum(axis=0)
             influence = (np.nansum(counts * values, axis=0) / found - values) * (found - 1) / found
             moments += np.nansum([counts * influence**2, counts * influence**3], axis=1)
         return moments
 
-    def _left_out(self, statistic: Statistic, stratum: int, seed: int) -> Array:
+    def _left_out(self, under_weights: OfWeights, stratum: int, seed: int) -> Array:
         size, counts = self.strata[stratum], self._counts_by_stratum
         if counts is None:
             groups, counts = min(size, _JACKKNIFE_GROUPS), [np.ones(each) for each in self.strata]
@@ -284,6 +296,6 @@ class Resampler:
         def task(chunk: int) -> Array:
             kept = [np.tile(each, (rows[chunk], 1)) for each in counts]
             kept[stratum] -= group == chunk * rows[0] + np.arange(rows[chunk])[:, None]
-            return statistic(*self._by_class([Weights(each) for each in kept]))
+            return under_weights(*self._by_class([ReplicateWeights(each) for each in kept]))
 
         return np.concatenate(on_threads(task, len(rows)))

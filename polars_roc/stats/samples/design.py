@@ -20,8 +20,8 @@ class Clusters(NamedTuple):
 
     controls: Array  # Kish's effective number of clusters, as unequal ones count as fewer
     cases: Array
-    survey_freedom: Array  # the clusters less the strata
-    freedom: Array  # no more than that, and less if the clusters are unequal; NaN for a lone one
+    survey_df: Array  # the clusters less the strata
+    df: Array  # no more than that, and less if the clusters are unequal; NaN for a lone one
     shared: Array  # the part of a mean's variance that lies in clusters of two or more subjects
 
     @classmethod
@@ -37,8 +37,8 @@ class Clusters(NamedTuple):
 
 def satterthwaite(first: Array, second: Array, first_size: Array, second_size: Array) -> Array:
     """The degrees of freedom of a variance that is the sum of two samples' parts."""
-    freedom = (first + second) ** 2 / (first**2 / (first_size - 1) + second**2 / (second_size - 1))
-    return np.where(freedom > 0, freedom, np.minimum(first_size, second_size) - 1)
+    df = (first + second) ** 2 / (first**2 / (first_size - 1) + second**2 / (second_size - 1))
+    return np.where(df > 0, df, np.minimum(first_size, second_size) - 1)
 
 
 def _kish(totals: Array) -> Array:
@@ -111,10 +111,10 @@ class Design:
         deviations = self.deviations(totals, present)
         return dot_rows(deviations, deviations)
 
-    def survey_freedom(self, present: Array) -> Array:
+    def survey_df(self, present: Array) -> Array:
         if self.stratum is None or self.stratum_size is None:
-            freedom: Array = np.count_nonzero(present, axis=1) - 1.0
-            return freedom
+            df: Array = np.count_nonzero(present, axis=1) - 1.0
+            return df
         reached = _sums(self.stratum, present, self.stratum_size.shape[1]) > 0
         return dot_rows(1.0 * reached, self.stratum_size - 1)
 
@@ -126,16 +126,16 @@ class Design:
             for totals, other in ((controls, cases), (cases, controls))
         )
         first, second = _kish(controls), _kish(cases)
-        survey = self.survey_freedom(controls + cases > 0)
+        survey = self.survey_df(controls + cases > 0)
         # The classes' own clusters add up, unless they are the same clusters.
         shares = [totals / totals.sum(axis=1, keepdims=True) for totals in (controls, cases)]
-        freedom = np.minimum(
+        df = np.minimum(
             satterthwaite(1 / first, 1 / second, first, second), _kish(np.add(*shares)) - 1
         )
-        freedom = np.where(np.minimum(first, second) > 1, np.minimum(freedom, survey), np.nan)
+        df = np.where(np.minimum(first, second) > 1, np.minimum(df, survey), np.nan)
         squares = shares[0] ** 2 + shares[1] ** 2
         shared = dot_rows(squares, subjects > 1) / squares.sum(axis=1)
-        return Clusters(first, second, survey, freedom, shared)
+        return Clusters(first, second, survey, df, shared)
 
 
 class Domains:

@@ -17,7 +17,7 @@ from polars_roc.stats.arrays import Array, cached, dot_rows, pick, running_sum, 
 from polars_roc.stats.samples.classes import CasesAndControls
 
 
-class Weights:
+class ReplicateWeights:
     """One class's weights, a row per replicate, with sums that markers can share."""
 
     def __init__(self, given: Array, mass: Array | None = None) -> None:
@@ -30,7 +30,7 @@ class Weights:
         return self.total if self._mass is None else self._mass
 
     @classmethod
-    def ones(cls, size: int) -> "Weights":
+    def ones(cls, size: int) -> "ReplicateWeights":
         return cls(np.ones((1, size), np.int64))
 
     @cached
@@ -41,9 +41,9 @@ class Weights:
     def running(self) -> Array:
         return running_sum(self.given).astype(np.float64, copy=False)
 
-    def take(self, index: Array) -> "Weights":
+    def take(self, index: Array) -> "ReplicateWeights":
         """The weights of other positions, such as the same subjects in another order."""
-        return Weights(self.given.take(index, axis=1, mode="clip"), self._mass)
+        return ReplicateWeights(self.given.take(index, axis=1, mode="clip"), self._mass)
 
     @cached
     def total(self) -> Array:
@@ -80,7 +80,7 @@ class Weights:
 
 
 def subject_weights(
-    sample: CasesAndControls, drawn: Sequence[Weights] | None = None
+    sample: CasesAndControls, drawn: Sequence[ReplicateWeights] | None = None
 ) -> list[Array]:
     """The weights of the controls and of the cases, on a common scale.
 
@@ -102,17 +102,17 @@ def subject_weights(
 
 
 def class_weights(
-    sample: CasesAndControls, drawn: Sequence[Weights] | None = None
-) -> tuple[Weights, Weights]:
+    sample: CasesAndControls, drawn: Sequence[ReplicateWeights] | None = None
+) -> tuple[ReplicateWeights, ReplicateWeights]:
     """The same for estimators, which take a class's weights to add up to its subjects."""
     if not sample.weighted and (drawn is not None or not sample.counted):
         return (
             (drawn[0], drawn[1])
             if drawn
-            else (Weights.ones(sample.sizes[0]), Weights.ones(sample.sizes[1]))
+            else (ReplicateWeights.ones(sample.sizes[0]), ReplicateWeights.ones(sample.sizes[1]))
         )
     controls, cases = (
-        Weights(
+        ReplicateWeights(
             np.nan_to_num(weights * (size / weights.sum(axis=1, keepdims=True))),
             weights.sum(axis=1),
         )
@@ -164,7 +164,7 @@ class Placements:
 
 
 @dataclass(frozen=True)
-class Weighted:
+class TwoSamples:
     """Controls `x` and cases `y`, ascending along each row, and their weights.
 
     `normals` holds a covariate model's own (mean, sd) for each class, where it has one. If the
@@ -174,8 +174,8 @@ class Weighted:
 
     x: Array
     y: Array
-    controls: Weights
-    cases: Weights
+    controls: ReplicateWeights
+    cases: ReplicateWeights
     sign: int = 1
     normals: tuple[tuple[Array, Array] | None, tuple[Array, Array] | None] = (None, None)
     adjusted: bool = False
@@ -183,15 +183,15 @@ class Weighted:
     _memo: dict[str, tuple[Array, ...]] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, sample: CasesAndControls) -> "Weighted":
+    def of(cls, sample: CasesAndControls) -> "TwoSamples":
         x, y = sample.controls.values, sample.cases.values
         return cls(x[None], y[None], *class_weights(sample), sample.sign)
 
-    def reweighted(self, controls: Weights, cases: Weights) -> "Weighted":
+    def reweighted(self, controls: ReplicateWeights, cases: ReplicateWeights) -> "TwoSamples":
         return replace(self, controls=controls, cases=cases)
 
     @property
-    def classes(self) -> tuple[tuple[Array, Weights], tuple[Array, Weights]]:
+    def classes(self) -> tuple[tuple[Array, ReplicateWeights], tuple[Array, ReplicateWeights]]:
         return (self.x, self.controls), (self.y, self.cases)
 
     def require_finite(self, model: str) -> None:

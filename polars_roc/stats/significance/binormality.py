@@ -19,7 +19,7 @@ from polars_roc.stats.fits.curve_fit import CurveFit
 from polars_roc.stats.indices.base import AUC
 from polars_roc.stats.resampling.resampler import Resampler, Stream
 from polars_roc.stats.samples.classes import CasesAndControls
-from polars_roc.stats.samples.weighted import Weighted
+from polars_roc.stats.samples.weighted import TwoSamples
 
 CALIBRATIONS = ("simulated", "centred", "uncentred")
 _FPR = np.arange(1, 20)[None] / 20
@@ -33,11 +33,11 @@ class Verdict:
     note: str | None = None
 
 
-def _empirical(data: Weighted) -> Array:
+def _empirical(data: TwoSamples) -> Array:
     return PlacedCurves(data, "empirical", "half").height(_FPR)
 
 
-def _rank_gaps(data: Weighted) -> Array:
+def _rank_gaps(data: TwoSamples) -> Array:
     gaps: Array = _empirical(data) - RankMleEstimator().fit(data).height(_FPR)
     return gaps
 
@@ -52,12 +52,12 @@ def _simulated(sample: CasesAndControls, plan: Plan, draws: int) -> tuple[Array,
 
 def _resampled(sample: CasesAndControls, plan: Plan, draws: int) -> tuple[Array, Array]:
     """The paper's fit, from normal scores of the cases in the smoothed control distribution."""
-    original, shape = Weighted.of(sample), SHAPES["gaussian"]
+    original, shape = TwoSamples.of(sample), SHAPES["gaussian"]
     original.require_finite("the smoothed transformation")
     x, y = original.x[0], original.y[0]
     h = silverman(x, shape)
 
-    def gaps(data: Weighted) -> Array:
+    def gaps(data: TwoSamples) -> Array:
         above = smoothed_above(x - x[0], data.controls.each, shape, h, y - x[0])
         mean, sd = data.cases.moments(-PROBIT.inverse(above.clip(1e-9, 1 - 1e-9)), ddof=1)
         fitted = PROBIT.cdf((mean[:, None] + PROBIT.inverse(_FPR)) / sd[:, None])

@@ -54,7 +54,7 @@ def _between_clusters(test: RankTest, areas: RankedAreas) -> Array:
     """
     moments, shared = areas.clustered_moments, areas.clusters.shared
     effect = null_variance(moments.m, moments.n) / null_variance(*areas.effective_sizes)
-    df = moments.freedom / np.minimum(2 * shared, 1)
+    df = moments.df / np.minimum(2 * shared, 1)
     z = as_normal(areas.survey_deviate(test) / np.sqrt(effect), df)
     # A skewed statistic's own tail can be heavier than Student's, most of all with many clusters.
     z = np.where(test.tail_factor < 1, np.minimum(z, test.z * test.tail_factor / effect**0.5), z)

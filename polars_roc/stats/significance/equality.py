@@ -99,9 +99,9 @@ def _wald(auc: Array, covariance: Array) -> ChiSquare:
 
 
 def equal_correlated(
-    moments: AucMoments, covariance: Array, freedom: float, interval: Interval
+    moments: AucMoments, covariance: Array, denominator_df: float, interval: Interval
 ) -> ChiSquare:
-    """For AUCs that share subjects or clusters. `freedom` is that of their `covariance`.
+    """For AUCs that share subjects or clusters. `denominator_df` is that of their `covariance`.
 
     The small-sample form is the ANOVA-type statistic of Brunner, Dette and Munk (1997), which
     inverts no matrix. It is reported as the chi-square that has the same p-value.
@@ -112,8 +112,8 @@ def equal_correlated(
         if not (interval.design and test.df):
             return test
         # Between clusters the chi-square is referred to F, as by Korn and Graubard (1990).
-        left = freedom - test.df + 1
-        ratio = test.statistic * left / (freedom * test.df)
+        left = denominator_df - test.df + 1
+        ratio = test.statistic * left / (denominator_df * test.df)
         return test._replace(p_value=float(scipy.special.fdtrc(test.df, left, ratio)))
     if beyond_rounding(np.trace(doubly_centred(covariance))) == 0:
         return ChiSquare(np.nan, 0, np.nan)
@@ -125,5 +125,5 @@ def equal_correlated(
     null = correlation * np.outer(null_sd, null_sd)
     df, null = _wald(auc, null).df, doubly_centred(null)
     ratio, effective = len(auc) * auc.var() / np.trace(null), np.trace(null) ** 2 / (null**2).sum()
-    p_value = float(scipy.special.fdtrc(effective, freedom, ratio))
+    p_value = float(scipy.special.fdtrc(effective, denominator_df, ratio))
     return ChiSquare(float(scipy.special.chdtri(df, max(p_value, 1e-300))), df, p_value)

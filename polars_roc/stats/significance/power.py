@@ -152,7 +152,7 @@ class TwoMarkers(Study):
         joint = paired_rows(AucMoments(b.auc - a.auc, apart[1], apart[2], m, n))
         shared = (a.variance + b.variance - joint.variance) / (2 * np.sqrt(a.variance * b.variance))
         holds = paired_delong_holds(a) & paired_delong_holds(b)
-        return ScoreDifference(a, b, shared, joint.freedom), np.sqrt(joint.variance), holds
+        return ScoreDifference(a, b, shared, joint.df), np.sqrt(joint.variance), holds
 
     @np.errstate(all="ignore")
     def _power(self, n: float, m: float) -> float:

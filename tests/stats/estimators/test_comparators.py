@@ -13,7 +13,7 @@ from scipy.stats import norm
 import polars_roc as roc
 from polars_roc.stats.estimators.pepe_cai import censored_normal
 from polars_roc.stats.estimators.table import METHODS
-from polars_roc.stats.samples.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples
 
 NAMES = ["pepe_cai", "location_scale", "cai_moskowitz"]
 SMOOTH = binormal(3, 20, 25, 1.0, 1.4)
@@ -137,7 +137,7 @@ def test_a_batch_of_counts_equals_each_resample_spelled_out(name, seed, size, di
 
     def auc(samples, weights):
         with np.errstate(all="ignore"):
-            data = Weighted(*(own[None] for own in samples), *map(Weights, weights))
+            data = TwoSamples(*(own[None] for own in samples), *map(ReplicateWeights, weights))
             return METHODS[name].fit(data).auc()
 
     ones = [np.ones((1, size))] * 2

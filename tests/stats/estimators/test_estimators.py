@@ -12,7 +12,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess
 import polars_roc as roc
 from polars_roc.stats.estimators.table import find
 from polars_roc.stats.samples.classes import CasesAndControls, MarkerRows
-from polars_roc.stats.samples.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples
 from polars_roc.stats.work import supervised
 
 
@@ -257,9 +257,11 @@ def test_a_batch_of_counts_equals_fits_to_the_resampled_rows(method):
     rng = np.random.default_rng(0)
     x, y = np.sort(rng.gamma(4, 1, 40).round(1)), np.sort(rng.gamma(4, 1.4, 30).round(1))
     counts = rng.multinomial(40, [1 / 40] * 40, 5), rng.multinomial(30, [1 / 30] * 30, 5)
-    data = Weighted.of(CasesAndControls.of(MarkerRows(np.r_[x, y], np.arange(70) >= 40), 1))
+    data = TwoSamples.of(CasesAndControls.of(MarkerRows(np.r_[x, y], np.arange(70) >= 40), 1))
     with supervised(None):
-        batched = find(method).fit(data.reweighted(*(Weights(1.0 * c) for c in counts))).auc()
+        batched = (
+            find(method).fit(data.reweighted(*(ReplicateWeights(1.0 * c) for c in counts))).auc()
+        )
     wanted = [
         auc(frame(np.repeat(x, a), np.repeat(y, b)), method) for a, b in zip(*counts, strict=True)
     ]

@@ -13,7 +13,7 @@ from polars_roc.stats.fits import draws as uncertainty
 from polars_roc.stats.indices.base import Indices
 from polars_roc.stats.indices.points import FprAt, TprAt
 from polars_roc.stats.resampling.points import replicate_points
-from polars_roc.stats.samples.weighted import Weighted, Weights
+from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples
 
 REPLICATES = 10_000
 SHAPES = {
@@ -32,9 +32,12 @@ def classes(shape, m=20, n=15):
 
 def resampled(read, x, y, ties):
     rng = np.random.default_rng(1)
-    weights = [Weights(rng.multinomial(k, np.full(k, 1 / k), REPLICATES)) for k in (len(x), len(y))]
+    weights = [
+        ReplicateWeights(rng.multinomial(k, np.full(k, 1 / k), REPLICATES))
+        for k in (len(x), len(y))
+    ]
     with np.errstate(all="ignore"):
-        return read(PlacedCurves(Weighted(x[None], y[None], *weights), "empirical", ties))
+        return read(PlacedCurves(TwoSamples(x[None], y[None], *weights), "empirical", ties))
 
 
 def assert_same_distribution(found, wanted):

@@ -1,7 +1,7 @@
 """How much each row of a batch counts, and the notes for when too few rows carry the weight.
 
 Under weights, a variance comes from each row's influence on the statistic, as in the
-infinitesimal jackknife. `Weighing` turns a statistic's terms into that influence.
+infinitesimal jackknife. `RowWeights` turns a statistic's terms into that influence.
 """
 
 from collections.abc import Callable
@@ -40,7 +40,7 @@ def few_clusters(clusters: Clusters) -> tuple[Array, str]:
     return (clusters.fewest > 1) & (clusters.fewest < _FEWEST_CLUSTERS - SLACK), _FEW_CLUSTERS
 
 
-class Weighing:
+class RowWeights:
     """Arrays are shaped like the batch's values, and pairs are of the controls and the cases."""
 
     def __init__(self, batch: Batch) -> None:
@@ -50,7 +50,7 @@ class Weighing:
     def given(self) -> Array:
         """The rows' own weights or counts, and zero where a row takes no part."""
         batch = self.batch.without(np.isnan(self.batch.values))
-        given: Array = batch.known * (1.0 if batch.row_weights is None else batch.row_weights)
+        given: Array = batch.known * (1.0 if batch.given_weights is None else batch.given_weights)
         return given
 
     @cached
