@@ -15,7 +15,14 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import Resolver, nameless
 from polars_roc.engine.numbers import as_codes
 from polars_roc.engine.text import Reading, TextReader
-from polars_roc.options.covariates import CovariateOptions, Linear, Regression, Smooth, Strata
+from polars_roc.options.covariates import (
+    CovariateOptions,
+    Linear,
+    Regression,
+    Smooth,
+    Strata,
+    Window,
+)
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.covariates.base import CovariateModel, Factors
 from polars_roc.stats.covariates.regression import RegressionModel
@@ -119,7 +126,8 @@ class Covariates:
             named = self.at[name] if self.at is not None and name in self.at.columns else ()
             column = read.labels(name, role, [*named]) if factor else read.numbers(name, role)
             is_text = read.column(name).dtype == pl.String
-            if is_text and not (factor or self.model.numeric_only):
+            told = isinstance(self.asked, (Smooth, Window)) or self.at is not None
+            if is_text and not (factor or told):
                 read.notes.append(_few_numbers_note(name, column))
             column, height = column.cast(self.dtypes[name]), len(column)
             if column.dtype == pl.String and not isinstance(self.asked, Strata):
@@ -152,8 +160,9 @@ def _holds_measurements(column: pl.Series | None) -> bool:
     if column is None:
         return False
     reading = Reading.of(column.unique())
-    many = reading.numbers.count() > _MOST_LEVELS
-    return reading.clean and reading.measured and (reading.has_decimals or many)
+    if not (reading.clean and reading.measured) or reading.has_leading_zeros:
+        return False
+    return reading.numbers.count() > (1 if reading.has_decimals else _MOST_LEVELS)
 
 
 def _is_number(resolver: Resolver, name: str, model: CovariateModel | None, at: object) -> bool:
@@ -163,10 +172,11 @@ def _is_number(resolver: Resolver, name: str, model: CovariateModel | None, at: 
         at = (at.to_dict() if isinstance(at, pl.DataFrame) else at).get(name)
     if any(isinstance(value, str) for value in check.as_list(at)):
         return False
-    if isinstance(resolver.frame, pl.LazyFrame):
-        needed = model is not None and model.numeric_only
-        return needed or all(map(check.is_number, check.as_list(at) or [None]))
-    return _holds_measurements(resolver.known(name))
+    needed = model is not None and model.numeric_only
+    needed = needed or all(map(check.is_number, check.as_list(at) or [None]))
+    if (column := resolver.known(name)) is None:
+        return needed
+    return Reading.of(column.unique()).clean if needed else _holds_measurements(column)
 
 
 def resolve(resolver: Resolver, wanted: object, *, given: bool, at: object = None) -> Covariates:

@@ -48,17 +48,20 @@ def look_repeatable(words: set[str]) -> bool:
 
 
 _TEXT_SCAN = re.compile(r"^ *(Csv|NDJson) SCAN .*$", re.MULTILINE)
-_REORDERING = {"sort", "sort_by", "reverse", "shuffle", "sample", "gather", "top_k", "unique"}
+_ROW_BY_ROW = {
+    *("Categorical", "Enum", "Date", "replace", "replace_strict", "coalesce", "fill_nan", "cut"),
+    *("lowercase", "uppercase", "to_lowercase", "to_uppercase", "strip_chars", "slice", "split"),
+    *("extract", "replace_all", "strptime", "to_date", "dt", "year", "month", "concat_horizontal"),
+}
 
 
 def keeps_row_order(query: pl.LazyFrame) -> bool:
-    """Whether a query only scans, filters and computes columns, by the text of its plan.
+    """Whether a query only scans, filters and computes columns row by row, by its plan's text.
 
-    A plan names its steps in capitals. An unknown step, such as a join, may reorder the rows.
+    Anything unknown, such as a join, may reorder the rows.
     """
     steps = _TEXT_SCAN.sub("", _WITHOUT_EXPRESSIONS.sub("", query.explain()))
-    words = {*_WORD.findall(_QUOTED.sub("", steps))}
-    return {word for word in words if word.isupper()} <= _REPEATABLE and not words & _REORDERING
+    return look_repeatable({*_WORD.findall(_QUOTED.sub("", steps))} - _ROW_BY_ROW)
 
 
 # The rows of one run of a query, kept in memory while they are few and in files when not.

@@ -12,7 +12,7 @@ from polars_roc.engine.columns import nameless
 # As R, Excel, SAS, Stata, Weka and databases write them, in lower case.
 MISSING_WORDS = ("na", "n/a", "#n/a", ".", "null", "nan", "?", "")
 # A number, perhaps beyond a detection limit, or with commas or marks of thousands.
-_NEARLY_A_NUMBER = r"^[<>=≤≥\s]*[-+\u2212]?[.,]?\d(\d|[.,'\s]\d)*$"
+_NEARLY_A_NUMBER = r"^[<>=≤≥\s]*[-+\u2212]?[.,]?\d(\d|[.,'\s]\d)*([eE][-+]?\d+)?$"
 # What stands around a number: the sign of a detection limit, and any kind of space.
 _AROUND = r"^[<>=≤≥\s]+|\s+$"
 _MOST_LISTED = 6
@@ -121,11 +121,9 @@ class Reading(NamedTuple):
         like_numbers = (
             values.str.contains(_NEARLY_A_NUMBER) | numbers.filter(~is_word).is_not_null()
         )
-        # Digits alone are codes if one leads with a zero, or if no word has made them text.
-        is_padded = values.str.contains(r"^0\d").any()
-        is_code = values.str.contains(r"^\d+$").all() and (is_padded or not words)
-        measured = 2 * like_numbers.sum() > len(values) and not is_code
-        has_decimals = not is_padded and values.str.contains(r"\.\d|\d[eE]-\d").any()
+        only_digits = values.str.contains(r"^\d+$").all()
+        measured = 2 * like_numbers.sum() > len(values) and not (only_digits and not words)
+        has_decimals = values.str.contains(r"\.\d|\d[eE]-\d").any()
         listed = others.head(_MOST_LISTED + 1).to_list()
         return cls(numbers, words, listed, measured, bool(has_decimals), values)
 
@@ -134,6 +132,11 @@ class Reading(NamedTuple):
         """Whether it surely holds numbers: all its values are, and it has decimals or else words
         for a missing value, which explain why it is text."""
         return not self.others and (bool(self.words) or self.has_decimals)
+
+    @property
+    def has_leading_zeros(self) -> bool:
+        """Whether it holds codes such as "01"."""
+        return not self.has_decimals and bool(self.text.str.contains(r"^0\d").any())
 
     def fault(self) -> str:
         if self.others:
@@ -202,7 +205,7 @@ def _conversion(column: str, values: pl.Series) -> str:
     code = "".join(f'.str.replace_all(r"{step.pattern}", "{step.replacement}")' for step in steps)
     advice = (
         f"to take {', '.join(step.meaning for step in steps)}, and text without a digit as "
-        f'missing, use {column}{code}.str.extract(r"(?is)(.*\\d.*|^[-+]?inf$)").cast(pl.Float64)'
+        f'missing, use {column}{code}.str.extract(r"(?is)(.*\\d.*|^[-+]?inf(?:inity)?$)").cast(pl.Float64)'
     )
     unread = values.filter(
         values.str.contains(r"\d") & values.cast(pl.Float64, strict=False).is_null()

@@ -13,11 +13,11 @@ CONCORDANCE_TITLE = "Concordance index"
 def axis_title(frame: pl.DataFrame, value: str) -> str:
     if "until" in frame.columns:
         return CONCORDANCE_TITLE if value == "auc" else "Difference in concordance index"
-    if value == "estimate" and "index" in frame.columns and frame["index"].n_unique() == 1:
-        return str(frame["index"][0])
-    if value == "difference" and "index" in frame.columns and frame["index"].n_unique() == 1:
-        index = frame["index"][0]
-        return f"Difference in {index[0].lower()}{index[1:]}"
+    indices = frame.get_column("index", default=pl.Series()).drop_nulls().unique()
+    if value == "estimate" and len(indices) == 1:
+        return str(indices[0])
+    if value == "difference" and len(indices) == 1:
+        return f"Difference in {indices[0][0].lower()}{indices[0][1:]}"
     return AUC_TITLE if value == "auc" else shown(value).replace("_", " ").capitalize()
 
 

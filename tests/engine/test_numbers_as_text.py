@@ -35,6 +35,7 @@ def as_advised(text):
         {"1.240,5": 1240.5, "1.240": 1240, "0,5": 0.5, "<0,1": 0.1, "NA": None},
         {"1\xa0240,5": 1240.5, "2\u202f000": 2000, "7,25\xa0": 7.25, "\u22123,5": -3.5},
         {"1'240.5": 1240.5, "12": 12, "3.5": 3.5},
+        {"1,250": 1.25, "1,2E-3": 0.0012, "Infinity": np.inf, "12": 12},
         {"1,5": 1.5, "2.25": 2.25, "3": 3},
         {**{f"{k},200": 1000 * k + 200 for k in range(1, 9)}, "15": 15, "inf": np.inf},
         {**{f"{k},200": k + 0.2 for k in range(1, 9)}, "15": 15, "0,5": 0.5},
@@ -73,7 +74,12 @@ def test_codes_with_a_leading_zero_stay_labels():
     df = DF.with_columns(code=codes.otherwise(pl.lit("NA")))
     by_name, in_strata = (df.roc.auc("y", "x", adjust=m) for m in ("code", roc.Strata("code")))
     assert_frame_equal(by_name, in_strata)
-    assert "code" not in df.roc.screen("y")["marker"]
+    assert df.roc.auc("y", "x", adjust=roc.Smooth("code"), ci=None)["auc"][0] > 0.5
+
+
+def test_a_few_decimals_as_a_covariate_get_a_note():
+    df = DF.with_columns(dose=pl.Series(["00.5", "01.0", "02.5", "05.0"] * 15))
+    assert "read as numbers" in df.roc.auc("y", "x", adjust="dose", ci=None)["note"][0]
 
 
 @pytest.mark.parametrize("role", ["cluster", "strata", "adjust"])

@@ -132,3 +132,8 @@ def test_short_labels_stay_distinct(labels):
     short = shortened(labels, 8)
     assert len({*short.values()}) == len(labels)
     assert all(short[label] == label for label in labels if len(label) <= 8)
+
+
+def test_a_forest_of_groups_with_nothing_to_compare():
+    df = pl.DataFrame({"y": [0, 1, 0, 1], "x": [1.0, 2, 3, 4], "site": "a"})
+    assert df.roc.compare_groups("y", "x", between="site").roc.plot.forest().to_dict()

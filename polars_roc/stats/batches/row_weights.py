@@ -168,6 +168,12 @@ class RowWeights:
             tilted &= np.abs(self._tilt(components())) > _TILT
         return texts(len(auc), (few[0] | few[1], _RESTS_ON_FEW), (tilted.any(0), _FOLLOW_MARKER))
 
+    def follow_marker(self, components: Array) -> Array:
+        """Whether the weights of a class are both unequal and correlated with its `components`."""
+        rows, effective = self.heavy_sizes
+        unequal = effective < _TILTED_SHARE * rows
+        return np.asarray((unequal & (np.abs(self._tilt(components)) > _TILT)).any(axis=0))
+
     def _tilt(self, components: Array) -> Array:
         """In each class, the correlation of the log weights with the rows' DeLong components."""
         members = (self.weights > 0) & (self.batch.status == np.arange(2)[:, None, None])

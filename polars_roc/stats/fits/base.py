@@ -105,6 +105,10 @@ class RankedAreas(Areas):
         """Where `exact=True` is possible, and would give less than half of that test's p-value."""
         return np.zeros(len(p_value), bool)
 
+    def has_related_weights(self) -> Array:
+        """Where sampling weights follow the marker so closely that its test may not hold."""
+        return np.zeros(len(self.series), bool)
+
     @property
     def clusters(self) -> Clusters:
         return self.batch.clusters

@@ -183,6 +183,11 @@ class BlockFits(Fits, RankedAreas):
         z = survey_deviate(self.auc, *self.effective_sizes, factor)
         return z if self.batch.weighted else z * test.tail_factor
 
+    def has_related_weights(self) -> Array:
+        if self.batch.extras.weights is None:
+            return super().has_related_weights()
+        return self.row_weights.follow_marker(self.influence.shares)
+
     def overstates_p_value(self, p_value: Array) -> Array:
         if self.plan.weighted:
             return super().overstates_p_value(p_value)

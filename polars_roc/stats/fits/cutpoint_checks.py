@@ -72,7 +72,8 @@ class _Validation:
         size = fit.effective_sizes()[which]
         allowed = size * (1 - rule.value)
         # Unequal weights fill the allowance unevenly, which leaves half a subject of it on average.
-        missed = max(allowed - 0.5, 0) if fit.sample.weighted else np.floor(allowed + 1e-9)
+        unequal = size < fit.sample.subjects[which] * (1 - 1e-9)
+        missed = max(allowed - 0.5, 0) if unequal else np.floor(allowed + 1e-9)
         in_training = size * training[which].total / fit.sample.subjects[which]
         rounding = (turns * _GOLDEN_RATIO) % 1
         in_training_missed = (missed + 1) * (in_training + 1) / (size + 1) - 1 + rounding

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from polars_roc.stats.arrays import Array, dot_rows
+from polars_roc.stats.arrays import Array, as_normal, dot_rows
 from polars_roc.stats.ranks import mann_whitney
 from polars_roc.stats.ranks.areas import tie_pattern
 from polars_roc.stats.ranks.block import SortedBlock
@@ -29,8 +29,9 @@ _TAIL_FROM = 1.96
 _BINS = 31
 _TESTS_AT_ONCE = 256
 _MOST_NEWTON_STEPS = 60
-# Sampling weights follow a marker if their correlation with it is this many standard errors.
-_CLEARLY = 1.5
+# Sampling weights follow a marker if their correlation with it is beyond so many standard errors.
+# Missing weights that raise the variance costs false discoveries, and missing the others only power.
+_RAISES, _LOWERS = 1.5, -2.5
 _ROUNDING = 1e-10
 
 
@@ -58,10 +59,13 @@ def linear_rank_test(
 
     if sampling_weights is not None:
         w = block.in_sorted_order(sampling_weights)
-        k = np.flatnonzero(_weights_follow_marker(a, g, w) & ~two_valued)
-        z[k] /= np.sqrt(_design_effect(a[k], g[k], w[k]))
-        p_value[k] = np.maximum(p_value[k], 2 * scipy.special.ndtr(-z[k]))
-        p_value[k] = np.maximum(p_value[k], _permuting_status(a[k], g[k], w[k], counts[k]))
+        raises, lowers = _weights_follow_marker(a, g, w)
+        k = np.flatnonzero((raises | lowers) & ~two_valued)
+        effect, df = _design_effect(a[k], g[k], w[k])
+        z[k] /= np.sqrt(effect)
+        linearised = 2 * scipy.special.ndtr(-as_normal(z[k], df))
+        related = np.maximum(linearised, _permuting_status(a[k], g[k], w[k], counts[k]))
+        p_value[k] = np.where(raises[k], np.maximum(p_value[k], related), related)
 
     test = RankTest(p_value, z, mann_whitney.tail_factor(z, p_value), two_valued)
     if not two_valued.any():
@@ -95,7 +99,11 @@ def _p_value(a: Array, g: Array, counts: Array, z: Array) -> Array:
         scores, ranks = _binned(a[k], counts[k]), _binned(g[k], counts[k])
         scaled, subjects = scores.values / np.sqrt(size), scores.shares * size
         upper, lower = (_upper_tail(side * scaled, subjects, ranks, z[k]) for side in (1, -1))
-        p_value[k] = np.minimum(upper + lower, 1)
+        # No p-value is below the chance of the arrangement that was observed.
+        ways = scipy.special.gammaln(size[:, 0] + 1) - scipy.special.gammaln(
+            ranks.shares * size + 1
+        ).sum(axis=1)
+        p_value[k] = np.clip(upper + lower, np.exp(-ways), 1)
     return p_value
 
 
@@ -105,32 +113,39 @@ def _p_value(a: Array, g: Array, counts: Array, z: Array) -> Array:
 # Its linearised variance is therefore the sum of a**2 (g - mean)**2 over both sides.
 
 
-def _weights_follow_marker(a: Array, g: Array, w: Array) -> Array:
-    """Whether, on one side, the log weights are clearly correlated with (g - mean)**2.
+def _weights_follow_marker(a: Array, g: Array, w: Array) -> tuple[Array, Array]:
+    """Whether the weights clearly raise the variance of S, and whether they clearly lower it.
 
-    The allowances for such weights would cost much power if they were made for every marker.
+    That is judged by the correlation of the log weights with (g - mean)**2 on each side. The
+    allowances for such weights would cost much power if they were made for every marker.
     """
-    related = np.zeros(len(a), bool)
-    log_weights = np.log(np.where(w > 0, w, 1))
+    log_weights, deviates = np.log(np.where(w > 0, w, 1)), []
     for side in a > 0, a < 0:
         squares = _centred(g, side * a) ** 2
         x, y = side * _centred(log_weights, side), side * _centred(squares, side)
         correlation = dot_rows(x, y) / np.sqrt(dot_rows(x, x) * dot_rows(y, y))
         varies = np.minimum(dot_rows(x, x), dot_rows(y, y)) > _ROUNDING
-        related |= varies & (correlation * np.sqrt(side.sum(axis=1) - 1) > _CLEARLY)
-    return related
+        deviates.append(np.where(varies, correlation * np.sqrt(side.sum(axis=1) - 1), 0))
+    raises = np.max(deviates, axis=0) > _RAISES
+    return raises, ~raises & (np.min(deviates, axis=0) < _LOWERS)
 
 
-def _design_effect(a: Array, g: Array, w: Array) -> Array:
-    """The linearised variance of S over what it would be with unrelated weights, but at least 1."""
-    linearised, if_unrelated = np.zeros((2, len(a)))
+def _design_effect(a: Array, g: Array, w: Array) -> tuple[Array, Array]:
+    """The linearised variance of S over what it would be with unrelated weights.
+
+    Also gives its degrees of freedom. They are Satterthwaite's, for a variance of which only the
+    excess over the permutation variance is estimated.
+    """
+    terms, if_unrelated = np.zeros(a.shape), np.zeros(len(a))
     for side in a > 0, a < 0:
         weighted, unweighted = np.where(side, a, 0), np.where(side, a / w, 0)
-        linearised += dot_rows(weighted**2, _centred(g, weighted) ** 2)
+        terms += (weighted * _centred(g, weighted)) ** 2
         typical_square = _mean(_centred(g, unweighted) ** 2, unweighted**2)
         if_unrelated += dot_rows(weighted, weighted) * typical_square
-    effect: Array = np.fmax(linearised / if_unrelated, 1)
-    return effect
+    linearised = terms.sum(axis=1)
+    excess = np.maximum(linearised - if_unrelated, 0)
+    df = linearised**2 / dot_rows(terms, terms) * (linearised / excess) ** 2
+    return linearised / if_unrelated, df
 
 
 def _permuting_status(a: Array, g: Array, w: Array, counts: Array) -> Array:

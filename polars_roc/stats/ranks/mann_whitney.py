@@ -129,7 +129,9 @@ def _permutation_p_values(m: Array, n: Array, wins: Array, ties: TiePattern) -> 
 def tail_factor(z: Array, p_value: Array) -> Array:
     """The normal deviate that has a small `p_value`, as a share of `z`, but at most 1."""
     of_tail = -scipy.special.ndtri(p_value / 2)
-    return np.where((of_tail > 1) & (of_tail < z * (1 - 1e-9)), of_tail / z, 1.0)
+    heavier = (of_tail > 1) & (of_tail < z * (1 - 1e-9))
+    factor: Array = np.divide(of_tail, z, out=np.ones(len(z)), where=heavier)
+    return factor
 
 
 def mann_whitney_test(m: Array, n: Array, wins: Array, ties: TiePattern) -> RankTest:

@@ -18,6 +18,7 @@ from polars_roc.stats.ranks import exact
 from polars_roc.stats.ranks.mann_whitney import RankTest, null_variance
 
 _TOO_LARGE = "the sample is so small that this p-value is over twice the exact one: use exact=True"
+_TOO_SMALL = "the weights follow this marker closely, so its p-value may be too small"
 _TOO_MANY = "there are too many subjects for an exact p-value, so this one is approximate"
 
 
@@ -38,9 +39,9 @@ def rank_test(areas: RankedAreas, *, clustered: bool) -> ChanceTest:
         shared = areas.clusters.shared > 0
         p_value = np.where(shared, _between_clusters(test, areas), p_value)
     method = texts(count, (test.two_valued, "mann_whitney"), (~test.two_valued, "linear_rank"))
-    notes = repeated(None, count)
+    notes = texts(count, (areas.has_related_weights() & (p_value < 0.05), _TOO_SMALL))
     if not clustered:
-        notes = texts(count, (areas.overstates_p_value(p_value), _TOO_LARGE))
+        notes[areas.overstates_p_value(p_value)] = _TOO_LARGE
     return ChanceTest(np.where(areas.has_both, p_value, np.nan), method, shared, notes)
 
 

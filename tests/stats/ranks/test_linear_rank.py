@@ -139,3 +139,17 @@ def test_exact_says_where_it_cannot_be_had():
     assert found["p_value"] == row(df.roc.screen("y", "x"))["p_value"]
     with pytest.raises(roc.RocError, match="Leave exact out"):
         df.roc.screen("y", "x", exact=True, weights="w")
+
+
+def test_weights_that_lower_the_variance_keep_the_level():
+    """Half of the sample is from an oversampled stratum, where the markers are high."""
+    row = np.arange(200)
+    df = pl.DataFrame({"y": row % 10 < 3, "w": np.where(row < 100, 1, 8)})
+    values = np.random.default_rng(0).normal(size=(200, 2000)) + 2 * (row[:, None] < 100)
+    found = df.roc.screen("y", roc.Matrix(values), weights="w")
+    assert 0.03 < (found["p_value"] < 0.05).mean() < 0.06
+
+
+def test_no_p_value_is_below_the_chance_of_one_arrangement():
+    df = study(0, 10).with_columns(x=pl.col("id") == 0, w=1.0 + 9 * (pl.col("id") == 0))
+    assert row(df.roc.screen("y", "x", weights="w"))["p_value"] >= 0.1 - 1e-12
