@@ -10,11 +10,12 @@ BASICS = {"_checks", "_errors", "_version", "options"}
 MAY_IMPORT = {
     "options": {"polars"},
     "stats": {"stats", "numpy", "scipy", "polars"},
-    "engine": {"engine", "stats", "numpy", "scipy", "polars", "tqdm"},
-    "verbs": {"verbs", "engine", "stats", "numpy", "scipy", "polars", "statsmodels"},
+    "wording": {"wording", "stats"},
+    "engine": {"engine", "wording", "stats", "numpy", "scipy", "polars", "tqdm"},
+    "verbs": {"verbs", "engine", "wording", "stats", "numpy", "scipy", "polars", "statsmodels"},
     "expressions": {"expressions", "engine", "stats", "polars"},
-    "report": {"report", "stats", "polars", "great_tables"},
-    "plot": {"plot", "scipy", "stats", "report", "engine", "numpy", "polars", "altair"},
+    "report": {"report", "wording", "stats", "polars", "great_tables"},
+    "plot": {"plot", "wording", "scipy", "stats", "report", "engine", "numpy", "polars", "altair"},
 }
 
 
@@ -35,7 +36,17 @@ def test_imports_point_one_way(layer):
 
 
 STATS = [
-    *("arrays", "notes", "work", "samples", "curves", "indices", "estimators", "covariates"),
+    *(
+        "arrays",
+        "notes",
+        "facts",
+        "work",
+        "samples",
+        "curves",
+        "indices",
+        "estimators",
+        "covariates",
+    ),
     *("batches", "intervals", "resampling", "ranks", "fits", "accuracy", "significance"),
 ]
 

@@ -1,61 +1,53 @@
-"""What `describe=True` adds to a result: the sentences that hold for the whole call."""
+"""What `describe=True` adds to a result: the verb's facts and the call's, in sentences."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from polars_roc._version import __version__
 from polars_roc.engine.request import Request
-from polars_roc.engine.verb import TEXT
-from polars_roc.stats.notes import prose
-
-_DIRECTIONS = {
-    "higher": "Higher marker values were taken to indicate {}.",
-    "lower": "Lower marker values were taken to indicate {}.",
-    "each": "Whether higher or lower values indicate {} was given for each marker.",
-    "auto": (
-        "Whether higher or lower values indicate {} was chosen on these data, for each marker, "
-        "which flatters weak ones."
-    ),
-}
-_DESIGNS = {
-    "cluster": "Observations within a cluster were not assumed to be independent.",
-    "survey": (
-        "The analysis allowed for the survey's strata and any sampling units within them, and "
-        "treated a subgroup as a domain of the whole survey."
-    ),
-}
+from polars_roc.engine.runner import Done
+from polars_roc.engine.verb import TEXT, ResultRows
+from polars_roc.stats.facts import Facts, fact
+from polars_roc.wording.writer import written
 
 
-def _direction(request: Request) -> str:
-    direction = "each" if request.directions else request.plan.direction
-    return _DIRECTIONS[direction].format(request.outcome.positive)
-
-
-def _opening(request: Request, of_markers: bool) -> str:
+def _opening(request: Request, of_markers: bool) -> Facts:
     """What the subjects are, and how they count."""
-    plan, weights = request.plan, request.weights
-    # A panel's base is read as covariates are, but no curve is adjusted for it.
-    model = plan.model.sentence(given=plan.given) if plan.model and of_markers else None
-    return prose(
-        request.outcome.sentence,
-        "Observations were weighted, with the weights taken as known, but counts are unweighted."
-        if weights and not weights.counted
-        else None,
-        _DESIGNS.get(plan.design),
-        model,
-    )
+    plan, facts = request.plan, request.outcome.facts
+    if request.weights and not request.weights.counted:
+        facts += fact("weighted")
+    if plan.design:
+        facts += fact(f"design_{plan.design}")
+    if plan.model and of_markers:
+        facts += fact("covariates", model=plan.model, given=plan.given)
+    return facts
 
 
-def description(
-    request: Request, of_row: pl.Expr, closing: Iterable[str | None], *, of_markers: bool
-) -> pl.Expr:
-    """`of_row` and `closing` are the verb's sentences, for each row and for all."""
-    closing = *closing, _direction(request) if of_markers else None
-    software = f"Analyses used the Python package polars-roc, version {__version__}."
-    parts = (
-        pl.lit(_opening(request, of_markers) or None, TEXT),
-        of_row,
-        pl.lit(prose(*closing, software)),
-    )
+def description(request: Request, of_row: pl.Expr, closing: Facts, *, of_markers: bool) -> pl.Expr:
+    """The whole `description` column, from each row's own sentences and the verb's `closing`."""
+    if of_markers:
+        direction = "each" if request.directions else request.plan.direction
+        closing += fact("direction", direction=direction, positive=request.outcome.positive)
+    closing += fact("software", version=__version__)
+    opening = written(_opening(request, of_markers)) or None
+    parts = pl.lit(opening, TEXT), of_row, pl.lit(written(closing))
     return pl.concat_str(parts, separator=" ", ignore_nulls=True).alias("description")
+
+
+def with_sentences(done: list[Done[list[ResultRows]]]) -> list[Done[list[ResultRows]]]:
+    """Give each row a `description` that is written from its `facts`."""
+    write: Callable[..., Any] = np.frompyfunc(cache(written), 1, 1)
+
+    def described(part: ResultRows) -> ResultRows:
+        if "facts" in part.by_row:
+            return part._replace(by_row={**part.by_row, "description": write(part.by_row["facts"])})
+        if "facts" in part.columns:
+            text = write(part.columns["facts"])
+            return part._replace(columns={**part.columns, "description": text})
+        return part
+
+    return [batch._replace(result=[*map(described, batch.result)]) for batch in done]

@@ -1,6 +1,6 @@
 """Running a verb on a frame: at once for a DataFrame, and on collection for a LazyFrame."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import polars as pl
 
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import Frame, literal, with_computed
-from polars_roc.engine.describing import description
+from polars_roc.engine.describing import description, with_sentences
 from polars_roc.engine.readers import (
     InMemory,
     Reader,
@@ -21,6 +21,7 @@ from polars_roc.engine.table import Table
 from polars_roc.engine.verb import REAL, REALS, TEXT, Level, ResultRows, Verb
 from polars_roc.stats.arrays import Array, cached, ranges
 from polars_roc.stats.covariates.base import GRID_ALONE
+from polars_roc.stats.facts import Facts
 
 # A lazy query with more markers than this is read a block of columns at a time.
 WIDE = 16
@@ -80,9 +81,9 @@ def execute(request: Request, verb: Verb) -> Frame:
         each = curves // (request.scores or 1)
         verb.check_size(*(each * count for count in table.size()))
         verb.check_table(table)
-        result = assemble(verb.run(table), table, verb)
         if not request.plan.describes:
-            return result
+            return assemble(verb.run(table), table, verb)
+        result = assemble(with_sentences(verb.run(table)), table, verb)
         return _described(result, replace(request, plan=table.plan), verb)
 
     if isinstance(frame, pl.DataFrame):
@@ -99,7 +100,7 @@ def _described(result: pl.DataFrame, request: Request, verb: Verb) -> pl.DataFra
     of_row = pl.col("description").replace("", None)
     level = {"level": pl.lit(request.plan.level)} if verb.has_interval(request) else {}
     return result.with_columns(
-        description(request, of_row, verb.sentences(request), of_markers=verb.of_markers), **level
+        description(request, of_row, verb.facts(request), of_markers=verb.of_markers), **level
     )
 
 
@@ -107,7 +108,7 @@ def extend(
     request: Request,
     schema: dict[str, pl.DataType],
     compute: Callable[[Table], list[pl.Series]],
-    sentences: Iterable[str | None],
+    facts: Facts,
     *,
     of_markers: bool,
 ) -> Frame:
@@ -117,7 +118,7 @@ def extend(
     if request.plan.describes and "description" in request.dtypes:
         raise RocError("The frame already has 'description'. Drop or rename that first.")
     said = (
-        [description(request, pl.lit(None, TEXT), sentences, of_markers=of_markers)]
+        [description(request, pl.lit(None, TEXT), facts, of_markers=of_markers)]
         if request.plan.describes
         else []
     )

@@ -203,9 +203,10 @@ def _conversion(column: str, values: pl.Series) -> str:
         steps.append(step)
         values = values.str.replace_all(step.pattern, step.replacement)
     code = "".join(f'.str.replace_all(r"{step.pattern}", "{step.replacement}")' for step in steps)
+    number = r'.str.extract(r"(?is)(.*\d.*|^[-+]?inf(?:inity)?$)").cast(pl.Float64)'
     advice = (
         f"to take {', '.join(step.meaning for step in steps)}, and text without a digit as "
-        f'missing, use {column}{code}.str.extract(r"(?is)(.*\\d.*|^[-+]?inf(?:inity)?$)").cast(pl.Float64)'
+        f"missing, use {column}{code}{number}"
     )
     unread = values.filter(
         values.str.contains(r"\d") & values.cast(pl.Float64, strict=False).is_null()

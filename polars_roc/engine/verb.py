@@ -11,6 +11,7 @@ from polars_roc.engine.runner import NO_LABELS, Batching, Done
 from polars_roc.engine.table import Table
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
+from polars_roc.stats.facts import NO_FACTS, Facts
 
 TEXT, REAL, COUNT, FLAG = pl.String(), pl.Float64(), pl.Int64(), pl.Boolean()
 REALS = pl.List(REAL)
@@ -27,7 +28,8 @@ class ResultRows(NamedTuple):
     One of the `columns` holds one value for all, or one for each entry. One of those `by_row` holds
     a value for each row, flat or with a row for each entry. NaN and absent columns become null.
     `points` holds each entry's covariate values, a column for each covariate. Entries of one
-    series come in the order of their `turn`, and then as they were given.
+    series come in the order of their `turn`, and then as they were given. The column "facts" holds
+    the `Facts` from which a row's description is written.
     """
 
     series: Array
@@ -60,9 +62,9 @@ class Verb(ABC):
         limits = any(name.endswith("lower") for name in self.schema())
         return limits and request.intervals != [None]
 
-    def sentences(self, request: Request) -> Iterable[str | None]:
-        """How all the rows were obtained. They follow any `description` that `fill` gave a row."""
-        return ()
+    def facts(self, request: Request) -> Facts:
+        """How all the rows were obtained. These follow any "facts" that `fill` gave a row."""
+        return NO_FACTS
 
     def filled(self, batch: Batch) -> list[ResultRows]:
         return list(self.fill(batch))

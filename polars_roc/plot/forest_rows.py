@@ -12,14 +12,14 @@ from polars_roc.plot.layout import Choice, Layout
 from polars_roc.report import numbers
 from polars_roc.report.kinds import level_of, shown, site_of, sizes_of
 from polars_roc.report.words import in_words, without_code
-from polars_roc.stats.accuracy.table import TITLES
+from polars_roc.wording.phrases import MEASURE_TITLES
 
 VALUES = "difference", "auc", "estimate"
 RATIO, SHARE, COEFFICIENT = "Ratio (log scale)", "Proportion", "Coefficient"
-YOUDEN = TITLES["youden"]
+YOUDEN = MEASURE_TITLES["youden"]
 _OF_CURVE = "Intercept (a) and slope (b) of the curve"
 LOWER_MARK = "\u2020"
-_AXES = {TITLES[name]: RATIO for name in ("lr_positive", "lr_negative", "odds_ratio")}
+_AXES = {MEASURE_TITLES[name]: RATIO for name in ("lr_positive", "lr_negative", "odds_ratio")}
 _AXES[YOUDEN] = YOUDEN
 _HEADINGS = {"marker_b": "comparison", "group_b": "comparison", "ci_method": "interval"}
 _HEADINGS |= {name: name for name in ("marker", "method", "measure", "term", "index", "case")}
@@ -103,7 +103,7 @@ def _keyed(frame: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     """The columns that say what a row is about, with pairs merged and measures in words."""
     keys = keys_of(frame)
     if "measure" in frame.columns:
-        frame = frame.with_columns(frame["measure"].cast(pl.String).replace(TITLES))
+        frame = frame.with_columns(frame["measure"].cast(pl.String).replace(MEASURE_TITLES))
     if {"measure", "threshold"} <= {*frame.columns}:
         keys += ["threshold", "measure"]
     if "case" in keys and "n_controls" in frame.columns:
@@ -183,7 +183,7 @@ def _axes(frame: pl.DataFrame, value: str, faceted: list[str]) -> pl.Series:
 def _first(rows: pl.DataFrame, top: int) -> tuple[pl.DataFrame, str | None]:
     """The first `top` rows of each of the first `top` panels, and what to tell the reader."""
     panels = rows["panel"].unique(maintain_order=True).head(top)
-    if rows["axis"].n_unique() > 1 and rows["panel"].n_unique() <= len(TITLES):
+    if rows["axis"].n_unique() > 1 and rows["panel"].n_unique() <= len(MEASURE_TITLES):
         panels = rows["panel"].unique()  # `top` is not meant to hide an index or a measure
     place = (~pl.col("pooled")).cum_sum().over("panel")
     # A pooled row stays for as long as any of the sites that come before it do.

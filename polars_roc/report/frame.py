@@ -10,7 +10,7 @@ from polars_roc._errors import RocError
 from polars_roc.report.build import Writer, untagged
 from polars_roc.report.kinds import Kind, kind_of, level_of, tagged
 from polars_roc.report.printing import printed
-from polars_roc.report.words import CAVEATS, described_footnote, intervals_footnote
+from polars_roc.report.words import described_footnote, intervals_footnote
 
 if TYPE_CHECKING:
     from great_tables import GT
@@ -28,10 +28,11 @@ class Report(pl.DataFrame):
         if self._source is None:
             return []
         result, kind, _ = self._source
-        named = intervals_footnote(result, kind) or described_footnote(result, " intervals were ")
+        named = intervals_footnote(result, kind) or described_footnote(result, "interval")
         if "ci_method" in self.columns and "ci_method" in result.columns:
             named = [f"The level is {level}." for level in [level_of(result)] if level]
-        return named + described_footnote(result, *CAVEATS)
+        # Without these sentences, a table's rates would seem not to follow from its counts.
+        return named + described_footnote(result, "weighting")
 
     def __str__(self) -> str:
         return printed(pl.DataFrame(self.get_columns()), self._footnotes())

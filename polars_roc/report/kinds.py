@@ -16,7 +16,7 @@ from polars_roc._errors import RocError
 from polars_roc.stats.estimators.empirical import CONCORDANCES
 from polars_roc.stats.indices.base import WholeArea
 from polars_roc.stats.indices.table import INDICES
-from polars_roc.stats.notes import percent
+from polars_roc.wording.phrases import percent
 
 PLACED = re.compile(r"(.+)_(placement|percentile)", re.DOTALL)
 # A screen's column for an index ends in the rate that it is read at, if it has one.

@@ -11,15 +11,14 @@ from polars_roc.report.build import Writer, untagged
 from polars_roc.report.kinds import Kind, is_users, level_of, shown, tag
 from polars_roc.report.printing import footnoted
 from polars_roc.report.words import (
-    CAVEATS,
     described_footnote,
     in_words,
     interval_title,
     intervals_footnote,
     without_code,
 )
-from polars_roc.stats.accuracy.table import TITLES
 from polars_roc.stats.indices.table import INDICES
+from polars_roc.wording.phrases import MEASURE_TITLES
 
 if TYPE_CHECKING:
     from great_tables import GT
@@ -68,7 +67,7 @@ _HEADINGS_OF_KINDS = {
     ("panel_fit", "selected"): "Share of folds that chose it",
 }
 # A described result's footnote has its sentences on these.
-_TOPICS = (*CAVEATS, " intervals were ", "P value", " tested ", " pooled ", " combined ", "survey")
+_TOPICS = "weighting", "survey", "interval", "test", "model"
 _SIGNS = {"higher": "\u2265 ", "lower": "\u2264 "}
 _LIMITS = r"\d \(\S+, \S+\)( \[\d+\])?$"
 # A screen's column for an index at a rate.
@@ -84,7 +83,7 @@ class _PaperWriter(Writer):
         if "index" in labels:
             labels["index"] = in_words(self.frame)["index"]
         if "measure" in labels:
-            labels["measure"] = labels["measure"].replace(TITLES)
+            labels["measure"] = labels["measure"].replace(MEASURE_TITLES)
         for name in labels.keys() & {"method", "ci_method"}:
             titles = {
                 label: interval_title(label, self.kind) if name == "ci_method" else _method(label)

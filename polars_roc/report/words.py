@@ -7,18 +7,20 @@ import polars as pl
 
 from polars_roc.report.kinds import Kind, level_of
 from polars_roc.report.paragraph import sentences_of
-from polars_roc.stats.accuracy.closed_forms import WORDINGS
-from polars_roc.stats.accuracy.paired import PAIRED_WORDINGS
-from polars_roc.stats.accuracy.table import TITLES, measures_in_words
 from polars_roc.stats.indices.table import INDICES
-from polars_roc.stats.intervals.wording import wording_of
+from polars_roc.wording.phrases import (
+    ACCURACY_WORDINGS,
+    MEASURE_TITLES,
+    PAIRED_WORDINGS,
+    measures_in_words,
+    wording_of,
+)
+from polars_roc.wording.sentences import topic_of
 
 _INDEX_WORDS = {kind.name: kind.title for kind in INDICES}
 _RANGES = {"fpr": "false positive rates", "tpr": "sensitivities"}
 # A note's advice follows a colon or "so", and is code if it names an argument or an option.
 _ADVICE = re.compile(r"(: |, so )(?:(?!: |, so ).)*(\w=|roc\.|Strata).*", re.DOTALL)
-# Without the sentences on these, a table's rates would seem not to follow from its counts.
-CAVEATS = "Observations were weighted", "referred to a prevalence of"
 _ARGUMENT = re.compile(r"(\w+)='(\w+)'")
 
 
@@ -31,7 +33,8 @@ def in_words(frame: pl.DataFrame) -> pl.DataFrame:
         words = words.str.replace(
             f"^pauc_{rate}_(.+)_to_(.+)$", f"Partial area over {name} from ${{1}} to ${{2}}"
         )
-    return frame.with_columns(index=pl.concat_str(words, "at", separator=" ", ignore_nulls=True))
+    title = pl.concat_str(words, "at", separator=" ", ignore_nulls=True)
+    return frame.with_columns(index=title.replace("", None))
 
 
 def without_code(note: str) -> str:
@@ -42,7 +45,7 @@ def without_code(note: str) -> str:
 
 def interval_title(label: str, kind: Kind) -> str:
     # In `accuracy`, "score" is another interval than elsewhere.
-    of_table = WORDINGS if kind.name == "accuracy" else PAIRED_WORDINGS
+    of_table = ACCURACY_WORDINGS if kind.name == "accuracy" else PAIRED_WORDINGS
     wording = of_table.get(label) or wording_of(label)
     return wording.title if wording else label
 
@@ -56,19 +59,21 @@ def intervals_footnote(frame: pl.DataFrame, kind: Kind) -> list[str]:
     used: dict[str, list[str]] = defaultdict(list)
     for label, measure in dict.fromkeys(zip(labels, measures, strict=True)):
         if label:
-            used[interval_title(label, kind)] += [measure] * (measure in TITLES)
+            of_interval = used[interval_title(label, kind)]
+            if measure in MEASURE_TITLES:
+                of_interval.append(measure)
     named = [
         title + (f" for {measures_in_words(of)}" if of and turn else "")
         for turn, (title, of) in enumerate(used.items())
     ]
     lead = f"{level_of(frame)} intervals".strip().capitalize()
-    return [f"{lead}: {'; '.join(named)}."] * bool(named)
+    return [f"{lead}: {'; '.join(named)}."] if named else []
 
 
 def described_footnote(frame: pl.DataFrame, *topics: str) -> list[str]:
-    """Those of a described result's sentences that speak of one of the `topics`."""
+    """Those sentences of a described result that are on one of these `topics`."""
     if frame.schema.get("description") != pl.String:
         return []
     sentences = sentences_of(frame["description"].drop_nulls().unique(maintain_order=True))
-    found = " ".join(each for each in sentences if any(topic in each for topic in topics))
-    return [found] * bool(found)
+    found = " ".join(each for each in sentences if topic_of(each) in topics)
+    return [found] if found else []

@@ -1,7 +1,6 @@
 """Notes and other texts: one for a row, or an array of them with None where there is none."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -44,30 +43,3 @@ def texts(shape: int | tuple[int, ...], *cases: tuple[Array, str]) -> Array:
 
 def as_texts(notes: Sequence[str | None]) -> Array:
     return np.array(notes, object)
-
-
-# The sentences of a methods paragraph.
-
-
-def entrywise(write: Callable[..., str | None], *arguments: Any) -> Array:
-    """The text that `write` gives for each entry of the arguments, which are broadcast."""
-    return np.asarray(np.frompyfunc(write, len(arguments), 1)(*arguments), object)
-
-
-def prose(*sentences: str | None) -> str:
-    return " ".join(filter(None, sentences))
-
-
-def prose_of_each(*sentences: Array | str | None) -> Array:
-    """As `prose`, entry by entry."""
-    return entrywise(prose, *sentences)
-
-
-def in_series(words: Iterable[str]) -> str:
-    """As in "a, b and c", without repeats."""
-    *first, last = dict.fromkeys(words)
-    return f"{', '.join(first)} and {last}" if first else last
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:.10g}%"

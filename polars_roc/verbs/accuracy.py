@@ -21,22 +21,20 @@ from polars_roc.stats.accuracy.table import (
     MEASURES,
     TwoByTwo,
     measures,
-    measures_in_words,
     two_by_two,
 )
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.facts import Facts, fact, facts_of_each
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_empirical
-from polars_roc.stats.fits.uncertainty import description_of
+from polars_roc.stats.fits.uncertainty import interval_facts
 from polars_roc.stats.indices.base import AUC
 from polars_roc.stats.intervals.choice import Interval, is_bootstrap
 from polars_roc.stats.intervals.limits import ONE_UNIT
-from polars_roc.stats.intervals.wording import limits_sentence, shares_sentence
-from polars_roc.stats.notes import as_texts, entrywise, join_each, prose, prose_of_each, texts
+from polars_roc.stats.notes import as_texts, join_each, texts
 from polars_roc.stats.work import checkpoint
-from polars_roc.verbs.arguments import prevalence_sentence
 from polars_roc.verbs.summary import directions
 from polars_roc.verbs.thresholds import (
     Applied,
@@ -149,7 +147,7 @@ class Accuracy(Verb):
             by_row["ci_method"] = np.where(stands_in, "score", usual)
         by_row |= {"lower": limits[0].T, "upper": limits[1].T}
         if batch.plan.describes:
-            by_row["description"] = self._description(batch.plan, by_row.get("ci_method"))
+            by_row["facts"] = self._row_facts(batch.plan, by_row.get("ci_method"))
         columns = {
             "direction": directions(sign * ~undecided),
             "threshold": applied.threshold + 0.0,
@@ -159,28 +157,33 @@ class Accuracy(Verb):
         }
         return ResultRows(applied.series, columns, len(MEASURES), by_row)
 
-    def _description(self, plan: Plan, labels: Array | None) -> Array:
+    def _row_facts(self, plan: Plan, labels: Array | None) -> Array:
         """`labels` are the tables' intervals, if the data have a say in them."""
-        name, tests = self._interval.name, self._tests.sentence
+        name, tests = self._interval.name, self._tests.facts
         if name not in closed_forms.NAMES:
             drawn = as_texts(self._interval.labels * len(MEASURES))[None]
-            subject = "measures of accuracy"
-            return prose_of_each(
-                tests, description_of(drawn, subject, AUC, self._interval, plan, EMPIRICAL)
-            )
+            return tests + interval_facts(drawn, "accuracy", AUC, self._interval, plan, EMPIRICAL)
         usual = closed_forms.labels(name, self._prevalence)
 
-        def sentences(label: str, expected: str) -> str:
-            sharing = (m for m, its in zip(MEASURES, usual, strict=True) if its == expected)
-            subject = measures_in_words(sharing) + " where a cell was empty" * (label != expected)
-            interval = limits_sentence(plan, subject, closed_forms.WORDINGS[label].phrase)
-            return prose(tests, interval, shares_sentence(plan))
+        def of_row(label: str, expected: str) -> Facts:
+            interval = fact(
+                "accuracy_interval",
+                label=label,
+                measures=tuple(
+                    m for m, its in zip(MEASURES, usual, strict=True) if its == expected
+                ),
+                level=plan.level,
+                empty_cell=label != expected,
+            )
+            return (
+                tests + interval + fact("proportions", weighted=plan.weighted, design=plan.design)
+            )
 
         expected = as_texts(usual)[None]
-        return entrywise(cache(sentences), expected if labels is None else labels, expected)
+        return facts_of_each(cache(of_row), expected if labels is None else labels, expected)
 
-    def sentences(self, request: Request) -> Iterator[str]:
-        yield prevalence_sentence(self._prevalence, "Predictive values")
+    def facts(self, request: Request) -> Facts:
+        return fact("prevalence", prevalence=self._prevalence, of="predictive_values")
 
     def _closed_limits(self, table: TwoByTwo, estimates: Array, level: float) -> Array:
         if (name := self._interval.name) is None:

@@ -167,8 +167,3 @@ def check_rows(rows: int, what: str, way_out: str) -> None:
         raise RocError(
             f"{what} would have {rows:,} rows, over the limit of {MAX_ROWS:,}. {way_out}"
         )
-
-
-def prevalence_sentence(prevalence: float | None, subject: str) -> str:
-    at = "the prevalence in these data" if prevalence is None else f"a prevalence of {prevalence:g}"
-    return f"{subject} referred to {at}."

@@ -18,30 +18,40 @@ from polars_roc.engine.runner import Batching, NamedLabels
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, ResultRows, Verb
 from polars_roc.stats.arrays import Array
-from polars_roc.stats.batches.batch import Batch
+from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.facts import NO_FACTS, Facts, fact, facts_of_each
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_empirical
 from polars_roc.stats.fits.pairs import AveragePairs, Levels, MarkerPairs, Pairs
 from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, SupportedIntervals
-from polars_roc.stats.intervals.wording import difference_sentence
-from polars_roc.stats.notes import as_texts, entrywise, join_each, prose_of_each
+from polars_roc.stats.notes import as_texts, join_each
 from polars_roc.stats.work import checkpoint
 from polars_roc.verbs import arguments
 from polars_roc.verbs.hypothesis import BaselineGroup, Hypothesis, PairLimit, baseline_marker
 from polars_roc.verbs.multiplicity import (
-    MULTIPLETESTS,
     corrected,
-    correction_sentence,
     family_keys,
     noting_small_families,
 )
 from polars_roc.verbs.summary import IndexRows
+from polars_roc.wording.phrases import CORRECTIONS
 
 PAIR_LIMIT = PairLimit(5_000_000, "comparisons")
 PAIR_COUNTS = "n_controls", "n_cases", "n_dropped"  # the order of `Pairs.counts`
 ONE_GROUP = "fewer than two groups to compare"
 _NUMBERS = "at estimate_a estimate_b difference se lower upper z p_value"
+
+
+def _test_facts(label: str | None, plan: Plan, paired: bool) -> Facts:
+    """How a difference was tested, which follows from the label of its interval."""
+    if not label:
+        return NO_FACTS
+    test = "recovered" if label.endswith("_wilson") else "wald"
+    is_delong = label == "delong" and not (plan.weighted or plan.design or plan.average)
+    if is_delong or label in ("score", "jeffreys"):
+        test = label
+    return fact("difference", test=test, paired=paired)
 
 
 def _differences(
@@ -75,11 +85,8 @@ def _differences(
     }
     if plan.describes:
         names, paired = by_row["ci_method"], "marker_a" in columns
-        tests = entrywise(
-            lambda name: name and difference_sentence(name, plan, paired=paired), names
-        )
-        intervals = rows.description(plan, names, "differences in ")["description"]
-        by_row["description"] = prose_of_each(intervals, tests)
+        tests = facts_of_each(partial(_test_facts, plan=plan, paired=paired), names)
+        by_row["facts"] = rows.facts(plan, names, differences=True)["facts"] + tests
     counts = dict(zip(PAIR_COUNTS, pairs.counts().T, strict=True))
     return ResultRows(
         series, columns | counts | {"method": rows.estimator.label}, len(rows), by_row
@@ -135,15 +142,15 @@ class Comparison(Verb):
     family: tuple[str, ...] = ("method", "index", "at")  # those that a correction is within
 
     def __init__(self, hypothesis: Hypothesis, correction: str | None) -> None:
-        check.one_of("correction", correction, (*MULTIPLETESTS, None))
+        check.one_of("correction", correction, (*CORRECTIONS, None))
         self._hypothesis, self._correction = hypothesis, correction
 
-    def sentences(self, request: Request) -> Iterator[str]:
-        if self.pair[0] == "marker_a":
-            yield "Each pair of markers was compared in the subjects who had both."
-        yield self._hypothesis.sentence
+    def facts(self, request: Request) -> Facts:
+        facts = fact("paired_markers") if self.pair[0] == "marker_a" else NO_FACTS
+        facts += self._hypothesis.facts
         if self._correction is not None:
-            yield correction_sentence(self._correction, "comparisons")
+            facts += fact("correction", method=self._correction, tests="comparisons")
+        return facts
 
     def _columns(self) -> dict[str, pl.DataType]:
         numbers = _NUMBERS.split() + ["p_adjusted"] * (self._correction is not None)

@@ -11,17 +11,16 @@ from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, ResultRows
-from polars_roc.stats.accuracy.paired import PAIRED_MEASURES, PAIRED_WORDINGS, paired_shares
-from polars_roc.stats.accuracy.table import measures_in_words, positives
+from polars_roc.stats.accuracy.paired import PAIRED_MEASURES, paired_shares
+from polars_roc.stats.accuracy.table import positives
 from polars_roc.stats.arrays import Array, any_nan, critical_z
 from polars_roc.stats.batches.batch import Batch, Plan
+from polars_roc.stats.facts import Facts, fact
 from polars_roc.stats.fits.choose import fit_empirical
 from polars_roc.stats.intervals.difference import Question
 from polars_roc.stats.intervals.limits import ONE_UNIT
-from polars_roc.stats.intervals.wording import limits_sentence, shares_sentence
-from polars_roc.stats.notes import as_texts, join_each, prose, texts
+from polars_roc.stats.notes import as_texts, join_each, texts
 from polars_roc.stats.work import checkpoint
-from polars_roc.verbs.arguments import prevalence_sentence
 from polars_roc.verbs.compare import PAIR_LIMIT, Comparison, marker_flips, require_several_markers
 from polars_roc.verbs.hypothesis import Hypothesis, baseline_marker
 from polars_roc.verbs.thresholds import Tests
@@ -65,15 +64,16 @@ class CompareAccuracy(Comparison):
     def check_table(self, table: Table) -> None:
         self._tests.match_groups(table)
 
-    def sentences(self, request: Request) -> Iterator[str]:
-        yield prevalence_sentence(None, "Predictive values")
-        yield from super().sentences(request)
+    def facts(self, request: Request) -> Facts:
+        return fact("prevalence", prevalence=None, of="predictive_values") + super().facts(request)
 
-    def _description(self, plan: Plan, label: str) -> str:
-        measures = measures_in_words(m for m, its in PAIRED_MEASURES.items() if its == label)
-        phrase = f"{PAIRED_WORDINGS[label].phrase}, and P values came from the same test"
-        interval = limits_sentence(plan, f"differences in {measures}", phrase)
-        return prose(self._tests.sentence, interval, shares_sentence(plan))
+    def _row_facts(self, plan: Plan, label: str) -> Facts:
+        measures = tuple(measure for measure, its in PAIRED_MEASURES.items() if its == label)
+        return (
+            self._tests.facts
+            + fact("paired_accuracy", label=label, measures=measures, level=plan.level)
+            + fact("proportions", weighted=plan.weighted, design=plan.design)
+        )
 
     def _thresholds(self, batch: Batch) -> tuple[Array, Array]:
         """Each series' one threshold, as its values are compared with it, and its direction."""
@@ -94,7 +94,7 @@ class CompareAccuracy(Comparison):
         # The series run through the groups, and a group's pairs all go to its first series.
         series = np.arange(len(batch)).reshape(count, -1)
         asked = Question(batch.plan.level, self._hypothesis.null)
-        said = as_texts([self._description(batch.plan, name) for name in PAIRED_MEASURES.values()])
+        facts = np.array([self._row_facts(batch.plan, name) for name in PAIRED_MEASURES.values()])
         for turn, pair in enumerate(self._pairs):
             checkpoint()
             sides = series[[*pair]]
@@ -124,7 +124,7 @@ class CompareAccuracy(Comparison):
                 "upper": upper,
                 "p_value": self._hypothesis.p_value(z),
                 "ci_method": as_texts([*PAIRED_MEASURES.values()])[None],
-                "description": said[None],
+                "facts": facts[None],
                 "note": join_each(
                     notes[:, None],
                     texts(

@@ -16,10 +16,11 @@ from polars_roc.stats.covariates.location_scale import LocationScaleModel
 from polars_roc.stats.covariates.regression import Coefficients, RegressionModel
 from polars_roc.stats.covariates.regression_likelihoods import Term
 from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.facts import NO_FACTS, Facts, fact
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.fits.curve_fit import CurveFit
-from polars_roc.stats.fits.uncertainty import description_of, limits_of
+from polars_roc.stats.fits.uncertainty import interval_facts, limits_of
 from polars_roc.stats.intervals.choice import SupportedIntervals
 from polars_roc.stats.notes import as_texts, join_each, texts
 from polars_roc.stats.samples.weighted import TwoSamples
@@ -43,8 +44,8 @@ class _PerClass(Verb):
     def schema(self) -> Mapping[str, pl.DataType]:
         return {self._status: FLAG, **self.columns}
 
-    def sentences(self, request: Request) -> Iterator[str]:
-        yield "Each class's distribution at a covariate value was taken from that analysis."
+    def facts(self, request: Request) -> Facts:
+        return fact("class_distributions")
 
 
 class WorkingSamples(_PerClass):
@@ -141,12 +142,8 @@ class RegressionTerms(Verb):
         numbers = dict.fromkeys(("estimate", "se", "lower", "upper", "z", "p_value"), REAL)
         return {"method": TEXT, "term": TEXT, **numbers, **COUNTS}
 
-    def sentences(self, request: Request) -> Iterator[str]:
-        if self._interval.name is not None:
-            yield (
-                "Each replicate refitted both stages, and two-sided P values came from the ratio "
-                "of a coefficient to its standard error."
-            )
+    def facts(self, request: Request) -> Facts:
+        return NO_FACTS if self._interval.name is None else fact("regression_test")
 
     def check_table(self, table: Table) -> None:
         """The whole frame settles a factor's levels, so that every group has the same terms."""
@@ -197,8 +194,8 @@ class RegressionTerms(Verb):
                 fits.flips()[:, None],
             ),
         }
-        labels, subject = limits.names.reshape(estimate.shape), "the coefficients"
-        by_row["description"] = description_of(
-            labels, subject, statistic, self._interval, batch.plan, self._estimator
+        labels = limits.names.reshape(estimate.shape)
+        by_row["facts"] = interval_facts(
+            labels, "coefficients", statistic, self._interval, batch.plan, self._estimator
         )
         yield ResultRows(fits.series, curve_columns(fits), statistic.width, by_row)

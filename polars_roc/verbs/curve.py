@@ -17,11 +17,12 @@ from polars_roc.stats.arrays import Array, any_nan
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.curves.base import Heights, Thresholds, Vertices
 from polars_roc.stats.estimators.base import Estimator
+from polars_roc.stats.facts import Facts, fact
 from polars_roc.stats.fits.bands import MOST_POINTS, bands_of
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_batch, fit_empirical, is_quick
 from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
-from polars_roc.stats.notes import as_texts, join_each, prose_of_each, repeated
+from polars_roc.stats.notes import as_texts, join_each
 from polars_roc.verbs import arguments
 
 
@@ -105,12 +106,12 @@ class Curve(Verb):
                 grid = self._grid or DEFAULT_GRID
                 at, (counts, by_row) = Heights(grid.fpr), _on_grid(fits, grid)
             drawn, notes = counts > 0, fits.notes(counts == 0)
-            said = repeated(estimator.sentence, len(drawn))
+            facts = np.full(len(drawn), fact("estimator", estimator=estimator), object)
             if self._band is not None and drawn.any():
                 chosen = _SUPPORTED.chosen(interval, batch.plan, estimator, _ANY)
                 bands = bands_of(fits, at, chosen, self._band)
                 lower, upper, remarks, of_band = zip(*bands, strict=True)
-                said = prose_of_each(said, as_texts(of_band))
+                facts += np.array(of_band, object)
                 by_row["lower"] = np.minimum(
                     np.concatenate(list(compress(lower, drawn))), np.where(by_row["tpr"] > 0, 1, 0)
                 )
@@ -125,7 +126,7 @@ class Curve(Verb):
                     columns = {
                         "method": estimator.label,
                         "note": notes[kept],
-                        "description": said[kept],
+                        "facts": facts[kept],
                     }
                     points = None if fits.points is None else fits.points[kept]
                     yield ResultRows(
@@ -181,9 +182,9 @@ class PrecisionRecall(Verb):
     def schema(self) -> Mapping[str, pl.DataType]:
         return {"threshold": REAL, "recall": REAL, "precision": REAL, "note": TEXT}
 
-    def sentences(self, request: Request) -> Iterator[str]:
-        yield "Precision and recall were computed at every observed marker value."
-        yield arguments.prevalence_sentence(self._prevalence, "Precision")
+    def facts(self, request: Request) -> Facts:
+        prevalence = fact("prevalence", prevalence=self._prevalence, of="precision")
+        return fact("precision_recall") + prevalence
 
     def check_size(self, curves: int, cells: int) -> None:
         arguments.check_rows(cells, "The curves", "Pick the best few markers with screen first.")

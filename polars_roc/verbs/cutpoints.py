@@ -23,13 +23,13 @@ from polars_roc.stats.curves.cutpoints import (
     Rule,
 )
 from polars_roc.stats.estimators.base import Estimator, Sampler
+from polars_roc.stats.facts import Facts, fact
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_batch, is_quick
 from polars_roc.stats.fits.cutpoint_checks import SPLITS, runs_backwards, validated_rates
-from polars_roc.stats.fits.uncertainty import description_of, limits_of
+from polars_roc.stats.fits.uncertainty import interval_facts, limits_of
 from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
-from polars_roc.stats.intervals.wording import AT_GIVEN_THRESHOLD
-from polars_roc.stats.notes import entrywise, join_each, prose_of_each, texts
+from polars_roc.stats.notes import as_texts, join_each, texts
 from polars_roc.stats.resampling.splits import FOLDS
 from polars_roc.verbs import arguments
 from polars_roc.verbs.summary import curve_columns
@@ -39,6 +39,8 @@ _ESTIMATED = ("threshold", "sensitivity", "specificity")
 _VALIDATED = ("sensitivity_validated", "specificity_validated")
 _SUPPORTED, _ANY = SupportedIntervals(" in cutpoints", ()), Cutpoint(Rule("youden"), 1)
 _CRITERIA = ("youden", "closest", "f1")
+# What a cutpoint's intervals come down to where the threshold was not chosen.
+_AT_GIVEN_THRESHOLD = {"inversion": "wilson", "optimism_corrected": "bootstrap_wilson"}
 _OUT_OF_REACH = np.array("no threshold reaches that value", object)
 _ROOT_ERROR = 1e-6  # a smooth curve's threshold is found by a search, which stops this close
 
@@ -67,27 +69,6 @@ def _rules(criterion: object, threshold: object, **least: object) -> list[tuple[
     if len(kinds := dict.fromkeys(name for name, _ in found)) > 1:
         raise RocError(f"A cutpoint follows one rule, but got {check.listing(kinds)}. Keep one.")
     return found
-
-
-_AIMS = {
-    "youden": "maximise Youden's index (Youden 1950)",
-    "closest": "lie closest to the point of perfect sensitivity and specificity",
-    "f1": "maximise the F1 score",
-    "cost": "minimise the expected cost, with a false negative worth {:g} false positives",
-    "min_sensitivity": "maximise specificity at a sensitivity of at least {:g}",
-    "min_specificity": "maximise sensitivity at a specificity of at least {:g}",
-    "min_ppv": "maximise sensitivity at a positive predictive value of at least {:g}",
-    "min_npv": "maximise specificity at a negative predictive value of at least {:g}",
-}
-
-
-def _rule_sentence(name: str, value: object) -> str:
-    if name == "threshold":
-        return "Thresholds were given, and treated as fixed."
-    return (
-        f"Thresholds were chosen on these data to {_AIMS[name].format(value)}, so the observed "
-        "sensitivity and specificity are optimistic."
-    )
 
 
 def _at_prevalence(name: str, value: Any, prevalence: Array | float) -> Rule:
@@ -242,15 +223,11 @@ class Cutpoints(Verb):
         numbers = dict.fromkeys([*_ESTIMATED, *validated, "youden", "ppv", "npv", *limits], REAL)
         return {"method": TEXT, "direction": TEXT, **numbers, **COUNTS}
 
-    def sentences(self, request: Request) -> Iterator[str]:
-        yield arguments.prevalence_sentence(self._prevalence, "Predictive values")
+    def facts(self, request: Request) -> Facts:
+        facts = fact("prevalence", prevalence=self._prevalence, of="predictive_values")
         if self._validate:
-            yield (
-                "The validated sensitivity and specificity came from choosing the threshold "
-                f"afresh in each of {SPLITS} training sets of repeated cross-validation with up "
-                f"to {FOLDS} folds and seed {request.plan.seed}, and applying it to the subjects "
-                "left out."
-            )
+            facts += fact("validated_cutpoint", splits=SPLITS, folds=FOLDS, seed=request.plan.seed)
+        return facts
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         for estimator, asked in self._methods:
@@ -287,11 +264,13 @@ class Cutpoints(Verb):
                 if name in PREDICTIVE:
                     columns = _only_if_reached(columns, name, value)
                 columns["note"] = join_each(fits.notes(failed), backwards, columns["note"])
-                subject = "the sensitivity and specificity"
-                subject = subject if given else "the threshold and its sensitivity and specificity"
-                labels = limits.names[1::3]
-                labels = entrywise(AT_GIVEN_THRESHOLD.get, labels, labels) if given else labels
-                how = description_of(labels, subject, statistic, interval, batch.plan, estimator)
-                rule_said = _rule_sentence(name, value)
-                columns["description"] = prose_of_each(estimator.sentence, rule_said, how)
+                labels, of = limits.names[1::3], "cutpoint"
+                if given:
+                    labels = as_texts([_AT_GIVEN_THRESHOLD.get(each, each) for each in labels])
+                    of = "rates"
+                columns["facts"] = (
+                    fact("estimator", estimator=estimator)
+                    + fact("cutpoint", rule=name, value=None if given else value)
+                    + interval_facts(labels, of, statistic, interval, batch.plan, estimator)
+                )
                 yield ResultRows(fits.series, curve_columns(fits) | columns, points=fits.points)

@@ -1,6 +1,7 @@
 """`test_equal`: the test that two or more AUCs are equal."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
@@ -13,18 +14,18 @@ from polars_roc.engine.verb import COUNT, COUNTS, REAL, ResultRows, Verb
 from polars_roc.stats.arrays import SLACK, Array, any_nan
 from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.facts import Facts, fact, facts_of_each
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_empirical
 from polars_roc.stats.fits.pairs import Levels
 from polars_roc.stats.indices.base import AUC
 from polars_roc.stats.intervals.choice import SupportedIntervals
 from polars_roc.stats.intervals.limits import ONE_UNIT
-from polars_roc.stats.notes import as_texts, join_each, join_notes, prose, texts
+from polars_roc.stats.notes import as_texts, join_each, join_notes, texts
 from polars_roc.stats.significance.equality import (
     correlated_are_large,
     equal_correlated,
     equal_groups,
-    equality_sentence,
     groups_are_large,
 )
 from polars_roc.verbs import arguments
@@ -55,9 +56,15 @@ class _Equality(Verb):
     def schema(self) -> Mapping[str, pl.DataType]:
         return {"statistic": REAL, "df": COUNT, "p_value": REAL, **COUNTS}
 
-    def _description(self, plan: Plan, large: bool, *, correlated: bool) -> str:
-        test = equality_sentence(large=large, correlated=correlated, plan=plan)
-        return prose(estimator_of(plan, EMPIRICAL).sentence, test)
+    def _test_facts(self, plan: Plan, large: bool, *, correlated: bool) -> Facts:
+        return fact("estimator", estimator=estimator_of(plan, EMPIRICAL)) + fact(
+            "equality",
+            large=large,
+            correlated=correlated,
+            concordance=bool(plan.concordance),
+            weighted=plan.weighted,
+            design=plan.design,
+        )
 
 
 class EqualMarkers(_Equality):
@@ -95,7 +102,7 @@ class EqualMarkers(_Equality):
             flips = marker_flips(fits.sign, self._labels) if batch.sign is None else ()
             columns |= test._asdict() | {"note": join_notes(flat, *flips, reason)}
             large = correlated_are_large(fits.moments, self._interval)
-            columns["description"] = self._description(batch.plan, large, correlated=True)
+            columns["facts"] = self._test_facts(batch.plan, large, correlated=True)
         yield ResultRows(np.zeros(1, np.intp), columns)
 
 
@@ -149,9 +156,8 @@ class EqualGroups(_Equality):
                 too_few, left_out, sampling, whole.row_weights.follow_up_notes(), whole.flips()
             ),
         }
-        forms = [
-            self._description(batch.plan, k, correlated=bool(batch.plan.design))
-            for k in (False, True)
-        ]
         large = groups_are_large(moments, series, count, self._interval)
-        yield ResultRows(np.arange(count), columns | {"description": as_texts(forms)[1 * large]})
+        of_test = partial(self._test_facts, batch.plan, correlated=bool(batch.plan.design))
+        yield ResultRows(
+            np.arange(count), columns | {"facts": facts_of_each(cache(of_test), large)}
+        )

@@ -14,6 +14,7 @@ from polars_roc._errors import RocError
 from polars_roc.engine.table import Table
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
+from polars_roc.stats.facts import Facts, fact
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,8 @@ class Hypothesis:
         return float(-self.margin if self.alternative == "greater" else self.margin)
 
     @property
-    def sentence(self) -> str:
-        if self.alternative == "two-sided":
-            return "Tests were two-sided."
-        side = "above" if self.alternative == "greater" else "below"
-        aim = f", for non-inferiority with a margin of {self.margin:g}" * bool(self.margin)
-        return (
-            f"Tests were one-sided{aim}, with the alternative that the difference is {side} "
-            f"{self.null + 0:g}, while intervals were two-sided."
-        )
+    def facts(self) -> Facts:
+        return fact("hypothesis", alternative=self.alternative, margin=self.margin, null=self.null)
 
     def p_value(self, z: Array) -> Array:
         if self.alternative == "two-sided":

@@ -14,13 +14,13 @@ from polars_roc.stats.arrays import Array, any_nan
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.curves.base import Terms
 from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.facts import Facts, fact
 from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.fits.curve_fit import CurveFit
-from polars_roc.stats.fits.uncertainty import covariance_of, description_of, limits_of
+from polars_roc.stats.fits.uncertainty import covariance_of, interval_facts, limits_of
 from polars_roc.stats.indices.base import AUC
 from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
-from polars_roc.stats.intervals.wording import OURS
-from polars_roc.stats.notes import as_texts, join_each, prose_of_each
+from polars_roc.stats.notes import as_texts, join_each
 from polars_roc.stats.significance.binormality import CALIBRATIONS, binormality_test
 from polars_roc.verbs import arguments
 from polars_roc.verbs.summary import curve_columns, estimator_columns
@@ -76,9 +76,9 @@ class Fit(Verb):
                     notes, limits.notes.reshape(estimate.shape), fits.flips()[:, None]
                 ),
             }
-            labels, subject = limits.names.reshape(estimate.shape), "the parameters"
-            how = description_of(labels, subject, statistic, interval, batch.plan, estimator)
-            by_row["description"] = prose_of_each(estimator.sentence, how)
+            labels = limits.names.reshape(estimate.shape)
+            how = interval_facts(labels, "terms", statistic, interval, batch.plan, estimator)
+            by_row["facts"] = fact("estimator", estimator=estimator) + how
             if self._covariance:
                 errors = zip(fits.series, limits.se.reshape(estimate.shape), strict=True)
                 matrices = [
@@ -118,8 +118,8 @@ class Transformation(Verb):
     def schema(self) -> Mapping[str, pl.DataType]:
         return {"method": TEXT, "value": REAL, "transformed": REAL, "note": TEXT}
 
-    def sentences(self, request: Request) -> Iterator[str]:
-        yield "The fitted transformation puts the controls on the standard normal scale."
+    def facts(self, request: Request) -> Facts:
+        return fact("transformation")
 
     def check_size(self, curves: int, cells: int) -> None:
         rows = cells * len(self._methods)
@@ -155,16 +155,9 @@ class Binormality(Verb):
     def schema(self) -> Mapping[str, pl.DataType]:
         return {"statistic": REAL, "critical_value": REAL, "p_value": REAL, **COUNTS}
 
-    def sentences(self, request: Request) -> Iterator[str]:
-        null = f"samples simulated from a rank-based fit (Zhou and Lin 2008), {OURS}"
-        if self._calibration != "simulated":
-            centred = f", centred on the observed gap, {OURS}" * (self._calibration == "centred")
-            null = f"draws of the Bayesian bootstrap{centred}"
-        yield (
-            "Binormality was tested by the largest gap between the empirical curve and a binormal "
-            f"fit (Gu et al. 2008). Its null distribution, with seed {request.plan.seed}, came "
-            f"from {self._draws:,} {null}."
-        )
+    def facts(self, request: Request) -> Facts:
+        seed = request.plan.seed
+        return fact("binormality", calibration=self._calibration, draws=self._draws, seed=seed)
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         fits = fit_batch(batch, EMPIRICAL)

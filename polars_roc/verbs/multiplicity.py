@@ -11,6 +11,7 @@ from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
+from polars_roc.stats.facts import fact
 from polars_roc.stats.notes import texts
 from polars_roc.stats.resampling.ranking import (
     REPLICATES,
@@ -20,34 +21,11 @@ from polars_roc.stats.resampling.ranking import (
     falling_with_rank,
 )
 from polars_roc.stats.significance.max_t import Ranges, adjusted_p_values, block_ranges
+from polars_roc.wording.writer import written
 
 # Adjusting a screen's p-values for the number of markers.
 
 _SMALL_FAMILY, _MANY_TESTS = 2, 20
-
-# The methods of statsmodels' multipletests, and how a sentence names each.
-_FDR = "to control the false discovery rate"
-MULTIPLETESTS = {
-    "bonferroni": "by Bonferroni's method",
-    "sidak": "by Šidák's method",
-    "holm-sidak": "by the step-down form (Holm 1979) of Šidák's method",
-    "holm": "by Holm's method (Holm 1979)",
-    "simes-hochberg": "by Hochberg's method (Hochberg 1988)",
-    "hommel": "by Hommel's method (Hommel 1988)",
-    "fdr_bh": f"{_FDR} (Benjamini and Hochberg 1995)",
-    "fdr_by": f"{_FDR} under any dependence (Benjamini and Yekutieli 2001)",
-    "fdr_tsbh": f"{_FDR} by the two-stage Benjamini-Hochberg method (Benjamini et al. 2006)",
-    "fdr_tsbky": f"{_FDR} by the two-stage adaptive method (Benjamini et al. 2006)",
-    "fdr_gbs": f"{_FDR} by the adaptive step-down method of Gavrilov, Benjamini and Sarkar",
-}
-# Its short names, for the first six.
-MULTIPLETESTS |= zip(("b", "s", "hs", "h", "sh", "ho"), [*MULTIPLETESTS.values()], strict=False)
-
-
-def correction_sentence(correction: str | None, tests: str) -> str:
-    if correction is None:
-        return f"P values were not adjusted for the number of {tests}."
-    return f"P values were adjusted for the number of {tests} {MULTIPLETESTS[correction]}."
 
 
 def family_keys(table: Table, groups: Array) -> dict[str, pl.Series]:
@@ -79,10 +57,6 @@ def noting_small_families(result: pl.DataFrame, families: Array) -> pl.DataFrame
         f"p_adjusted hardly allows for the number of tests, as {count:,} are each in a family of "
         "one or two: every group is adjusted on its own, so take any needless column out of by="
     )
-    sentence = (
-        f"The adjustment for multiple testing was made within groups, and {count:,} tests were in "
-        "groups of only one or two, so it did not allow for their total number."
-    )
 
     def extended(name: str, text: str, separator: str) -> pl.Expr:
         longer = pl.concat_str(name, pl.lit(text), separator=separator, ignore_nulls=True)
@@ -90,6 +64,7 @@ def noting_small_families(result: pl.DataFrame, families: Array) -> pl.DataFrame
 
     result = result.with_columns(extended("note", note, "; "))
     if "description" in result.columns[-1:]:
+        sentence = written(fact("small_families", count=count))
         result = result.with_columns(extended("description", sentence, " "))
     return result
 

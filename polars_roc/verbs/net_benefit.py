@@ -14,9 +14,9 @@ from polars_roc.stats.accuracy.net_benefit import NetBenefit, net_benefits
 from polars_roc.stats.arrays import SLACK, Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.batches.row_weights import RowWeights
+from polars_roc.stats.facts import NO_FACTS, Facts, fact
 from polars_roc.stats.fits.choose import fit_empirical
 from polars_roc.stats.intervals.limits import ONE_UNIT
-from polars_roc.stats.intervals.wording import OURS, limits_sentence, shares_sentence
 from polars_roc.stats.notes import join_each, repeated, texts
 from polars_roc.verbs import arguments
 from polars_roc.verbs.summary import curve_columns
@@ -50,18 +50,14 @@ class DecisionCurves(Verb):
     def check_size(self, curves: int, cells: int) -> None:
         arguments.check_rows(curves * len(self._at), "The curves", "Give fewer thresholds as at=.")
 
-    def sentences(self, request: Request) -> Iterator[str | None]:
-        yield (
-            "Decision curves gave the net benefit of treating the subjects whose risk was at or "
-            "above each threshold, beside treating all and treating none (Vickers and Elkin 2006)."
+    def facts(self, request: Request) -> Facts:
+        plan = request.plan
+        return (
+            fact("decision_curves")
+            + fact("prevalence", prevalence=self._prevalence, of="net_benefit")
+            + fact("net_benefit_interval", level=plan.level)
+            + fact("proportions", weighted=plan.weighted, design=plan.design)
         )
-        yield arguments.prevalence_sentence(self._prevalence, "Net benefit")
-        phrase = (
-            "by combining the score limits of its parts (Wilson 1927; Donner and Zou 2012), "
-            f"{OURS}, with the risks treated as fixed"
-        )
-        yield limits_sentence(request.plan, "the net benefit", phrase)
-        yield shares_sentence(request.plan)
 
     def _require_risks(self, batch: Batch) -> None:
         outside = batch.complete & ((batch.values < 0) | (batch.values > 1))
@@ -120,7 +116,7 @@ class DecisionCurves(Verb):
         by_row = {"at": self._at[None], **found._asdict()}
         yield ResultRows(
             fits.series,
-            curve_columns(fits) | {"note": notes, "description": None},
+            curve_columns(fits) | {"note": notes, "facts": NO_FACTS},
             len(self._at),
             by_row,
         )

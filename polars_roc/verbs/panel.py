@@ -20,17 +20,13 @@ from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNT, COUNTS, REAL, TEXT, ResultRows, Verb
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch, Plan
+from polars_roc.stats.facts import NO_FACTS, Facts, fact, facts_where
 from polars_roc.stats.fits.panel import BOOTSTRAPS, PanelFit, Recipe, strengths
-from polars_roc.stats.intervals.wording import OURS, design_sentence, limits_sentence
 from polars_roc.stats.notes import (
     as_texts,
-    in_series,
     join_each,
     join_notes,
-    prose,
-    prose_of_each,
     repeated,
-    texts,
 )
 from polars_roc.stats.samples.classes import missing_class
 from polars_roc.stats.work import checkpoint
@@ -40,10 +36,6 @@ _CHOSEN_BEFORE = (
     "all the markers and top="
 )
 _TOO_FEW = "too few cases or controls for two folds"
-_ADDED_VALUE = (
-    "Added value was tested by the likelihood ratio test without a penalty (Demler et al. 2012; "
-    "Pepe et al. 2013)"
-)
 _MOST_REPEATS = 1000
 
 
@@ -68,32 +60,24 @@ class _PanelVerb(Verb):
         self._count, self._in_clusters = len(self._labels), bool(request.cluster)
         self._base = [*request.covariates.dtypes] if request.covariates else []
 
-    def _sentences(self, plan: Plan, folds: str) -> Iterator[str]:
-        """`folds` completes "cross-validation with"."""
+    def _model_facts(self, plan: Plan, folds: int | None) -> Facts:
+        """`folds` is the number that the data allowed, or None before they have been seen."""
         recipe = self._recipe
-        base = f", in a model that also held {in_series(self._base)}" if self._base else ""
-        penalty = "without a penalty"
-        if recipe.penalty:
-            penalty = (
-                f"with a ridge penalty of {recipe.penalty:g} on their standardised coefficients "
-                "(le Cessie and van Houwelingen 1992)"
-            )
-        yield f"Markers were combined by logistic regression, {penalty}{base}."
+        facts = fact("panel_model", penalty=recipe.penalty, base=tuple(self._base))
         if recipe.tops == (None,):
-            yield "Subjects who lacked a marker were left out of the panel."
+            facts += fact("panel_complete")
         else:
-            sizes = in_series(str(min(top or 0, self._count)) for top in recipe.tops)
-            yield (
-                f"Of {self._count:,} candidate markers, those with AUCs furthest from 0.5 were "
-                f"kept, in panels of size {sizes}, and a missing value was replaced by the mean."
-            )
+            sizes = tuple(min(top or 0, self._count) for top in recipe.tops)
+            facts += fact("panel_selected", candidates=self._count, sizes=sizes)
         if self._remark:
-            yield "The candidates came from an earlier analysis, whose choice was not validated."
-        whole = ", with clusters kept whole" * self._in_clusters
-        runs = f"{recipe.repeats} times" if recipe.repeats > 1 else "once"
-        yield (
-            "Scaling, fitting and any selection were repeated within each training set of "
-            f"stratified cross-validation with {folds}{whole}, run {runs} with seed {plan.seed}."
+            facts += fact("panel_chosen_before")
+        return facts + fact(
+            "panel_folds",
+            folds=folds or recipe.folds,
+            at_most=folds is None,
+            clustered=self._in_clusters,
+            repeats=recipe.repeats,
+            seed=plan.seed,
         )
 
     def _only_top(self, verb: str) -> int | None:
@@ -142,8 +126,8 @@ class _PanelVerb(Verb):
             reason, row_weights.follow_up_notes(), row_weights.sampling_notes(), repeated(None, 1)
         )
         counts = {"n_controls": m, "n_cases": n, "n_dropped": fit.whole.size - m - n}
-        how = self._sentences(fit.batch.plan, f"{fit.folds} folds") if fit.is_fitted else ()
-        return counts | {"note": note, "description": prose(*how)}
+        facts = self._model_facts(fit.batch.plan, fit.folds) if fit.is_fitted else NO_FACTS
+        return counts | {"note": note, "facts": facts}
 
 
 _NUMBERS = "auc se lower upper auc_apparent auc_base gain gain_lower gain_upper p_value"
@@ -156,17 +140,12 @@ class PanelAuc(_PanelVerb):
     def schema(self) -> Mapping[str, pl.DataType]:
         return {"top": COUNT, **dict.fromkeys(_NUMBERS.split(), REAL), **COUNTS}
 
-    def _sentences(self, plan: Plan, folds: str) -> Iterator[str]:
-        yield from super()._sentences(plan, folds)
-        yield "The cross-validated AUC was taken over the pairs of a case and a control in a fold."
-        phrase = (
-            "by the score method (Wilson 1927) with a variance that allows for refitting the "
-            f"model in {BOOTSTRAPS} bootstrap samples, {OURS}"
-        )
-        yield limits_sentence(plan, "the cross-validated AUC", phrase)
+    def _model_facts(self, plan: Plan, folds: int | None) -> Facts:
+        facts = super()._model_facts(plan, folds) + fact("panel_auc")
+        facts += fact("panel_interval", level=plan.level, bootstraps=BOOTSTRAPS)
         if self._base:
-            yield "The gain over the model without markers had a Wald interval on the same basis."
-        yield design_sentence(plan, resampled=False) or ""
+            facts += fact("gain_interval")
+        return facts + fact("design", design=plan.design, resampled=False)
 
     def _rows(self, fit: PanelFit, labels: Array) -> ResultRows:
         tops, columns = self._recipe.tops, self._counts(fit)
@@ -188,9 +167,8 @@ class PanelAuc(_PanelVerb):
             notes[k] = join_notes(self._remark, notes[k], fit.doubts(top, labels), caveat)
         by_row = dict(zip(_NUMBERS.split(), found.T, strict=True)) | {"top": sizes, "note": notes}
         corrected = fit.batch.weighted or bool(fit.batch.plan.design)
-        test = f"{_ADDED_VALUE}{', corrected for the design (Rao and Scott 1984)' * corrected}."
-        tested = texts(len(tops), (~np.isnan(by_row["p_value"]), test))
-        by_row["description"] = prose_of_each(columns["description"], tested)
+        test = fact("added_value", corrected=corrected)
+        by_row["facts"] = columns["facts"] + facts_where(~np.isnan(by_row["p_value"]), test)
         return ResultRows(np.zeros(1, np.intp), columns, len(tops), by_row)
 
 
@@ -265,15 +243,8 @@ class PanelScores(_PanelVerb):
 
     def added_to(self, request: Request) -> Frame:
         check_status(request, self)
-        how = self._sentences(request.plan, f"up to {self._recipe.folds} folds")
-        said = "Each subject's risk was the mean over the models that had not seen that subject."
-        return extend(
-            request,
-            dict(self.schema()),
-            self._column,
-            [*how, said],
-            of_markers=False,
-        )
+        facts = self._model_facts(request.plan, None) + fact("panel_scores")
+        return extend(request, dict(self.schema()), self._column, facts, of_markers=False)
 
     def _column(self, table: Table) -> list[pl.Series]:
         if table.per_group > 1:

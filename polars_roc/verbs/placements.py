@@ -17,6 +17,7 @@ from polars_roc.options.methods import Empirical
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.estimators.empirical import EmpiricalEstimator
+from polars_roc.stats.facts import fact
 from polars_roc.stats.fits.placements import by_ranks, placements
 
 
@@ -48,13 +49,8 @@ class PlacementColumns:
 
     def added_to(self, request: Request) -> Frame:
         reference, ties = self._estimator.placing
-        among = "a normal distribution fitted to the controls"
-        if reference == "empirical":
-            among = f"the controls, with ties given {'half' if ties == 'half' else 'no'} credit"
-        sentence = (
-            f"Marker values were standardised as {self._kind} values in {among} (Pepe et al. 2009)."
-        )
-        return extend(request, self._schema, self._columns, [sentence], of_markers=True)
+        facts = fact("placements", kind=self._kind, reference=reference, ties=ties)
+        return extend(request, self._schema, self._columns, facts, of_markers=True)
 
     def _fill(self, batch: Batch) -> _Placed:
         values, sign = placements(batch, self._estimator)

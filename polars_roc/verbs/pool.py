@@ -12,18 +12,18 @@ from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
 from polars_roc.engine.verb import COUNTS, FLAG, REAL, TEXT, Level, ResultRows, Verb
 from polars_roc.stats.arrays import Array, any_nan
-from polars_roc.stats.batches.batch import Batch, Plan
+from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.curves.base import Heights
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.facts import Facts, fact, facts_where
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.pairs import Levels
 from polars_roc.stats.indices.base import AUC
 from polars_roc.stats.intervals.choice import SupportedIntervals
 from polars_roc.stats.intervals.mean_curve import Folds, UnbiasedHeights
 from polars_roc.stats.intervals.pooling import pooled
-from polars_roc.stats.intervals.wording import OURS, limits_sentence
-from polars_roc.stats.notes import join_each, join_notes, percent, prose_of_each, texts
+from polars_roc.stats.notes import join_each, join_notes, texts
 from polars_roc.verbs.compare import one_direction
 from polars_roc.verbs.curve import DEFAULT_GRID, Curve
 from polars_roc.verbs.summary import IndexRows, direction_column, estimator_columns, estimator_of
@@ -82,28 +82,12 @@ class Pool(Verb):
     def schema(self) -> Mapping[str, pl.DataType | Level]:
         return {self._label: Level(), **_SCHEMA}
 
-    def _sentences(self, plan: Plan) -> str:
-        lead, level = f"Estimates were pooled across {self._label} under a", percent(plan.level)
-        if not self._random:
-            return (
-                f"{lead} fixed-effect model, with weights from the sample sizes and a {level} "
-                f"confidence interval from the combined variances, {OURS}."
-            )
-        return (
-            f"{lead} random-effects model, with weights from the sample sizes and a moment "
-            "estimate of the between-site variance (DerSimonian and Kacker 2007; Bamber 1975). "
-            f"The pooled {level} confidence interval was Hartung and Knapp's (Hartung and Knapp "
-            f"2001) in score form, {OURS}, and both it and the prediction interval allowed for "
-            "the uncertainty of that variance (Nagashima et al. 2019). Heterogeneity was "
-            "expressed as I² (Higgins and Thompson 2002)."
-        )
-
     def _site_columns(self, fits: Fits) -> dict[str, Array]:
         found = self._rows.of(fits)
         return {
             "auc": found["estimate"][:, 0],
             **{name: found[name][:, 0] for name in ("se", "lower", "upper", "note")},
-            **({"description": found["description"][:, 0]} if fits.plan.describes else {}),
+            **({"facts": found["facts"][:, 0]} if fits.plan.describes else {}),
             "n_controls": fits.sizes[0],
             "n_cases": fits.sizes[1],
             "n_dropped": fits.dropped,
@@ -113,8 +97,8 @@ class Pool(Verb):
         (batch, whole), count = one_direction(batch), len(batch)
         levels, every = Levels.of(batch, EMPIRICAL), np.arange(count)
         direction = np.broadcast_to(np.asarray(direction_column(whole), object), count)
-        estimator = estimator_of(batch.plan, EMPIRICAL)
-        overall = {"pooled": True, "direction": direction, "description": estimator.sentence}
+        method = fact("estimator", estimator=estimator_of(batch.plan, EMPIRICAL))
+        overall = {"pooled": True, "direction": direction, "facts": method}
         if not levels.curves.fits:
             nobody = {"n_controls": 0, "n_cases": 0, "n_dropped": batch.size, "note": _NO_SITE}
             yield ResultRows(every, overall | nobody)
@@ -155,8 +139,8 @@ class Pool(Verb):
                 parts_notes(batch, levels, self._label, used, sites["note"]),
             ),
         }
-        how = texts(count, (number > 1, self._sentences(batch.plan)))
-        counts["description"] = prose_of_each(estimator.sentence, how)
+        how = fact("pooled", across=self._label, random=self._random, level=level)
+        counts["facts"] = method + facts_where(number > 1, how)
         yield ResultRows(every, overall | result._asdict() | counts)
 
 
@@ -183,14 +167,11 @@ class MeanCurve(Curve):
                 "average over classes. Leave band out."
             )
 
-    def sentences(self, request: Request) -> Iterator[str]:
-        yield (
-            f"The curves for the values of {self._label} were averaged vertically, with equal "
-            "weights (Fawcett 2006)."
-        )
+    def facts(self, request: Request) -> Facts:
+        facts = fact("mean_curve", across=self._label)
         if self._band:
-            phrase = f"by the score method (Wilson 1927) on the variance between curves, {OURS}"
-            yield limits_sentence(request.plan, "the mean curve at each point", phrase)
+            facts += fact("mean_curve_band", level=request.plan.level)
+        return facts
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         flips = None

@@ -12,14 +12,14 @@ from polars_roc.engine.verb import COUNT, REAL, TEXT, ResultRows, Verb
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.estimators.base import Estimator
+from polars_roc.stats.facts import Facts, fact
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.fits.draws import draw_count
 from polars_roc.stats.fits.uncertainty import drawn
 from polars_roc.stats.indices.base import Index, Indices
 from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
-from polars_roc.stats.intervals.wording import design_sentence, wording_of
-from polars_roc.stats.notes import as_texts, prose
+from polars_roc.stats.notes import as_texts
 from polars_roc.verbs import arguments
 from polars_roc.verbs.summary import directions
 
@@ -76,16 +76,15 @@ class Replicates(Verb):
                 found[series, sharing] = values.clip(*statistic.bounds).T
         return found
 
-    def _description(self, fits: Fits, asked: Interval, index: Index) -> str:
-        plan, source = fits.plan, _source(asked, fits.plan, fits.estimator, index)
-        wording = wording_of(str(source.labels[0]))
-        assert wording is not None
-        draws = (
-            f"For {index.words}, the {draw_count(fits.estimator, asked):,} draws behind the "
-            f"{wording.title} interval were made with seed {plan.seed}."
-        )
-        return prose(
-            fits.estimator.sentence, index.sentence, draws, design_sentence(plan, resampled=True)
+    def _row_facts(self, fits: Fits, asked: Interval, index: Index) -> Facts:
+        plan, estimator = fits.plan, fits.estimator
+        label = _source(asked, plan, estimator, index).labels[0]
+        count = draw_count(estimator, asked)
+        return (
+            fact("estimator", estimator=estimator)
+            + fact("index", index=index)
+            + fact("replicates", index=index, label=label, count=count, seed=plan.seed)
+            + fact("design", design=plan.design, resampled=True)
         )
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
@@ -94,7 +93,7 @@ class Replicates(Verb):
             fits, count = fit_batch(batch, estimator), draw_count(estimator, interval)
             columns = {
                 "method": estimator.label,
-                "description": [self._description(fits, interval, index) for index in items]
+                "facts": [self._row_facts(fits, interval, index) for index in items]
                 * batch.results,
                 "index": as_texts([index.label for index in items] * batch.results),
                 "at": [index.rate for index in items] * batch.results,

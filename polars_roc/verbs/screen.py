@@ -18,6 +18,7 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.batches.effects import EFFECTS, effects_of
 from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.facts import Facts, all_of, fact, facts_of_each
 from polars_roc.stats.fits.base import Areas, Fits, RankedAreas
 from polars_roc.stats.fits.block import BlockFits
 from polars_roc.stats.fits.choose import fit_areas, fit_indices
@@ -29,56 +30,24 @@ from polars_roc.stats.intervals.choice import (
     SupportedIntervals,
     adjusts_in_closed_form,
 )
-from polars_roc.stats.intervals.wording import OURS
-from polars_roc.stats.notes import entrywise, join_each, prose_of_each
+from polars_roc.stats.notes import join_each
 from polars_roc.stats.resampling.ranking import REPLICATES
 from polars_roc.stats.resampling.splits import FOLDS
 from polars_roc.stats.significance.chance import ChanceTest, adjusted_test, exact_test, rank_test
 from polars_roc.verbs import arguments
 from polars_roc.verbs.multiplicity import (
-    MULTIPLETESTS,
     by_permutation,
     corrected,
-    correction_sentence,
     family_keys,
     noting_small_families,
     validated,
 )
 from polars_roc.verbs.summary import IndexRows, curve_columns
+from polars_roc.wording.phrases import CORRECTIONS
 
 
 def _is_long(request: Request, markers: int) -> bool:
     return markers == 1 and bool(request.by.names)
-
-
-_TESTS = {
-    "mann_whitney": (
-        "the Mann-Whitney test (Mann and Whitney 1947), by the normal approximation with "
-        "corrections for ties and continuity, or by a summed or saddlepoint tail where half of the "
-        "values or more were equal (Skovgaard 1987)"
-    ),
-    "exact": "the exact Mann-Whitney test (Mann and Whitney 1947), conditional on any ties",
-    "linear_rank": (
-        "a linear rank test (Hájek and Šidák 1967) with its permutation variance, and with a "
-        f"saddlepoint approximation to P values below 0.05 (Barndorff-Nielsen 1986), {OURS}"
-    ),
-    "adjusted": f"a t test of the estimate's distance from 0.5, {OURS}",
-}
-
-
-def _test_sentence(method: str, clustered: bool, batch: Batch, interval: Interval) -> str:
-    test = _TESTS[method]
-    if method == "adjusted" and interval.bootstrap:
-        test += f", with its error from {interval.bootstrap.n:,} bootstrap replicates"
-    sentence = f"Each marker's two-sided P value came from {test}."
-    if method == "linear_rank" and batch.extras.weights is not None:
-        sentence += " Its variance was raised for markers that were correlated with the weights."
-    if method != "adjusted" and clustered:
-        sentence += (
-            " Its variance was multiplied by the design effect of the clusters (Rao and Scott "
-            f"1981), with Student's t as the reference, {OURS}."
-        )
-    return sentence
 
 
 class Screen(Verb):
@@ -96,7 +65,7 @@ class Screen(Verb):
     ) -> None:
         further = arguments.indices(**indices)[1:]
         arguments.check_indices(further, EMPIRICAL, request.plan)
-        check.one_of("correction", correction, (*MULTIPLETESTS, "permutation", None))
+        check.one_of("correction", correction, (*CORRECTIONS, "permutation", None))
         check.whole("permutations", permutations, 19, check.MAX_REPLICATES)
         check.flag("validate", validate)
         check.flag("effects", effects)
@@ -174,9 +143,14 @@ class Screen(Verb):
         found |= {"auc": areas.auc, "p_value": test.p_value}
         found["note"] = join_each(columns["note"][:, 0], *unresolved, test.notes)
         if batch.plan.describes:
-            sentence = partial(_test_sentence, batch=batch, interval=interval)
-            tests = entrywise(sentence, test.method, test.clustered)
-            found["description"] = prose_of_each(columns["description"][:, 0], tests)
+            weights = batch.extras.weights is not None
+            replicates = interval.bootstrap.n if interval.bootstrap else 0
+            of_test = partial(fact, "screen_test", weights=weights, replicates=replicates)
+            found["facts"] = columns["facts"][:, 0] + facts_of_each(
+                lambda method, clustered: of_test(method=method, clustered=clustered),
+                test.method,
+                test.clustered,
+            )
         yield ResultRows(areas.series, curve_columns(areas) | found | further)
 
     def _test(self, areas: Areas, interval: Interval, se: Array) -> ChanceTest:
@@ -189,25 +163,17 @@ class Screen(Verb):
             se = limits_of(fits, AUC, interval)[0].se
         return adjusted_test(fits, interval, se)
 
-    def sentences(self, request: Request) -> Iterator[str]:
+    def facts(self, request: Request) -> Facts:
         seed = request.plan.seed
         if self._correction == "permutation":
-            yield (
-                "P values were adjusted for the number of markers by the step-down max-T method "
-                f"(Westfall and Young 1993), with {self._permutations:,} permutations and seed "
-                f"{seed}."
-            )
+            facts = fact("max_t", permutations=self._permutations, seed=seed)
         else:
-            yield correction_sentence(self._correction, "markers")
-        yield from (index.sentence for index in self._further)
+            facts = fact("correction", method=self._correction, tests="markers")
+        facts += all_of(fact("index", index=index) for index in self._further)
         if self._validate:
-            yield (
-                "The validated AUC at each rank came from ranking the markers afresh in each of "
-                f"{REPLICATES} training sets of repeated cross-validation with up to {FOLDS} "
-                f"folds and seed {seed}, and scoring them on the subjects left out. It was "
-                "then made to fall with the rank by isotonic regression, and capped at the "
-                "apparent AUC."
-            )
+            facts += fact("validated_screen", splits=REPLICATES, folds=FOLDS, seed=seed)
+            facts += fact("validated_isotonic")
+        return facts
 
     def _families(self, groups: Array, table: Table) -> Array:
         """Each group is a family, except in long data, where the groups are the markers."""

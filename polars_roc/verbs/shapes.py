@@ -13,8 +13,8 @@ from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, ResultRows, Verb
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.estimators.empirical import EMPIRICAL
+from polars_roc.stats.facts import Facts, fact
 from polars_roc.stats.fits.pairs import Levels, MarkerPairs
-from polars_roc.stats.intervals.wording import OURS
 from polars_roc.stats.notes import as_texts, join_notes
 from polars_roc.stats.samples.classes import missing_class
 from polars_roc.stats.significance.venkatraman import paired_test, unpaired_test
@@ -50,15 +50,9 @@ class _SameCurve(Verb):
         check.whole("permutations", permutations, 19, check.MAX_REPLICATES)
         self._permutations = int(permutations)
 
-    def sentences(self, request: Request) -> Iterator[str]:
-        test = "independent samples (Venkatraman 2000)"
-        if request.between is None:
-            test = "paired samples (Venkatraman and Begg 1996)"
-        yield (
-            f"Whole empirical ROC curves were compared by Venkatraman's test for {test}, with "
-            f"{self._permutations:,} permutations and seed {request.plan.seed}. Its extension to "
-            f"tied values is {OURS}."
-        )
+    def facts(self, request: Request) -> Facts:
+        paired, seed = request.between is None, request.plan.seed
+        return fact("curves_test", paired=paired, permutations=self._permutations, seed=seed)
 
 
 class SameCurveOfMarkers(_SameCurve):

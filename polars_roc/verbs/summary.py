@@ -15,9 +15,10 @@ from polars_roc.stats.arrays import Array, any_nan
 from polars_roc.stats.batches.batch import SIGNS, Batch, Plan
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.estimators.empirical import CONCORDANCES
+from polars_roc.stats.facts import fact
 from polars_roc.stats.fits.base import Areas, Fits
 from polars_roc.stats.fits.choose import fit_areas, fit_indices, is_quick
-from polars_roc.stats.fits.uncertainty import description_of, limits_of, limits_of_areas
+from polars_roc.stats.fits.uncertainty import interval_facts, limits_of, limits_of_areas
 from polars_roc.stats.indices.base import Index, Indices, WholeArea
 from polars_roc.stats.intervals.choice import (
     BY_LIKELIHOOD,
@@ -26,14 +27,13 @@ from polars_roc.stats.intervals.choice import (
     SupportedIntervals,
 )
 from polars_roc.stats.intervals.limits import Limits
-from polars_roc.stats.notes import as_texts, in_series, join_each, prose_of_each
+from polars_roc.stats.notes import as_texts, join_each
 from polars_roc.verbs import arguments
 from polars_roc.verbs.arguments import check_drawn, check_indices
 
 # The rows that `auc`, `summary` and the comparisons share: one per index and interval.
 
 T = TypeVar("T")
-CONCORDANCE = "the concordance index"
 _DIRECTIONS = as_texts(["lower", None, "higher"])
 _FIELDS = {"ci_method": "names", "note": "notes"} | {
     name: name for name in ("se", "bias", "lower", "upper")
@@ -122,10 +122,10 @@ class IndexRows:
             },
         }
 
-    def description(self, plan: Plan, labels: Array, of: str = "") -> dict[str, Array]:
+    def facts(self, plan: Plan, labels: Array, *, differences: bool = False) -> dict[str, Array]:
         """The column that says how each row was obtained, if the call asks for it.
 
-        `labels` are the rows' intervals, and `of` is what goes before the name of an index.
+        `labels` names the interval that each row got.
         """
         if not plan.describes:
             return {}
@@ -133,13 +133,16 @@ class IndexRows:
         estimator = estimator_of(plan, self.estimator)
         rows, columns = [*zip(self.indices, intervals, strict=True)], []
         for k, (index, interval) in enumerate(rows):
-            subject = in_series(other.words for other, its in rows if its == interval)
-            subject, what = (CONCORDANCE, None) if plan.concordance else (subject, index.sentence)
-            how = description_of(
-                labels[:, k], of + subject, self.statistic, interval, plan, estimator
+            what = fact("estimator", estimator=estimator)
+            of: str | tuple[Index, ...] = "concordance"
+            if not plan.concordance:
+                what += fact("index", index=index)
+                of = tuple(other for other, its in rows if its == interval)
+            how = interval_facts(
+                labels[:, k], of, self.statistic, interval, plan, estimator, differences=differences
             )
-            columns.append(prose_of_each(estimator.sentence, what, how))
-        return {"description": np.column_stack(columns)}
+            columns.append(what + how)
+        return {"facts": np.column_stack(columns)}
 
     def estimates(self, fits: Fits) -> Array:
         return fits.estimate(self.statistic)[:, self.positions]
@@ -157,7 +160,7 @@ class IndexRows:
         estimate = np.repeat(areas.auc[:, None], len(self), axis=1)
         columns = self.columns(self.each(areas.plan, partial(limits_of_areas, areas)))
         notes = join_each(areas.notes(np.isnan(areas.auc))[:, None], columns["note"])
-        columns |= self.description(areas.plan, columns["ci_method"])
+        columns |= self.facts(areas.plan, columns["ci_method"])
         return columns | {"estimate": estimate, "note": notes}
 
     def of(self, fits: Fits) -> dict[str, Array]:
@@ -165,7 +168,7 @@ class IndexRows:
         estimate = self.estimates(fits)
         columns = self.columns(self.each(fits.plan, partial(limits_of, fits)))
         notes = join_each(self.notes(fits, estimate), columns["note"])
-        columns |= self.description(fits.plan, columns["ci_method"])
+        columns |= self.facts(fits.plan, columns["ci_method"])
         return columns | {"estimate": estimate, "note": notes}
 
 
@@ -188,7 +191,7 @@ def estimator_of(plan: Plan, estimator: Estimator) -> Estimator:
 
 
 def estimator_columns(estimator: Estimator) -> dict[str, Any]:
-    return {"method": estimator.label, "description": estimator.sentence}
+    return {"method": estimator.label, "facts": fact("estimator", estimator=estimator)}
 
 
 def curve_columns(fits: Areas) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from polars_roc.engine.table import Table
 from polars_roc.options.outcomes import Censored, Classes
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import SIGNS, Batch
+from polars_roc.stats.facts import Facts, fact
 
 
 def _as_number(value: object, dtype: pl.DataType, marker: str, words: bool) -> float:
@@ -304,14 +305,10 @@ class Tests:
         self.follows_direction = not isinstance(threshold, (pl.DataFrame, pl.LazyFrame))
 
     @property
-    def sentence(self) -> str:
+    def facts(self) -> Facts:
         if self._given is None:
-            return "Each test gave a positive or a negative result."
-        chosen = "" if self.follows_direction else " chosen in an earlier analysis, but were"
-        return (
-            f"Thresholds were{chosen} treated as fixed, and a value at the threshold counted as "
-            "positive."
-        )
+            return fact("tests_binary")
+        return fact("thresholds_fixed" if self.follows_direction else "thresholds_passed_on")
 
     def match_groups(self, table: Table) -> None:
         if self._given is not None:

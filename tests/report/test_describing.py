@@ -10,12 +10,14 @@ from polars.testing import assert_frame_equal
 
 import polars_roc as roc
 from polars_roc.report.paragraph import bibliography, citations, sentences_of
-from polars_roc.stats.accuracy.closed_forms import NAMES, WORDINGS
+from polars_roc.stats.accuracy.closed_forms import NAMES
 from polars_roc.stats.estimators.table import METHODS
+from polars_roc.stats.facts import fact
 from polars_roc.stats.indices.table import INDICES
 from polars_roc.stats.intervals import choice
-from polars_roc.stats.intervals.wording import wording_of
-from polars_roc.verbs.multiplicity import MULTIPLETESTS
+from polars_roc.wording.phrases import ACCURACY_WORDINGS, CORRECTIONS, wording_of
+from polars_roc.wording.sentences import SENTENCES, topic_of
+from polars_roc.wording.writer import written
 
 ROW = np.arange(141)
 DF = PANCREAS.with_columns(site=ROW % 3, id=ROW // 2, w=1 + ROW % 4, age=30.0 + ROW * 7 % 41)
@@ -47,6 +49,8 @@ def paragraph(result):
     text = result.roc.methods().split("\n")[0]
     assert citations(text) <= {*bibliography()}
     assert text.endswith(f"version {roc.__version__}.") and "None" not in text
+    # What the writer wrote, a report must be able to read back.
+    assert all(topic_of(sentence) for sentence in sentences_of([text]))
     return text
 
 
@@ -85,7 +89,7 @@ def test_the_verbs_of_given_and_of_panel():
 
 @pytest.mark.parametrize("name", METHODS)
 def test_every_method_has_a_sentence(name):
-    sentence = METHODS[name].sentence
+    sentence = written(fact("estimator", estimator=METHODS[name]))
     assert sentence.endswith(".") and citations(sentence) <= {*bibliography()}
     assert citations(sentence) or name in ("empirical", "order_restricted")
 
@@ -94,9 +98,14 @@ def test_every_interval_index_and_correction_has_its_words():
     names = {*choice.NAMES} - {"auto", "all", "bootstrap"}
     names |= {*choice.Interval.of(roc.Bootstrap(kind=choice.KINDS), "survey").labels}
     phrases = [wording_of(name).phrase for name in names]
-    phrases += [WORDINGS[name].phrase for name in NAMES] + [*MULTIPLETESTS.values()]
+    phrases += [ACCURACY_WORDINGS[name].phrase for name in NAMES] + [*CORRECTIONS.values()]
     assert citations(" ".join(phrases)) <= {*bibliography()}
-    assert all(kind.sentence for kind in INDICES)
+    assert all(kind.title for kind in INDICES)
+
+
+def test_each_entry_of_the_table_is_one_sentence_whose_citations_are_known():
+    for text in SENTENCES.values():
+        assert sentences_of([text]) == [text] and citations(text) <= {*bibliography()}
 
 
 @pytest.mark.parametrize(

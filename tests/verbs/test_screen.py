@@ -12,7 +12,7 @@ import polars_roc as roc
 from polars_roc.stats.resampling.resampler import Stream
 from polars_roc.stats.significance import max_t
 from polars_roc.stats.work import supervised
-from polars_roc.verbs.multiplicity import MULTIPLETESTS
+from polars_roc.wording.phrases import CORRECTIONS
 
 RNG = np.random.default_rng(0)
 ILL = np.arange(80) % 2
@@ -49,7 +49,7 @@ def test_p_values_equal_scipys(df):
         assert found["auc"] >= 0.5
 
 
-@pytest.mark.parametrize("correction", MULTIPLETESTS)
+@pytest.mark.parametrize("correction", CORRECTIONS)
 def test_corrections_within_each_group(correction):
     found = WIDE.with_columns(empty=pl.lit(None, pl.Float64)).roc.screen(
         "y", by="site", correction=correction

@@ -14,6 +14,7 @@ from polars_roc.engine.numbers import is_text
 from polars_roc.engine.text import TextReader, folded, missing_note, missing_words
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Contrast
+from polars_roc.stats.facts import NO_FACTS
 from polars_roc.stats.notes import join_notes
 
 
@@ -32,8 +33,8 @@ class Outcome(ABC):
     label: str  # what the user calls the status
     columns: list[str]  # the columns that it reads
     keys: Mapping[str, pl.DataType] = {}  # the columns that it adds to a result
-    sentence: str | None = None  # how it makes cases and controls, for a methods paragraph
-    positive = "a case"  # what a marker points to
+    facts = NO_FACTS  # how it makes cases and controls, for a methods paragraph
+    positive = "case"  # what a marker points to
     marker_count = 0  # of the call, once its markers are known
 
     @abstractmethod

@@ -17,6 +17,7 @@ from polars_roc.engine.text import TextReader
 from polars_roc.options.outcomes import Censored
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import COMPETING, EVENT, MISSING, NO_EVENT, Contrast
+from polars_roc.stats.facts import fact
 from polars_roc.stats.notes import join_notes
 
 # The usual labels for no event: a code of 0 or 1, or a word such as "censored", "alive" or "none".
@@ -35,11 +36,7 @@ class TimeToEvent(Outcome):
     """`scored` lists the time that each marker is for, if each time has its own column of risks."""
 
     option, at = "roc.Censored", "at"  # what the user wrote, for messages
-    sentence: str | None = (
-        "At each time point, cases were the subjects who had had the event, and controls those "
-        "who were free of it or had had a competing event. Censoring was handled by inverse "
-        "probability weights from the Kaplan-Meier estimator (Blanche et al. 2013)."
-    )
+    facts = fact("censored") + fact("censoring_weights")
 
     def __init__(
         self,

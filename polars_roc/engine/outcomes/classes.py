@@ -15,15 +15,11 @@ from polars_roc.engine.outcomes.two_labels import check_labels, check_type
 from polars_roc.engine.text import TextReader
 from polars_roc.options.outcomes import Classes, OneVsOne
 from polars_roc.stats.batches.batch import MISSING, Contrast
-from polars_roc.stats.notes import join_notes, prose
+from polars_roc.stats.facts import fact
+from polars_roc.stats.notes import join_notes
 
 _MOST_CLASSES = 5000
 _MOST_CONTRASTS = 50_000
-_AVERAGES: dict[str | None, str] = {
-    "macro": "The comparisons were averaged with equal weights (Hand and Till 2001).",
-    "weighted": "The comparisons were averaged with weights from the classes' sizes.",
-    "micro": "The micro average was the curve of all pairs of a subject and a class.",
-}
 
 
 class SeveralClasses(Outcome):
@@ -43,11 +39,8 @@ class SeveralClasses(Outcome):
         self._average = options.average
         self._scored = scored
         self._cases, self._control = None if case is None else check.as_list(case), control
-        others = "all the others together" if control is None else "the reference class"
-        self.sentence = prose(
-            f"Each class was compared with {'each other class' if self._pairs else others}.",
-            _AVERAGES.get(self._average),
-        )
+        against = "pairs" if self._pairs else "rest" if control is None else "reference"
+        self.facts = fact("classes", against=against, average=self._average)
         check_type(self.label, self._dtype)
         for label in *(self._cases or ()), *(scored or ()):
             check_labels(label, None, self.label)

@@ -13,6 +13,7 @@ from polars_roc.engine.outcomes.censored import TimeToEvent
 from polars_roc.engine.text import TextReader
 from polars_roc.options.outcomes import Censored, Concordance
 from polars_roc.stats.batches.batch import COMPETING, EVENT, Contrast
+from polars_roc.stats.facts import fact
 from polars_roc.stats.notes import join_notes
 
 
@@ -20,7 +21,7 @@ class EventOrder(TimeToEvent):
     """Subjects with the event have the status of a case, and the others that of a control."""
 
     option, at = "roc.Concordance", "until"
-    positive = "an earlier event"
+    positive = "event"
 
     def __init__(
         self, resolver: Resolver, options: Concordance, case: object, control: object
@@ -32,11 +33,7 @@ class EventOrder(TimeToEvent):
         follow_up = Censored(options.outcome, options.event, at=until, censored=options.censored)
         super().__init__(resolver, follow_up, case, control, None)
         self.keys = {"until": self.keys["time"]}
-        end = "" if self._is_open else f", up to a follow-up of {options.until}"
-        self.sentence = (
-            f"The outcome was the time to the event{end}, and any competing event counted as "
-            "censoring."
-        )
+        self.facts = fact("event_order", until=options.until)
 
     def encode(self, read: TextReader) -> Encoded:
         codes, note, [contrast], [until], time, _ = super().encode(read)
@@ -52,7 +49,7 @@ class EventOrder(TimeToEvent):
 class ValueOrder(Outcome):
     """Everybody has the status of a case, and a higher outcome is like an earlier event."""
 
-    positive = "a higher outcome"
+    positive = "outcome"
 
     def __init__(
         self, resolver: Resolver, options: Concordance, case: object, control: object

@@ -17,23 +17,11 @@ from polars_roc.stats.accuracy.table import (
 )
 from polars_roc.stats.arrays import Array, critical_z
 from polars_roc.stats.intervals.limits import exact_limits, wilson
-from polars_roc.stats.intervals.wording import WILSON, Wording
 
 # Each `ci_method`, and the `ci` that gives it.
 NAMES = {
     **dict.fromkeys(("wilson", "score", "mover_wilson", "mercaldo"), "wilson"),
     **dict.fromkeys(("exact", "score_corrected", "mover_exact"), "exact"),
-}
-_RATIO = "by the score method for ratios (Miettinen and Nurminen 1985)"
-_JOINED = "by combining the {} limits of sensitivity and specificity (Donner and Zou 2012)"
-WORDINGS = {
-    "wilson": WILSON,
-    "exact": Wording("Clopper-Pearson", "by the exact method (Clopper and Pearson 1934)"),
-    "score": Wording("score", _RATIO),
-    "score_corrected": Wording("continuity-corrected score", f"{_RATIO}, corrected for continuity"),
-    "mover_wilson": Wording("MOVER with Wilson limits", _JOINED.format("Wilson")),
-    "mover_exact": Wording("MOVER with exact limits", _JOINED.format("exact")),
-    "mercaldo": Wording("Mercaldo", "on the logit scale (Mercaldo et al. 2007)"),
 }
 _SIDES = np.array([[-1.0], [1.0]])
 

@@ -12,7 +12,6 @@ import numpy as np
 from polars_roc.stats.arrays import Array, as_normal, beyond_rounding, critical_t, dot_rows
 from polars_roc.stats.batches.row_weights import RowWeights
 from polars_roc.stats.intervals.difference import Question, inverted, restricted_share
-from polars_roc.stats.intervals.wording import OURS, Wording
 
 # The `ci_method` of each measure.
 PAIRED_MEASURES = {
@@ -20,13 +19,6 @@ PAIRED_MEASURES = {
     "specificity": "tango",
     "ppv": "kosinski",
     "npv": "kosinski",
-}
-PAIRED_WORDINGS = {
-    "tango": Wording("Tango", "by inverting the score test for paired proportions (Tango 1998)"),
-    "kosinski": Wording(
-        "inverted Kosinski test",
-        f"by inverting the weighted generalised score test (Kosinski 2013), {OURS}",
-    ),
 }
 
 

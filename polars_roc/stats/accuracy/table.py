@@ -1,13 +1,11 @@
 """The 2 x 2 tables of a batch, and their measures."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from polars_roc.stats.arrays import Array, beyond_rounding, critical_t, critical_z, dot_rows
 from polars_roc.stats.batches.row_weights import RowWeights
-from polars_roc.stats.notes import in_series
 from polars_roc.stats.samples.design import Clusters
 
 # The measures of a 2 x 2 table. Arrays have a column for each table.
@@ -15,25 +13,6 @@ from polars_roc.stats.samples.design import Clusters
 CELLS = ("tp", "fp", "fn", "tn")
 RATIOS = ("lr_positive", "lr_negative", "odds_ratio")
 MEASURES = ("sensitivity", "specificity", "ppv", "npv", *RATIOS, "accuracy", "youden", "f1")
-# What a table or a chart calls each.
-TITLES = {
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-    "ppv": "Positive predictive value",
-    "npv": "Negative predictive value",
-    "accuracy": "Accuracy",
-    "f1": "F1 score",
-    "youden": "Youden's index",
-    "lr_positive": "Positive likelihood ratio",
-    "lr_negative": "Negative likelihood ratio",
-    "odds_ratio": "Diagnostic odds ratio",
-}
-
-
-def measures_in_words(measures: Iterable[str]) -> str:
-    """Some measures, as they are listed within a sentence."""
-    return in_series(TITLES[m] if m in ("f1", "youden") else TITLES[m].lower() for m in measures)
-
 
 # The measures that rest on one proportion: the cells that it counts, and the other cells that it
 # is out of. For F1 that is Jaccard's index.

@@ -126,10 +126,6 @@ class CovariateModel(ABC):
     def name(self) -> str:
         return type(self).__name__.removesuffix("Model")
 
-    @abstractmethod
-    def sentence(self, *, given: bool) -> str:
-        """For a methods paragraph: how it gives covariate-specific curves, or an adjusted one."""
-
     def factors(self, numeric: tuple[bool, ...]) -> Factors:
         return tuple(not each for each in numeric)
 

@@ -12,7 +12,6 @@ from polars_roc.stats.covariates.location_scale import (
     LocationScaleModel,
     logistic_fit,
 )
-from polars_roc.stats.notes import in_series
 
 
 def _design(observed: Array, further: Array, factors: Factors) -> Array:
@@ -59,10 +58,6 @@ class _LeastSquares(ClassRegression):
 
 
 class LinearModel(Linear, LocationScaleModel):
-    @property
-    def regression_words(self) -> str:
-        return f"linear regression on {in_series(self.columns)}"
-
     @property
     def columns(self) -> tuple[str, ...]:
         return self.covariates

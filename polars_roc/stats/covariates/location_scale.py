@@ -166,27 +166,6 @@ class LocationScaleModel(CovariateModel):
     ) -> Array:
         """The chance of being a case at each point, from everyone's status and covariates."""
 
-    @property
-    @abstractmethod
-    def regression_words(self) -> str: ...
-
-    def sentence(self, *, given: bool) -> str:
-        marker = {
-            None: "the marker",
-            "log": "the logarithm of the marker",
-            "box_cox": "a fitted Box-Cox power of the marker (Box and Cox 1964)",
-        }[self.transform]
-        if given:
-            return (
-                f"Covariate-specific curves came from modelling {marker} in each class by "
-                f"{self.regression_words}, with errors whose distribution does not depend on "
-                "the covariates (Yao et al. 2010)."
-            )
-        return (
-            f"Curves were adjusted for covariates (Janes and Pepe 2009), by modelling {marker} in "
-            f"the controls by {self.regression_words}, and placing each case among their residuals."
-        )
-
     def held(self, regression: ClassRegression) -> "LocationScaleModel":
         """This model, with whatever it tunes fixed as in that regression."""
         return self

@@ -31,7 +31,7 @@ from polars_roc.stats.curves.base import Curves, Statistic, spanning
 from polars_roc.stats.curves.models import LOGIT, LOGLOG, PROBIT, LinkedCurves, binormal_area
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.estimators.roc_glm import RocGlmEstimator
-from polars_roc.stats.notes import in_series, join_notes, prose
+from polars_roc.stats.notes import join_notes
 from polars_roc.stats.samples.classes import CasesAndControls
 from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples, class_weights
 
@@ -208,17 +208,10 @@ class RegressionModel(Regression, CovariateModel):
     # The first stage's model, and which of its columns it takes as factors.
     _controls: tuple[CovariateModel, Factors] | None = None
 
-    def sentence(self, *, given: bool) -> str:
-        first = self._controls[0].sentence(given=False) if self._controls else None
-        if isinstance(self.model, RocGlm):
-            model = f"ROC-GLM with a {self.model.link} link (Alonzo and Pepe 2002)"
-        elif self.model == "lehmann":
-            model = "the Lehmann model, fitted by Cox regression (Gönen and Heller 2010)"
-        else:
-            model = "the pseudo-likelihood of placement values (Pepe and Cai 2004)"
-        slope = f", with a slope that depends on {in_series(self.slope)}" if self.slope else ""
-        names = in_series(self.covariates)
-        return prose(first, f"The ROC curve was regressed on {names} by {model}{slope}.")
+    @property
+    def first_stage(self) -> CovariateModel | None:
+        """The model by which each case is placed among the controls."""
+        return self._controls[0] if self._controls else None
 
     def placing_by(self, model: CovariateModel | None, factors: Factors) -> "RegressionModel":
         """This regression with its first stage, if any, which depends on the columns' types."""

@@ -241,22 +241,6 @@ class SmoothModel(Smooth, LocationScaleModel):
     numeric_only = True
 
     @property
-    def regression_words(self) -> str:
-        def fit(degree: int, bandwidth: object) -> str:
-            width = "a cross-validated bandwidth" if bandwidth == "cv" else f"bandwidth {bandwidth}"
-            return f"degree {degree} and {width}"
-
-        variance = "a constant"
-        if self.variance_bandwidth is not None:
-            variance = fit(self.variance_degree, self.variance_bandwidth)
-        search = ", by a search that is specific to polars-roc"
-        return (
-            f"local polynomial regression on {self.covariate} (with "
-            f"{fit(self.degree, self.bandwidth)} for the mean, and {variance} for the variance"
-            f"{search * ('cv' in (self.bandwidth, self.variance_bandwidth))})"
-        )
-
-    @property
     def columns(self) -> tuple[str, ...]:
         return (self.covariate,)
 

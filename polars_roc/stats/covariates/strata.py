@@ -17,7 +17,6 @@ from polars_roc.stats.covariates.base import (
     Factors,
     covariates_of,
 )
-from polars_roc.stats.notes import in_series
 from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
 from polars_roc.stats.samples.weighted import Placements, ReplicateWeights, TwoSamples
 
@@ -129,15 +128,6 @@ class StrataModel(Strata, CovariateModel):
     takes_subsets = True
     has_influence = True
 
-    def sentence(self, *, given: bool) -> str:
-        names = in_series(self.columns)
-        if given:
-            return f"A separate curve was estimated in each stratum of {names}."
-        return (
-            "Curves were adjusted for covariates (Janes and Pepe 2009), by placing each case "
-            f"among the controls in its stratum of {names}."
-        )
-
     @property
     def columns(self) -> tuple[str, ...]:
         return self.covariates
@@ -164,12 +154,6 @@ class StrataModel(Strata, CovariateModel):
 class WindowModel(Window, CovariateModel):
     adjusts = False
     numeric_only = True
-
-    def sentence(self, *, given: bool) -> str:
-        return (
-            f"At each value of {self.covariate}, subjects were weighted by an Epanechnikov "
-            f"kernel with a bandwidth of {self.bandwidth} (Yao et al. 2010)."
-        )
 
     @property
     def columns(self) -> tuple[str, ...]:

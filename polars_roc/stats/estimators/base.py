@@ -53,11 +53,6 @@ class Estimator(ABC):
     def fit(self, data: TwoSamples) -> Curves:
         """One curve per row of weights. Raise `UnestimableError` if no row can have one."""
 
-    @property
-    def sentence(self) -> str:
-        """How it estimates a curve, for a methods paragraph. It cites the bibliography."""
-        return ""
-
     def tuned(self, data: TwoSamples) -> tuple["Estimator", str | None]:
         """Settle, on the original data, whatever replicates hold fixed; and give any note."""
         return self, None

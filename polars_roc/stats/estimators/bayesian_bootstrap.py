@@ -12,10 +12,6 @@ from polars_roc.stats.samples.weighted import TwoSamples
 @dataclass(frozen=True)
 class BayesianBootstrapEstimator(BayesianBootstrap, Bayesian):
     name = "bayesian_bootstrap"
-    sentence = (
-        "ROC curves were estimated as posterior means under the Bayesian bootstrap (Gu et al. "
-        "2008)."
-    )
     intervals = ("posterior",)
     nonparametric = True
     counts_subjects = True

@@ -50,10 +50,6 @@ def _fit_gamma(logs: Array, weights: ReplicateWeights) -> _Gamma:
 @dataclass(frozen=True)
 class Bigamma(Estimator):
     name = "bigamma"
-    sentence = (
-        "ROC curves were estimated by fitting a gamma distribution to each class by maximum "
-        "likelihood (Dorfman et al. 1997)."
-    )
     positive_terms = _TERMS
     failure = "the gamma model needs at least two different values in each class"
     simulates = True

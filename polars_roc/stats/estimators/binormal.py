@@ -56,18 +56,6 @@ class BinormalEstimator(Binormal, Estimator):
     failure = "the binormal model needs at least two different values in each class"
     simulates = True
 
-    @property
-    def sentence(self) -> str:
-        after = {
-            None: "",
-            "box_cox": ", after a common Box-Cox transformation (Box and Cox 1964)",
-            "yeo_johnson": ", after a common Yeo-Johnson transformation (Yeo and Johnson 2000)",
-        }[self.transform]
-        return (
-            "ROC curves were estimated by fitting a normal distribution to each class by "
-            f"maximum likelihood (Pepe 2003){after}."
-        )
-
     def _estimate(self, data: TwoSamples) -> tuple[Array, PowerFamily | None]:
         if self.transform is not None:
             family = _FAMILIES[self.transform](data)

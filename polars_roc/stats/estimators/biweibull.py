@@ -83,10 +83,6 @@ def fit_weibull(data: TwoSamples) -> tuple[Array, float]:
 @dataclass(frozen=True)
 class Biweibull(Estimator):
     name = "biweibull"
-    sentence = (
-        "ROC curves were estimated by fitting Weibull distributions with a common shape to the "
-        "two classes by maximum likelihood (Pundir and Amala 2014)."
-    )
     positive_terms = TERMS
     intervals = ("mle", "bootstrap")
     failure = "the Weibull model needs values that vary within a class"
@@ -129,14 +125,6 @@ class BayesBiweibullEstimator(BayesBiweibull, Sampler):
     name = "bayes_biweibull"
     positive_terms = TERMS
     intervals = ("hpd", "posterior")
-
-    @property
-    def sentence(self) -> str:
-        return (
-            "ROC curves were estimated as posterior means under Weibull distributions with a "
-            f"common shape (Kundu and Gupta 2006), with the prior parameters {self.shape_prior} "
-            f"for the shape and {self.scale_prior} for the scales."
-        )
 
     def _log_posterior(self, logs: list[Array], grid: Array) -> tuple[Array, list[Array]]:
         """The log density of log(shape), and for each class log(b + sum(x ** shape))."""

@@ -149,10 +149,6 @@ def _curves(theta: Array, data: TwoSamples) -> Curves:
 @dataclass(frozen=True)
 class CaiMoskowitz(Estimator):
     name = "cai_moskowitz"
-    sentence = (
-        "Binormal ROC curves were estimated by semiparametric profile likelihood (Cai and "
-        "Moskowitz 2004)."
-    )
     intervals = ("mle", "bootstrap")
     failure = "the profile likelihood has no maximum: the classes overlap too little"
     simulates = True

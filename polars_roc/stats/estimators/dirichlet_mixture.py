@@ -84,16 +84,6 @@ class DirichletMixtureEstimator(DirichletMixture, Sampler):
     name = "dpm"
     intervals = ("posterior", "hpd")
 
-    @property
-    def sentence(self) -> str:
-        return (
-            "ROC curves were estimated as posterior means under a Dirichlet process mixture of "
-            f"at most {self.components} normal distributions for each standardised class "
-            f"(Erkanli et al. 2006), by Gibbs sampling with a burn-in of {self.burn_in:,} and "
-            f"the prior parameters {self.mean_prior} for the means, {self.precision_prior} for "
-            f"the precisions and {self.concentration_prior} for the concentration."
-        )
-
     def _gibbs(self, values: Array, rng: np.random.Generator) -> Array:
         """Shares, means and precisions of standardised values: (3, draws, components)."""
         count, centre, spread = _summarised(values)

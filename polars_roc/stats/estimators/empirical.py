@@ -25,19 +25,6 @@ class EmpiricalEstimator(Empirical, Estimator):
     failure = "a normal reference needs finite control values that are not all equal"
     nonparametric = True
 
-    @property
-    def sentence(self) -> str:
-        if self.reference == "normal":
-            return (
-                "ROC curves were estimated from the cases' placement values in a normal "
-                "distribution fitted to the controls (Pepe et al. 2009)."
-            )
-        tie = "half concordant" if self.ties == "half" else "discordant"
-        return (
-            "ROC curves were estimated empirically, with a tie between a case and a control "
-            f"counted as {tie}."
-        )
-
     def fit(self, data: TwoSamples) -> Curves:
         return PlacedCurves(data, self.reference, self.ties)
 
@@ -70,19 +57,11 @@ class HarrellEstimator(EmpiricalEstimator):
     """The pair count over an ordered outcome, which has a label but no curve."""
 
     name = "harrell"
-    sentence = (
-        "Discrimination was measured by Harrell's concordance index, with a tie in the marker "
-        "counted as half concordant (Harrell et al. 1982)."
-    )
 
 
 @dataclass(frozen=True)
 class UnoEstimator(EmpiricalEstimator):
     name = "uno"
-    sentence = (
-        "Discrimination was measured by Uno's concordance index, which weights pairs by their "
-        "inverse probability of being uncensored (Uno et al. 2011)."
-    )
 
 
 CONCORDANCES = {each.name: each for each in (HarrellEstimator(), UnoEstimator())}

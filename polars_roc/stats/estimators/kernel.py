@@ -213,19 +213,6 @@ class KernelEstimator(Kernel, Estimator):
     fixed_terms = True
     batch = 200
 
-    @property
-    def sentence(self) -> str:
-        kernel = "Gaussian" if self.kernel == "gaussian" else self.kernel
-        rules: dict[object, str] = {
-            "silverman": "from Silverman's rule (Silverman 1986)",
-            "ucv": "from unbiased cross-validation (Silverman 1986)",
-        }
-        chosen = rules.get(self.bandwidth, f"fixed at {self.bandwidth}")
-        return (
-            f"ROC curves were estimated by smoothing each class with a {kernel} kernel (Zou et "
-            f"al. 1997; Lloyd 1998), with bandwidths {chosen}."
-        )
-
     def tuned(self, data: TwoSamples) -> tuple[Estimator, str | None]:
         data.require_finite("a kernel estimate")
         shape, classes = SHAPES[self.kernel], (data.x[0], data.y[0])

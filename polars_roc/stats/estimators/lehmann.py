@@ -61,10 +61,6 @@ def _curves(beta: Array, data: TwoSamples) -> Curves:
 @dataclass(frozen=True)
 class Lehmann(Estimator):
     name = "lehmann"
-    sentence = (
-        "ROC curves were estimated under the Lehmann model, by Cox's partial likelihood with "
-        "Efron's rule for ties (Gönen and Heller 2010)."
-    )
     positive_terms = ("delta",)
     intervals = ("partial_likelihood", "bootstrap")
     failure = "the classes are separated, so the partial likelihood has no maximum"

@@ -37,10 +37,6 @@ def _rounded(values: Array, sd: Array) -> Array:
 @dataclass(frozen=True)
 class LocationScale(Estimator):
     name = "location_scale"
-    sentence = (
-        "ROC curves were estimated under a location-scale model, with one error distribution "
-        "from the pooled residuals of both classes (Gu et al. 2008)."
-    )
     positive_terms = ("sd_controls", "sd_cases")
     failure = "the location-scale model needs at least two different values in each class"
     nonparametric = True

@@ -15,10 +15,6 @@ class OrderRestricted(Estimator):
     """Wherever the empirical curve is below the diagonal, both rates become the pooled rate."""
 
     name = "order_restricted"
-    sentence = (
-        "ROC curves were estimated empirically, under the restriction that they do not fall "
-        "below the diagonal."
-    )
     intervals = ("bootstrap", "delong", "hanley_mcneil", "score")
     nonparametric = True
     counts_subjects = True

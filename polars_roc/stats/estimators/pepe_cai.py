@@ -49,10 +49,6 @@ def _merged(low: Array, high: Array, weights: Array) -> Array:
 @dataclass(frozen=True)
 class PepeCai(Estimator):
     name = "pepe_cai"
-    sentence = (
-        "Binormal ROC curves were estimated by the pseudo-likelihood of the cases' placement "
-        "values (Pepe and Cai 2004)."
-    )
     failure = "the pseudo-likelihood has no maximum: the cases have too few different placements"
     simulates = True
 

@@ -290,17 +290,6 @@ class RankMleEstimator(RankMle, Estimator):
     simulates = True
     transforms = True
 
-    @property
-    def sentence(self) -> str:
-        merged = (
-            f", after merging the values into at most {self.categories} categories (Metz et al. "
-            "1998) by a rule that is specific to polars-roc"
-        ) * (self.categories is not None)
-        return (
-            "Binormal ROC curves were estimated by maximum likelihood from the ranks, under an "
-            f"unknown monotone transformation (Zhou and Lin 2008){merged}."
-        )
-
     def fit(self, data: TwoSamples) -> Curves:
         fit = RankFit(data, self.categories)
         return binormal_curves(fit.theta, data, lambda: PROBIT.cdf(-fit.latent(0)))

@@ -69,14 +69,6 @@ class RocGlmEstimator(RocGlm, Estimator):
         "ROC-GLM has no finite fit: fewer than two of its points have a sensitivity between 0 and 1"
     )
 
-    @property
-    def sentence(self) -> str:
-        return (
-            f"ROC curves were estimated by ROC-GLM with a {self.link} link (Alonzo and Pepe "
-            f"2002), from {self.reference} placement values at {self.points} false positive "
-            f"rates between {self.interval[0]:g} and {self.interval[1]:g}."
-        )
-
     def fit(self, data: TwoSamples) -> Curves:
         low, high = self.interval
         fpr = low + (high - low) * np.arange(1, self.points + 1)[None] / (self.points + 1)

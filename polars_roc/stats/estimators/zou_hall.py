@@ -155,10 +155,6 @@ def _estimate(data: TwoSamples) -> tuple[Array, Array]:
 @dataclass(frozen=True)
 class ZouHall(Estimator):
     name = "zou_hall"
-    sentence = (
-        "Binormal ROC curves were estimated by maximising the likelihood of the observed order "
-        "of the classes (Zou and Hall 2000), computed by recursion and not by simulation."
-    )
     intervals = ("mle", "bootstrap")
     failure = "the likelihood of the order has no maximum: the classes overlap too little"
     simulates = True

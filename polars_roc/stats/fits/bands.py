@@ -6,20 +6,22 @@ in units of each point's own standard deviation.
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import scipy
 
 from polars_roc.stats.arrays import SLACK, Array, critical_z, sweep_outward
 from polars_roc.stats.curves.base import Heights, Points, Vertices
+from polars_roc.stats.facts import NO_FACTS, Facts, all_of, fact, facts_of_each
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.draws import draw_count, shares_draws
 from polars_roc.stats.fits.uncertainty import (
     closed_form,
-    description_of,
     drawn,
     effective_sizes_of,
     in_parts,
+    interval_facts,
     limits_of_some,
     objections,
     opened,
@@ -34,10 +36,8 @@ from polars_roc.stats.intervals.draws import (
     wilson_limits,
 )
 from polars_roc.stats.intervals.limits import EffectiveSizes, Limits
-from polars_roc.stats.intervals.wording import simultaneous_sentences
-from polars_roc.stats.notes import entrywise, prose
 
-Band = tuple[Array, Array, str | None, str | None]  # limits, a note and a description
+Band = tuple[Array, Array, str | None, Facts]  # the limits, a note and the facts
 MOST_POINTS = 501
 
 
@@ -129,17 +129,27 @@ def _bands(
     # Every curve ends at (1, 1).
     lower = np.where((np.array(statistic.fpr) == 1) & ~np.isnan(lower), 1.0, lower)
     labels, plan = limits.names.reshape(estimate.shape), fits.plan
-    if band == "pointwise" or not plan.describes:
-        subject = "the curve at each point"
-        sentences = description_of(labels, subject, statistic, interval, plan, fits.estimator)
+    if band == "pointwise":
+        facts = interval_facts(labels, "curve", statistic, interval, plan, fits.estimator)
     else:
-        draws = draw_count(fits.estimator, interval, statistic)
-        sentences = entrywise(
-            lambda label: label and simultaneous_sentences(label, interval, plan, draws), labels
-        )
+        count = draw_count(fits.estimator, interval, statistic)
+        drawn_as = {"replicates" if interval.bootstrap else "draws": count}
+        design = fact("design", design=plan.design, resampled=count > 0)
+
+        def of_label(label: str | None) -> Facts:
+            how = fact(
+                "simultaneous_band", label=label, level=plan.level, seed=plan.seed, **drawn_as
+            )
+            return how + design if label else NO_FACTS
+
+        facts = facts_of_each(cache(of_label), labels)
     return [
-        (*row[:2], next(filter(None, row[2]), None), prose(*dict.fromkeys(row[3])))
-        for row in zip(lower, upper, notes, sentences, strict=True)
+        (
+            *row[:2],
+            next(filter(None, row[2]), None),
+            all_of(dict.fromkeys(row[3] if plan.describes else ())),
+        )
+        for row in zip(lower, upper, notes, facts, strict=True)
     ]
 
 
@@ -150,7 +160,7 @@ def _at_vertices(
     the outer limits of the grid points around it, and lies inside its own band."""
     grid = np.unique(np.concatenate([points.fpr for points in curves]))
     if not len(grid):
-        return [(grid, grid, None, None)] * len(curves)
+        return [(grid, grid, None, NO_FACTS)] * len(curves)
     grid = grid if len(grid) <= MOST_POINTS else np.linspace(0, 1, MOST_POINTS)
     statistic, found = Heights(tuple(grid.tolist())), []
     estimate = fits.single(series).estimate(statistic).reshape(len(curves), -1)

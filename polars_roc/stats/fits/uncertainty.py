@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -10,14 +11,17 @@ from polars_roc.stats.arrays import Array, critical_z
 from polars_roc.stats.batches.batch import Plan
 from polars_roc.stats.curves.base import Heights, Statistic, Terms
 from polars_roc.stats.curves.cutpoints import Cutpoint, Rule
-from polars_roc.stats.estimators.base import Estimator, Sampler
+from polars_roc.stats.estimators.base import Bayesian, Estimator, Sampler
+from polars_roc.stats.facts import NO_FACTS, Facts, fact, facts_of_each
 from polars_roc.stats.fits.base import Areas, Fits
 from polars_roc.stats.fits.curve_fit import CurveFit
 from polars_roc.stats.fits.draws import draw_count, draws_of_fit, shares_draws
+from polars_roc.stats.indices.base import Index
 from polars_roc.stats.intervals.auc import auc_limits, empirical_likelihood_limits, standard_error
 from polars_roc.stats.intervals.choice import (
     BY_LIKELIHOOD,
     CLOSED_FORMS,
+    CREDIBLE,
     FOR_CUTPOINTS,
     FROM_MOMENTS,
     Interval,
@@ -27,8 +31,7 @@ from polars_roc.stats.intervals.cutpoint import inversion_limits, optimism_corre
 from polars_roc.stats.intervals.delta import delta_covariance, delta_limits
 from polars_roc.stats.intervals.draws import Draws, limits_from, wilson_limits
 from polars_roc.stats.intervals.limits import ONE_UNIT, EffectiveSizes, Limits
-from polars_roc.stats.intervals.wording import interval_sentences
-from polars_roc.stats.notes import entrywise, join_each, texts
+from polars_roc.stats.notes import join_each, texts
 from polars_roc.stats.work import checkpoint
 
 T = TypeVar("T")
@@ -290,20 +293,46 @@ def covariance_of(fit: CurveFit, statistic: Terms, interval: Interval, se: Array
     return matrix
 
 
-def description_of(
+def _variant(label: str, plan: Plan, estimator: Estimator) -> str | None:
+    """Some labels cover a family of intervals, whose member depends on the call."""
+    if label in FROM_MOMENTS and plan.concordance:
+        return "concordance"
+    if label == "delong" and (plan.weighted or plan.design or plan.average or plan.model):
+        return "linearised"
+    return "log" if label == "delong" and estimator.log_interval else None
+
+
+def interval_facts(
     labels: Array,
-    subject: str,
+    of: str | tuple[Index, ...],
     statistic: Statistic,
     interval: Interval,
     plan: Plan,
     estimator: Estimator,
+    *,
+    differences: bool = False,
 ) -> Array:
-    """For each of the `labels` that an interval gave its rows, the sentences that describe it."""
+    """For each of the `labels` that an interval gave its rows, the facts that describe it."""
     if not plan.describes:
-        return np.empty(labels.shape, object)
-    draws = 0 if interval.name == "inversion" else draw_count(estimator, interval, statistic)
-    found = {
-        label: label and interval_sentences(label, subject, interval, plan, estimator, draws)
-        for label in {*labels.ravel()}
-    }
-    return entrywise(found.get, labels)
+        return np.full(labels.shape, NO_FACTS, object)
+    count = 0 if interval.name == "inversion" else draw_count(estimator, interval, statistic)
+
+    def of_label(label: str | None) -> Facts:
+        if not label:
+            return NO_FACTS
+        unit = "draws" if label == "jeffreys" or isinstance(estimator, Bayesian) else "replicates"
+        found = fact(
+            "interval",
+            label=label,
+            of=of,
+            level=plan.level,
+            variant=_variant(label, plan, estimator),
+            differences=differences,
+            small_samples=label == interval.if_small,
+            credible=label in CREDIBLE,
+            seed=plan.seed,
+            **{unit: count},
+        )
+        return found + fact("design", design=plan.design, resampled=count > 0)
+
+    return facts_of_each(cache(of_label), labels)

@@ -16,10 +16,6 @@ _NEARLY_ALL = 1 - 1e-7
 class AveragePrecision(Index):
     name, title = "average_precision", "Average precision"
     needs_counts = True
-    sentence = (
-        "Average precision was the mean, over the cases, of the positive predictive value at each "
-        "case's marker value, without interpolation."
-    )
 
     def read(self, curves: Curves) -> Array:
         """Precision is 1 - false / (found + false), so each rise takes its part off 1."""

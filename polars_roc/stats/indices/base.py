@@ -56,16 +56,6 @@ class Index(ABC):
         return self.name
 
     @property
-    def words(self) -> str:
-        """What a sentence calls it."""
-        return f"the {self.title[0].lower()}{self.title[1:]}"
-
-    @property
-    def sentence(self) -> str:
-        """What it is, for a methods paragraph."""
-        return f"Accuracy was summarised by {self.words}."
-
-    @property
     def rate(self) -> float:
         """The value of the `at` column."""
         return np.nan
@@ -88,10 +78,6 @@ class Index(ABC):
 @dataclass(frozen=True)
 class WholeArea(Index):
     name, title = "auc", "Area under the ROC curve"
-    words = "the AUC"
-    sentence = (
-        "Accuracy was summarised by the area under the curve, or AUC (Hanley and McNeil 1982)."
-    )
 
     def read(self, curves: Curves) -> Array:
         return curves.auc()

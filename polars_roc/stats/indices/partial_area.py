@@ -44,19 +44,6 @@ class PartialArea(Index):
         )
 
     @property
-    def words(self) -> str:
-        return "the partial area"
-
-    @property
-    def sentence(self) -> str:
-        rates = "sensitivities" if self.over_tpr else "false positive rates"
-        scale = ", and standardised to 0.5 for chance and 1 for a perfect marker" * self.standardize
-        return (
-            f"The partial area under the curve was taken over {rates} from {self.start or 0:g} to "
-            f"{self.end:g}{scale} (McClish 1989)."
-        )
-
-    @property
     def label(self) -> str:
         if self.start is None:
             return self.name

@@ -21,17 +21,6 @@ class CurvePoint(Index):
     def rate(self) -> float:
         return self.at
 
-    @property
-    def words(self) -> str:
-        return f"the {self.title.lower()} {self.at:g}"
-
-    @property
-    def sentence(self) -> str:
-        how = (
-            "by linear interpolation through ties" if self.interpolate else "without interpolation"
-        )
-        return f"{self.words.capitalize()} was read from the curve {how} (Pepe et al. 2009)."
-
 
 @dataclass(frozen=True)
 class TprAt(CurvePoint):

@@ -30,7 +30,7 @@ _BINS = 31
 _TESTS_AT_ONCE = 256
 _MOST_NEWTON_STEPS = 60
 # Sampling weights follow a marker if their correlation with it is beyond so many standard errors.
-# Missing weights that raise the variance costs false discoveries, and missing the others only power.
+# To miss weights that raise the variance costs false discoveries; to miss the others, only power.
 _RAISES, _LOWERS = 1.5, -2.5
 _ROUNDING = 1e-10
 

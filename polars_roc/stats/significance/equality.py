@@ -10,12 +10,9 @@ import numpy as np
 import scipy
 
 from polars_roc.stats.arrays import Array, beyond_rounding
-from polars_roc.stats.batches.batch import Plan
 from polars_roc.stats.intervals.auc import AucMoments
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.difference import doubly_centred, paired_delong_holds
-from polars_roc.stats.intervals.wording import OURS, design_sentence
-from polars_roc.stats.notes import prose
 
 _BY_WALD = ("delong", "jackknife")
 
@@ -43,24 +40,6 @@ def correlated_are_large(moments: AucMoments, interval: Interval) -> bool:
     if not interval.if_small:
         return interval.name in _BY_WALD
     return bool(paired_delong_holds(moments, len(moments.auc)).all())
-
-
-def equality_sentence(*, large: bool, correlated: bool, plan: Plan) -> str:
-    if correlated and large:
-        test = "the Wald test on DeLong's covariances (DeLong et al. 1988)"
-        if plan.concordance or plan.weighted or plan.design:
-            test = "the Wald test on linearised covariances"
-        test += ", with an F reference (Korn and Graubard 1990)" * bool(plan.design)
-    elif correlated:
-        test = f"an ANOVA-type statistic (Brunner et al. 1997) on score variances, {OURS}"
-    elif large:
-        test = "Cochran's Q with inverse-variance weights (Cochran 1954)"
-    else:
-        test = f"a chi-square test of equal proportions on effective sample sizes, {OURS}"
-    what = "concordance indices" if plan.concordance else "AUCs"
-    return prose(
-        f"Equality of the {what} was tested by {test}.", design_sentence(plan, resampled=False)
-    )
 
 
 def equal_groups(

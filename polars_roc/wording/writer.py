@@ -1,0 +1,480 @@
+"""From facts to sentences.
+
+A fact whose kind is the name of a sentence fills that sentence with its values. Any other kind has
+a function here of the same name, which takes the values and chooses the words.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from polars_roc.options.covariates import Linear, Smooth, Strata, Window
+from polars_roc.options.methods import RocGlm
+from polars_roc.stats.covariates.base import CovariateModel
+from polars_roc.stats.covariates.regression import RegressionModel
+from polars_roc.stats.estimators.base import Estimator
+from polars_roc.stats.facts import Facts
+from polars_roc.stats.indices.base import Index
+from polars_roc.stats.indices.partial_area import PartialArea
+from polars_roc.stats.indices.points import CurvePoint
+from polars_roc.wording.phrases import (
+    ACCURACY_WORDINGS,
+    CORRECTIONS,
+    CUTPOINT_AIMS,
+    OURS,
+    PAIRED_WORDINGS,
+    SCREEN_TESTS,
+    in_series,
+    index_words,
+    measures_in_words,
+    percent,
+    wording_of,
+)
+from polars_roc.wording.sentences import SENTENCES, say
+
+Sentences = Iterator[str]
+Writer = TypeVar("Writer", bound=Callable[..., Sentences])
+_WRITERS: dict[str, Callable[..., Sentences]] = {}
+
+
+def _writes(writer: Writer) -> Writer:
+    _WRITERS[writer.__name__.removeprefix("_")] = writer
+    return writer
+
+
+def written(facts: Facts) -> str:
+    """The facts as a run of sentences."""
+    sentences: list[str] = []
+    for kind, values in facts.items:
+        if kind in _WRITERS:
+            sentences += _WRITERS[kind](**dict(values))
+        else:
+            sentences.append(say(kind, **dict(values)))
+    return " ".join(sentences)
+
+
+# The subjects.
+
+_POSITIVES = {"case": "a case", "event": "an earlier event", "outcome": "a higher outcome"}
+_OTHERS = {
+    "pairs": "each other class",
+    "rest": "all the others together",
+    "reference": "the reference class",
+}
+
+
+@_writes
+def _direction(direction: str, positive: str) -> Sentences:
+    yield say(f"direction_{direction}", positive=_POSITIVES[positive])
+
+
+@_writes
+def _classes(against: str, average: str | None) -> Sentences:
+    yield say("classes", others=_OTHERS[against])
+    if average:
+        yield say(f"average_{average}")
+
+
+@_writes
+def _event_order(until: object) -> Sentences:
+    yield say("event_order", end="" if until is None else f", up to a follow-up of {until}")
+
+
+@_writes
+def _prevalence(prevalence: float | None, of: str) -> Sentences:
+    subject = of.replace("_", " ").capitalize()
+    name = "prevalence_observed" if prevalence is None else "prevalence_given"
+    yield say(name, subject=subject, prevalence=prevalence)
+
+
+# Estimators, covariate models and indices.
+
+_TRANSFORMS = {
+    None: "",
+    "box_cox": ", after a common Box-Cox transformation (Box and Cox 1964)",
+    "yeo_johnson": ", after a common Yeo-Johnson transformation (Yeo and Johnson 2000)",
+}
+_BANDWIDTHS = {
+    "silverman": "from Silverman's rule (Silverman 1986)",
+    "ucv": "from unbiased cross-validation (Silverman 1986)",
+}
+_MODELLED = {
+    None: "the marker",
+    "log": "the logarithm of the marker",
+    "box_cox": "a fitted Box-Cox power of the marker (Box and Cox 1964)",
+}
+
+
+@_writes
+def _estimator(estimator: Estimator) -> Sentences:
+    name, options = estimator.name, dict[str, Any](vars(estimator))
+    if name == "empirical":
+        name = "normal_reference" if options["reference"] == "normal" else name
+        options["tie"] = "half concordant" if options["ties"] == "half" else "discordant"
+    elif name == "binormal":
+        options["after"] = _TRANSFORMS[options["transform"]]
+    elif name == "kernel":
+        options["kernel"] = options["kernel"].replace("gaussian", "Gaussian")
+        options["chosen"] = _BANDWIDTHS.get(
+            options["bandwidth"], f"fixed at {options['bandwidth']}"
+        )
+    elif name == "rank_mle":
+        options["merged"] = ""
+        if options["categories"] is not None:
+            options["merged"] = (
+                f", after merging the values into at most {options['categories']} categories (Metz "
+                "et al. 1998) by a rule that is specific to polars-roc"
+            )
+    if f"method_{name}" in SENTENCES:  # a ROC regression is described as a covariate model
+        yield say(f"method_{name}", **options)
+
+
+def _smoother(model: Smooth) -> str:
+    def fit(degree: int, bandwidth: object) -> str:
+        width = "a cross-validated bandwidth" if bandwidth == "cv" else f"bandwidth {bandwidth}"
+        return f"degree {degree} and {width}"
+
+    variance = "a constant"
+    if model.variance_bandwidth is not None:
+        variance = fit(model.variance_degree, model.variance_bandwidth)
+    words = (
+        f"local polynomial regression on {model.covariate} (with "
+        f"{fit(model.degree, model.bandwidth)} for the mean, and {variance} for the variance"
+    )
+    if "cv" in (model.bandwidth, model.variance_bandwidth):
+        words += ", by a search that is specific to polars-roc"
+    return f"{words})"
+
+
+def _second_stage(model: RegressionModel) -> str:
+    if isinstance(model.model, RocGlm):
+        return f"ROC-GLM with a {model.model.link} link (Alonzo and Pepe 2002)"
+    if model.model == "lehmann":
+        return "the Lehmann model, fitted by Cox regression (Gönen and Heller 2010)"
+    return "the pseudo-likelihood of placement values (Pepe and Cai 2004)"
+
+
+@_writes
+def _covariates(model: CovariateModel, given: bool) -> Sentences:
+    names, use = in_series(model.curve_columns), "given" if given else "adjusted"
+    if isinstance(model, RegressionModel):
+        if model.first_stage is not None:
+            yield from _covariates(model.first_stage, given=False)
+        slope = f", with a slope that depends on {in_series(model.slope)}" if model.slope else ""
+        yield say("roc_regression", names=names, model=_second_stage(model), slope=slope)
+    elif isinstance(model, Window):
+        yield say("window", covariate=model.covariate, bandwidth=model.bandwidth)
+    elif isinstance(model, Strata):
+        yield say(f"{use}_strata", names=names)
+    elif isinstance(model, (Linear, Smooth)):
+        how = _smoother(model) if isinstance(model, Smooth) else f"linear regression on {names}"
+        yield say(f"{use}_regression", marker=_MODELLED[model.transform], regression=how)
+
+
+@_writes
+def _index(index: Index) -> Sentences:
+    if isinstance(index, PartialArea):
+        rates = "sensitivities" if index.over_tpr else "false positive rates"
+        scale = ""
+        if index.standardize:
+            scale = ", and standardised to 0.5 for chance and 1 for a perfect marker"
+        yield say("index_pauc", rates=rates, start=index.start or 0, end=index.end, scale=scale)
+    elif isinstance(index, CurvePoint):
+        how = (
+            "by linear interpolation through ties" if index.interpolate else "without interpolation"
+        )
+        yield say("index_point", point=index_words(index).capitalize(), how=how)
+    elif f"index_{index.name}" in SENTENCES:
+        yield say(f"index_{index.name}")
+    else:
+        yield say("index_other", index=index_words(index))
+
+
+@_writes
+def _placements(kind: str, reference: str, ties: str) -> Sentences:
+    among = "a normal distribution fitted to the controls"
+    if reference == "empirical":
+        among = f"the controls, with ties given {'half' if ties == 'half' else 'no'} credit"
+    yield say("placements", kind=kind, among=among)
+
+
+@_writes
+def _cutpoint(rule: str, value: object) -> Sentences:
+    if rule == "threshold":
+        yield say("cutpoint_given")
+    else:
+        yield say("cutpoint_chosen", aim=CUTPOINT_AIMS[rule].format(value))
+
+
+# Intervals.
+
+# What an interval is of, where that is no list of indices.
+_SUBJECTS = {
+    "concordance": "the concordance index",
+    "accuracy": "measures of accuracy",
+    "curve": "the curve at each point",
+    "terms": "the parameters",
+    "coefficients": "the coefficients",
+    "rates": "the sensitivity and specificity",
+    "cutpoint": "the threshold and its sensitivity and specificity",
+}
+
+
+def _limits(subject: str, level: float, how: str, kind: str = "confidence") -> str:
+    return say("limits", subject=subject, level=percent(level), kind=kind, how=how)
+
+
+@_writes
+def _design(design: str, resampled: bool) -> Sentences:
+    """How a variance allows for clusters and strata."""
+    if design and resampled:
+        yield say(f"resampled_{design}")
+    elif design:
+        source = "Lumley 2004" if design == "survey" else "Obuchowski 1997; Lumley 2004"
+        yield say("linearised", source=source)
+
+
+def _how(label: str, variant: str | None) -> str:
+    """Some labels cover a family of intervals, of which `variant` names the member."""
+    if variant == "concordance":
+        if label == "jackknife":
+            return "by the Wald method from the infinitesimal jackknife's variance"
+        return (
+            f"by the score method (Wilson 1927) from the infinitesimal jackknife's variance, {OURS}"
+        )
+    if variant == "linearised":
+        return (
+            "by the Wald method from a linearised variance that extends DeLong's "
+            "(DeLong et al. 1988)"
+        )
+    if variant == "log":
+        return "from DeLong's variance (DeLong et al. 1988) on the scale of log(1 - AUC)"
+    wording = wording_of(label)
+    assert wording is not None, label
+    return wording.phrase
+
+
+@_writes
+def _interval(
+    label: str,
+    of: str | tuple[Index, ...],
+    level: float,
+    variant: str | None = None,
+    differences: bool = False,
+    small_samples: bool = False,
+    credible: bool = False,
+    replicates: int = 0,
+    draws: int = 0,
+    seed: int = 0,
+) -> Sentences:
+    subject = _SUBJECTS[of] if isinstance(of, str) else in_series(map(index_words, of))
+    if differences:
+        subject = f"differences in {subject}"
+    if small_samples:
+        subject += " in small or well-separated samples"
+    how = _how(label, variant)
+    if draws:
+        how += f", with {draws:,} draws and seed {seed}"
+    elif replicates:
+        how += f", with {replicates:,} replicates and seed {seed}"
+    yield _limits(subject, level, how, "credible" if credible else "confidence")
+
+
+@_writes
+def _simultaneous_band(
+    label: str, level: float, replicates: int = 0, draws: int = 0, seed: int = 0
+) -> Sentences:
+    """Such a band takes only its draws or its errors from the interval that it is named after."""
+    how = "by the delta method with Working and Hotelling's multiplier (Working and Hotelling 1929)"
+    if draws or replicates:
+        source = "posterior draws" if draws else "bootstrap replicates"
+        if label == "jeffreys":
+            source = "draws of the Bayesian bootstrap (Gu et al. 2008) with a Jeffreys prior added"
+        how = (
+            f"from the largest standardised deviation on the arcsine scale, {OURS}, among "
+            f"{draws or replicates:,} {source}, with seed {seed}"
+        )
+    if label.endswith("_wilson"):
+        how += ", and put in score form (Wilson 1927)"
+    yield _limits("the whole curve at once", level, how)
+
+
+@_writes
+def _replicates(index: Index, label: str, count: int, seed: int) -> Sentences:
+    wording = wording_of(label)
+    assert wording is not None, label
+    yield say("replicates", index=index_words(index), count=count, title=wording.title, seed=seed)
+
+
+@_writes
+def _accuracy_interval(
+    label: str, measures: tuple[str, ...], level: float, empty_cell: bool
+) -> Sentences:
+    subject = measures_in_words(measures)
+    if empty_cell:
+        subject += " where a cell was empty"
+    yield _limits(subject, level, ACCURACY_WORDINGS[label].phrase)
+
+
+@_writes
+def _paired_accuracy(label: str, measures: tuple[str, ...], level: float) -> Sentences:
+    how = f"{PAIRED_WORDINGS[label].phrase}, and P values came from the same test"
+    yield _limits(f"differences in {measures_in_words(measures)}", level, how)
+
+
+@_writes
+def _proportions(weighted: bool, design: str) -> Sentences:
+    """How the closed forms for proportions allow for weights, censoring and clusters."""
+    if weighted or design:
+        yield say("effective_sizes")
+        yield from _design(design, resampled=False)
+
+
+@_writes
+def _net_benefit_interval(level: float) -> Sentences:
+    how = (
+        "by combining the score limits of its parts (Wilson 1927; Donner and Zou 2012), "
+        f"{OURS}, with the risks treated as fixed"
+    )
+    yield _limits("the net benefit", level, how)
+
+
+@_writes
+def _mean_curve_band(level: float) -> Sentences:
+    how = f"by the score method (Wilson 1927) on the variance between curves, {OURS}"
+    yield _limits("the mean curve at each point", level, how)
+
+
+@_writes
+def _pooled(across: str, random: bool, level: float) -> Sentences:
+    if random:
+        yield say("pooled_random", across=across)
+        yield say("pooled_interval", level=percent(level))
+        yield say("heterogeneity")
+    else:
+        yield say("pooled_fixed", across=across, level=percent(level))
+
+
+# Tests.
+
+
+@_writes
+def _difference(test: str, paired: bool) -> Sentences:
+    yield say(f"difference_{test}", samples="paired" if paired else "independent")
+
+
+@_writes
+def _hypothesis(alternative: str, margin: float, null: float) -> Sentences:
+    if alternative == "two-sided":
+        yield say("two_sided")
+    else:
+        aim = f", for non-inferiority with a margin of {margin:g}" if margin else ""
+        side = "above" if alternative == "greater" else "below"
+        yield say("one_sided", aim=aim, side=side, null=null + 0.0)
+
+
+@_writes
+def _correction(method: str | None, tests: str) -> Sentences:
+    if method is None:
+        yield say("not_adjusted", tests=tests)
+    else:
+        yield say("adjusted", tests=tests, how=CORRECTIONS[method])
+
+
+@_writes
+def _equality(
+    large: bool, correlated: bool, concordance: bool, weighted: bool, design: str
+) -> Sentences:
+    if correlated and large:
+        test = "the Wald test on DeLong's covariances (DeLong et al. 1988)"
+        if concordance or weighted or design:
+            test = "the Wald test on linearised covariances"
+        if design:
+            test += ", with an F reference (Korn and Graubard 1990)"
+    elif correlated:
+        test = f"an ANOVA-type statistic (Brunner et al. 1997) on score variances, {OURS}"
+    elif large:
+        test = "Cochran's Q with inverse-variance weights (Cochran 1954)"
+    else:
+        test = f"a chi-square test of equal proportions on effective sample sizes, {OURS}"
+    yield say("equality", what="concordance indices" if concordance else "AUCs", test=test)
+    yield from _design(design, resampled=False)
+
+
+@_writes
+def _screen_test(method: str, clustered: bool, weights: bool, replicates: int) -> Sentences:
+    test = SCREEN_TESTS[method]
+    if method == "adjusted" and replicates:
+        test += f", with its error from {replicates:,} bootstrap replicates"
+    yield say("screen_test", test=test)
+    if method == "linear_rank" and weights:
+        yield say("screen_weights")
+    if method != "adjusted" and clustered:
+        yield say("screen_clusters")
+
+
+@_writes
+def _curves_test(paired: bool, permutations: int, seed: int) -> Sentences:
+    samples = "independent samples (Venkatraman 2000)"
+    if paired:
+        samples = "paired samples (Venkatraman and Begg 1996)"
+    yield say("curves_test", samples=samples, permutations=permutations, seed=seed)
+    yield say("curves_test_ties")
+
+
+_BINORMAL_NULLS = {
+    "simulated": f"samples simulated from a rank-based fit (Zhou and Lin 2008), {OURS}",
+    "centred": f"draws of the Bayesian bootstrap, centred on the observed gap, {OURS}",
+    "uncentred": "draws of the Bayesian bootstrap",
+}
+
+
+@_writes
+def _binormality(calibration: str, draws: int, seed: int) -> Sentences:
+    yield say("binormality")
+    yield say("binormality_null", seed=seed, draws=draws, null=_BINORMAL_NULLS[calibration])
+
+
+# Panels.
+
+
+@_writes
+def _panel_model(penalty: float, base: tuple[str, ...]) -> Sentences:
+    shrunk = "without a penalty"
+    if penalty:
+        shrunk = (
+            f"with a ridge penalty of {penalty:g} on their standardised coefficients "
+            "(le Cessie and van Houwelingen 1992)"
+        )
+    beside = f", in a model that also held {in_series(base)}" if base else ""
+    yield say("panel_model", penalty=shrunk, base=beside)
+
+
+@_writes
+def _panel_selected(candidates: int, sizes: tuple[int, ...]) -> Sentences:
+    yield say("panel_selected", candidates=candidates, sizes=in_series(map(str, sizes)))
+
+
+@_writes
+def _panel_folds(folds: int, at_most: bool, clustered: bool, repeats: int, seed: int) -> Sentences:
+    yield say(
+        "panel_folds",
+        folds=f"up to {folds}" if at_most else folds,
+        whole=", with clusters kept whole" if clustered else "",
+        runs=f"{repeats} times" if repeats > 1 else "once",
+        seed=seed,
+    )
+
+
+@_writes
+def _panel_interval(level: float, bootstraps: int) -> Sentences:
+    how = (
+        "by the score method (Wilson 1927) with a variance that allows for refitting the model in "
+        f"{bootstraps} bootstrap samples, {OURS}"
+    )
+    yield _limits("the cross-validated AUC", level, how)
+
+
+@_writes
+def _added_value(corrected: bool) -> Sentences:
+    for_design = ", corrected for the design (Rao and Scott 1984)" if corrected else ""
+    yield say("added_value", corrected=for_design)
