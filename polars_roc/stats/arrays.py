@@ -176,13 +176,6 @@ def sweep_outward(values: Array, order: Array, *, rising: bool) -> Array:
     return np.where(np.isnan(values), np.nan, swept)
 
 
-def lexsort(keys: list[Array]) -> Array:
-    """`np.lexsort`, several times faster where the last key has no ties."""
-    order = np.argsort(keys[-1])
-    ordered = keys[-1][order]
-    return np.lexsort(keys) if (ordered[1:] == ordered[:-1]).any() else order
-
-
 def midranks(values: Array) -> Array:
     """Ranks along each row from 1, ties sharing their mean; NaN stays NaN."""
     order = np.argsort(values, axis=1)

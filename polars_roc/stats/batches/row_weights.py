@@ -11,8 +11,8 @@ import numpy as np
 from polars_roc.stats.arrays import SLACK, Array, cached, dot_rows
 from polars_roc.stats.batches.batch import CENSORED, Batch
 from polars_roc.stats.notes import join_each, texts
+from polars_roc.stats.samples.censoring import Censoring
 from polars_roc.stats.samples.design import Clusters
-from polars_roc.stats.samples.weighted import Censoring
 
 _FEW_AT_RISK = 10
 # In a class that is worth fewer subjects than this, the heaviest are often missed altogether.

@@ -205,7 +205,7 @@ class LocationScaleModel(CovariateModel):
         if not skew:
             return 0.0
         sign, m = modelled.sign, modelled.sizes[0]
-        values = sign * np.concatenate([members.values for members in modelled.classes])[None]
+        values = sign * np.concatenate([members.values for members in modelled.classes[:2]])[None]
         logs = sign * misfit.straightened(values, np.array([skew]), self.transform)[0]
         controls, cases = (
             replace(modelled.controls, values=logs[:m]),

@@ -18,7 +18,8 @@ from polars_roc.stats.covariates.base import (
     covariates_of,
 )
 from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
-from polars_roc.stats.samples.weighted import Placements, ReplicateWeights, TwoSamples
+from polars_roc.stats.samples.placements import Placements
+from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples
 
 
 class Subsets(CovariateFit):
@@ -64,10 +65,10 @@ class _Stratified(TwoSamples):
         if reference == "normal":
             mean, sd = self.moments()
             high = np.nan_to_num(scipy.special.ndtr((mean - self.y) / sd))
-            return Placements(high, high, descending=False)
+            return Placements.of_shares(None, high, self.cases.each, None)
         size = np.where(stop > start, stop - start, 1)
-        high = (stop - left) / size
-        return Placements((stop - right) / size if ties == "half" else high, high, descending=False)
+        low = (stop - right) / size if ties == "half" else None
+        return Placements.of_shares(low, (stop - left) / size, self.cases.each, None)
 
     def moments(self) -> tuple[Array, Array]:
         """The mean and standard deviation of the controls in each case's stratum."""
@@ -80,10 +81,6 @@ class _Stratified(TwoSamples):
                 inside = (self.marks[0] == start) & (self.marks[3] == stop)
                 moments[:, :, inside] = np.array(of_stratum)[..., None]
         return moments[0], moments[1]
-
-    def area(self, reference: Reference, ties: Ties) -> Array:
-        placed = self.placements(reference, ties)
-        return self.cases.mean(1 - (placed.low + placed.high) / 2)
 
 
 class _WithinStrata(AdjustedFit):

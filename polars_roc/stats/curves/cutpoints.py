@@ -8,8 +8,8 @@ import numpy as np
 
 from polars_roc.stats.arrays import SLACK, Array, pad, pick
 from polars_roc.stats.curves.base import Curves, Points, Statistic, spanning
-from polars_roc.stats.curves.empirical import Steps
 from polars_roc.stats.curves.models import PROBIT
+from polars_roc.stats.curves.steps import Steps
 
 _POSTERIOR_CANDIDATES = 512
 # A smooth curve's threshold must gain this much merit over calling everybody the same.

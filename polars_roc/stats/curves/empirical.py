@@ -1,4 +1,9 @@
-"""The empirical curve: as a table of operating points, and as a distribution of placements."""
+"""The empirical ROC curve, which is the distribution function of the cases' placement values.
+
+That is Result 1 of Pepe, Longton and Janes (2009). A case that ties with controls is spread evenly
+over their range of false positive rates, which gives the straight line through a block of ties.
+`EmpiricalCurves` reads every index off that distribution, for series and for replicates alike.
+"""
 
 import numpy as np
 import scipy
@@ -6,9 +11,151 @@ import scipy
 from polars_roc.options.methods import Reference, Ties
 from polars_roc.stats.arrays import SLACK, Array, cached, pad, pick, running_sum, search
 from polars_roc.stats.curves.base import Curves, Points, Rises
-from polars_roc.stats.samples.weighted import Placements, TwoSamples
+from polars_roc.stats.curves.steps import Steps
+from polars_roc.stats.samples.placements import Placements
+from polars_roc.stats.samples.weighted import TwoSamples
 
-# Curves given as a table of thresholds and rates, joined by straight lines.
+_HALVINGS = 40
+
+
+class EmpiricalCurves(Curves):
+    """One curve for each row of the placements. Rates have the shape (rows or 1, points).
+
+    Placements say nothing of thresholds, so a subclass that knows the marker's values adds those.
+    """
+
+    def __init__(self, placed: Placements) -> None:
+        self.placed = placed
+
+    @cached
+    def _sorting(self) -> Array:
+        return np.argsort(self.placed.high, axis=1)
+
+    def _in_order(self, of_cases: Array) -> Array:
+        """Arrange a value for each case by rising placement value."""
+        if self.placed.order is None:
+            return pick(of_cases, self._sorting)
+        return np.ascontiguousarray(of_cases[:, :: 1 if self.placed.order == "rising" else -1])
+
+    @cached
+    def _low(self) -> Array:
+        return self._in_order(self.placed.low)
+
+    @cached
+    def _high(self) -> Array:
+        return self._in_order(self.placed.high)
+
+    @cached
+    def _tpr(self) -> Array:
+        """The share of the cases' weight in the first 0, 1, 2, ... of them. NaN if a fit failed."""
+        running = running_sum(self._in_order(self.placed.weights))
+        total = np.where(np.isnan(self._high[:, :1]), np.nan, running[:, -1:])
+        shares: Array = running / total
+        return shares
+
+    def auc(self) -> Array:
+        return self.placed.auc()
+
+    def tpr_at(self, fpr: Array) -> Array:
+        return self._share_up_to(fpr)
+
+    def _share_up_to(self, fpr: Array) -> Array:
+        """The weighted share of the cases whose placement value is at most `fpr`."""
+        return pick(self._tpr, search(self._high, fpr + SLACK, "right"))
+
+    def _last_needed(self, tpr: Array) -> Array:
+        """The position of the case with which the sensitivity first reaches `tpr`."""
+        position: Array = search(self._tpr, tpr - SLACK, "left") - 1
+        return position.clip(0, self._high.shape[1] - 1)
+
+    def fpr_at(self, tpr: Array) -> Array:
+        """The weighted `tpr` quantile of the cases' placement values."""
+        fpr = np.where(tpr > SLACK, pick(self._high, self._last_needed(tpr)), 0.0)
+        return np.where(np.isnan(self._tpr[:, :1]), np.nan, fpr)
+
+    def _area_up_to(self, fpr: float | Array) -> Array:
+        """A case with placement value p adds max(fpr - p, 0) to the area (Dodd and Pepe 2003).
+
+        For a tied case that is averaged over its range of p.
+        """
+        low, high = self.placed.low, self.placed.high
+        if not self.placed.has_ties:
+            return self.placed.mean(np.maximum(fpr - high, 0))
+        whole = np.maximum(fpr - (low + high) / 2, 0)
+        part = (fpr - low) ** 2 / (2 * (high - low))
+        return self.placed.mean(np.where((low < fpr) & (fpr < high), part, whole))
+
+    def pauc(self, fpr: float) -> Array:
+        return self._area_up_to(fpr)
+
+    def area_beside(self, tpr: float) -> Array:
+        """The area under the curve up to the point with this sensitivity, plus the rectangle
+        between that point and the right edge."""
+        fpr = self.fpr_on_line(np.array([[tpr]]))
+        area: Array = self._area_up_to(fpr) + tpr * (1 - fpr[:, 0])
+        return area
+
+    def _line(self, case: Array) -> tuple[Array, Array, Array, Array]:
+        """The left, right, bottom and top of the straight line that each of these cases is on."""
+        left, right = pick(self._low, case), pick(self._high, case)
+        top = pick(self._tpr, search(self._low, right - SLACK, "left"))
+        return left, right, self._share_up_to(left), top
+
+    def height(self, fpr: Array) -> Array:
+        """`tpr_at`, plus the part of any line through a block of ties that lies below `fpr`."""
+        step = self._share_up_to(fpr)
+        if not self.placed.has_ties:
+            return step
+        if self.placed.order is None:
+            height: Array = np.minimum(step + _on_overlapping_lines(self.placed, fpr), 1.0)
+            return height
+        following = search(self._high, fpr + SLACK, "right")
+        left, right, bottom, top = self._line(np.minimum(following, self._high.shape[1] - 1))
+        on_line = bottom + (top - bottom) * (fpr - left) / (right - left)
+        return np.where((left + SLACK < fpr) & (fpr + SLACK < right), on_line, step)
+
+    def fpr_on_line(self, tpr: Array) -> Array:
+        """The inverse of `height`. Where lines overlap, it is found by bisection."""
+        fpr = self.fpr_at(tpr)
+        if not self.placed.has_ties:
+            return fpr
+        if self.placed.order is None:
+            return _bisected(self.placed, tpr, fpr)
+        left, right, bottom, top = self._line(self._last_needed(tpr))
+        on_line = left + (right - left) * np.minimum((tpr - bottom) / (top - bottom), 1)
+        return np.where((left < right) & (bottom < top) & (tpr > SLACK), on_line, fpr)
+
+
+def _on_overlapping_lines(placed: Placements, fpr: Array) -> Array:
+    """What the cases whose range of ties holds `fpr` add to the curve's height there.
+
+    Each adds slope * (fpr - low). That is summed over the ranges that have started, less those that
+    have ended.
+    """
+    low, high = placed.low, placed.high
+    slope = np.where(high > low, placed.weights / placed.cases[:, None] / (high - low), 0.0)
+    sums = []
+    for edge in low, high:
+        order = np.argsort(edge, axis=1)
+        passed = search(pick(edge, order), fpr + SLACK, "right")
+        rise, offset = (pick(running_sum(pick(x, order)), passed) for x in (slope, slope * low))
+        sums.append(fpr * rise - offset)
+    added = sums[0] - sums[1]
+    return np.where(added > 1e-12, added, 0.0)
+
+
+def _bisected(placed: Placements, tpr: Array, most: Array) -> Array:
+    """The least false positive rate, up to `most`, at which the curve's height reaches `tpr`."""
+    low, high, least = placed.low, placed.high, np.zeros(most.shape)
+    for _ in range(_HALVINGS):
+        middle = (least + most) / 2
+        along = np.nan_to_num((middle - low) / (high - low)).clip(0, 1)
+        reached = placed.mean(np.where(middle >= high, 1, along))[:, None] >= tpr - SLACK
+        least, most = np.where(reached, least, middle), np.where(reached, middle, most)
+    return most
+
+
+# The empirical curves of one series, under each row of its weights.
 
 
 def empirical_points(data: TwoSamples) -> Points:
@@ -23,173 +170,10 @@ def empirical_points(data: TwoSamples) -> Points:
     return Points(np.concatenate([origin, values[:, ::-1]], axis=1), fpr, tpr)
 
 
-def _interpolate(known: Array, wanted: Array, at: Array, after: Array) -> Array:
-    """`wanted` where the rising `known` equals `at`, between points `after - 1` and `after`."""
-    last = known.shape[1] - 1
-    left, right = np.clip(after - 1, 0, last), np.minimum(after, last)
-    start, low = pick(known, left), pick(wanted, left)
-    span = pick(known, right) - start
-    share = np.where(span > 0, np.clip((at - start) / span, 0, 1), 0.0)
-    value: Array = low + share * (pick(wanted, right) - low)
-    return value
-
-
-class Steps(Curves):
-    """A curve whose only thresholds are those in its table."""
-
-    def __init__(self, points: Points) -> None:
-        self.points = points
-
-    def _last_within(self, fpr: Array) -> Array:
-        last: Array = np.maximum(search(self.points.fpr, fpr + SLACK, "right") - 1, 0)
-        return last
-
-    def height(self, fpr: Array) -> Array:
-        return _interpolate(self.points.fpr, self.points.tpr, fpr, self._last_within(fpr) + 1)
-
-    def tpr_at(self, fpr: Array) -> Array:
-        return pick(self.points.tpr, self._last_within(fpr))
-
-    def fpr_at(self, tpr: Array) -> Array:
-        first = search(self.points.tpr, tpr - SLACK, "left")
-        return pick(self.points.fpr, np.minimum(first, self.points.fpr.shape[1] - 1))
-
-    def fpr_on_line(self, tpr: Array) -> Array:
-        after = search(self.points.tpr, tpr - SLACK, "left")
-        return _interpolate(self.points.tpr, self.points.fpr, tpr, after)
-
-    def threshold_at(self, fpr: Array) -> Array:
-        return pick(self.points.threshold, self._last_within(fpr))
-
-    def rates(self, threshold: Array) -> tuple[Array, Array]:
-        reached = search(-self.points.threshold[:, 1:], -threshold, "right")
-        return pick(self.points.fpr, reached), pick(self.points.tpr, reached)
-
-    def pauc(self, fpr: float) -> Array:
-        _, across, up = self.points
-        top = self.height(np.array([[fpr]]))
-        up = np.where(across > fpr, top, up)
-        # Summing what lies above the curve keeps a perfect marker's area exact.
-        above = np.diff(np.minimum(across, fpr)) * (1 - (up[:, 1:] + up[:, :-1]) / 2)
-        area: Array = np.maximum(fpr - above.sum(axis=1), 0)
-        return area
-
-    def area_beside(self, tpr: float) -> Array:
-        threshold, across, up = self.points
-        return tpr - Steps(Points(threshold, up, across)).pauc(tpr)
-
-    def operating_points(self) -> Points | None:
-        return self.points
-
-    def vertices(self) -> Points | None:
-        return self.points
-
-
-class Tabulated(Steps):
-    """A smooth curve known on a fine grid of finite thresholds, and interpolated between them."""
-
-    def tpr_at(self, fpr: Array) -> Array:
-        return self.height(fpr)
-
-    def fpr_at(self, tpr: Array) -> Array:
-        return self.fpr_on_line(tpr)
-
-    def threshold_at(self, fpr: Array) -> Array:
-        return _interpolate(self.points.fpr, self.points.threshold, fpr, self._last_within(fpr) + 1)
-
-    def threshold_reaching(self, tpr: Array) -> Array:
-        after = search(self.points.tpr, tpr, "left")
-        return _interpolate(self.points.tpr, self.points.threshold, tpr, after)
-
-    def rates(self, threshold: Array) -> tuple[Array, Array]:
-        rising = -self.points.threshold
-        after = search(rising, -threshold, "left")
-        fpr, tpr = (_interpolate(rising, rate, -threshold, after) for rate in self.points[1:])
-        return fpr, tpr
-
-    def operating_points(self) -> Points | None:
-        return None
-
-    def vertices(self) -> Points | None:
-        return None
-
-
-# The empirical curve, as the distribution of the cases' placement values.
-#
-# Pepe, Longton and Janes (2009), Result 1. A case that ties with controls is spread evenly over
-# their range of false positive rates, which gives the straight line through a block of ties.
-
-
-def area_within(fpr: float | Array, low: Array, high: Array) -> Array:
-    """What a case adds to the area up to `fpr`, if its placement runs from `low` to `high`."""
-    if low is high:
-        return np.maximum(fpr - low, 0)
-    area = np.maximum(fpr - (low + high) / 2, 0)
-    added: Array = np.where((low < fpr) & (fpr < high), (fpr - low) ** 2 / (2 * (high - low)), area)
-    return added
-
-
-class _Ladder:
-    """The cases in rising order of one edge of their placement."""
-
-    def __init__(self, edge: Array, descending: bool) -> None:
-        self._order = None if descending else np.argsort(edge, axis=1)
-        self.edge = np.ascontiguousarray(self._arranged(edge))
-
-    def _arranged(self, values: Array) -> Array:
-        return values[:, ::-1] if self._order is None else pick(values, self._order)
-
-    def running(self, values: Array) -> Array:
-        return running_sum(self._arranged(values))
-
-    def reached(self, fpr: Array) -> Array:
-        return search(self.edge, fpr, "right")
-
-
-class PlacedCurves(Curves):
+class SampleCurves(EmpiricalCurves):
     def __init__(self, data: TwoSamples, reference: Reference, ties: Ties) -> None:
+        super().__init__(data.placements(reference, ties))
         self.data, self._reference, self._ties = data, reference, ties
-
-    @cached
-    def placed(self) -> Placements:
-        return self.data.placements(self._reference, self._ties)
-
-    @cached
-    def _ladder(self) -> _Ladder:
-        return _Ladder(self.placed.high, self.placed.descending)
-
-    @cached
-    def _climbed(self) -> Array:
-        running = self._ladder.running(self.data.cases.each)
-        failed = np.isnan(self._ladder.edge[:, :1])
-        return np.where(failed, np.nan, running / running[:, -1:])
-
-    def auc(self) -> Array:
-        return self.data.area(self._reference, self._ties)
-
-    def pauc(self, fpr: float) -> Array:
-        return self.data.cases.mean(area_within(fpr, self.placed.low, self.placed.high))
-
-    def fpr_on_line(self, tpr: Array) -> Array:
-        low, high, fpr = self.placed.low, self.placed.high, self.fpr_at(tpr)
-        short = 0 * fpr
-        # The point may lie part of the way along a block of ties, which halving finds.
-        for _ in range(0 if low is high else 40):
-            middle = (short + fpr) / 2
-            passed = np.where(
-                middle >= high, 1, np.nan_to_num((middle - low) / (high - low)).clip(0, 1)
-            )
-            reached = self.data.cases.mean(passed)[:, None] >= tpr - SLACK
-            short, fpr = np.where(reached, short, middle), np.where(reached, middle, fpr)
-        return fpr
-
-    def area_beside(self, tpr: float) -> Array:
-        """It is the rectangle beyond the point at that sensitivity, and the area up to the
-        point."""
-        fpr = self.fpr_on_line(np.array([[tpr]]))
-        within = area_within(fpr, self.placed.low, self.placed.high)
-        area: Array = tpr * (1 - fpr[:, 0]) + self.data.cases.mean(within)
-        return area
 
     def cases_beyond(self) -> Array:
         """For each case, the share of the cases that are at least as high."""
@@ -201,36 +185,6 @@ class PlacedCurves(Curves):
         # A case that a replicate lacks may have nobody beyond it, and must not divide by zero.
         found = np.where(gained > 0, cases.mass[:, None] * self.cases_beyond(), 1)
         return Rises(gained, found, controls.mass[:, None] * self.placed.high, cases.mass)
-
-    def _step_at(self, fpr: Array) -> Array:
-        return pick(self._climbed, self._ladder.reached(fpr + SLACK))
-
-    def tpr_at(self, fpr: Array) -> Array:
-        return self._step_at(fpr)
-
-    def fpr_at(self, tpr: Array) -> Array:
-        needed = search(self._climbed, tpr - SLACK, "left")
-        edges = pad(self._ladder.edge, first=0.0)
-        found = pick(edges, np.minimum(needed, edges.shape[1] - 1))
-        return np.where(np.isnan(self._climbed[:, :1]), np.nan, found)
-
-    def height(self, fpr: Array) -> Array:
-        low, high = self.placed.low, self.placed.high
-        if low is high:
-            return self._step_at(fpr)
-        # Cases part of the way up their line: those that have started, less those that are done.
-        cases = self.data.cases
-        slope = np.where(high > low, cases.each / cases.total[:, None] / (high - low), 0.0)
-        ramps = []
-        for ladder in _Ladder(low, self.placed.descending), self._ladder:
-            reached = ladder.reached(fpr + SLACK)
-            rise, offset = (pick(ladder.running(part), reached) for part in (slope, slope * low))
-            ramps.append(fpr * rise - offset)
-        partial = ramps[0] - ramps[1]
-        height: Array = np.minimum(
-            self._step_at(fpr) + np.where(partial > 1e-12, partial, 0.0), 1.0
-        )
-        return height
 
     def threshold_at(self, fpr: Array) -> Array:
         if self._reference == "normal":

@@ -9,7 +9,8 @@ import scipy
 
 from polars_roc.stats.arrays import Array, cached, strictly_rising
 from polars_roc.stats.curves.base import Curves, Points
-from polars_roc.stats.curves.empirical import Steps, empirical_points
+from polars_roc.stats.curves.empirical import empirical_points
+from polars_roc.stats.curves.steps import Steps
 from polars_roc.stats.samples.weighted import Scale, TwoSamples
 
 # Curves of the form g(a + b g^-1(fpr)), which model the curve and not the marker.

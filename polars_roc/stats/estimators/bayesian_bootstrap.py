@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from polars_roc.options.methods import BayesianBootstrap
 from polars_roc.stats.curves.base import Curves
-from polars_roc.stats.curves.empirical import PlacedCurves
+from polars_roc.stats.curves.empirical import SampleCurves
 from polars_roc.stats.estimators.base import Bayesian, Support
 from polars_roc.stats.samples.weighted import TwoSamples
 
@@ -18,7 +18,7 @@ class BayesianBootstrapEstimator(BayesianBootstrap, Bayesian):
     misfit_allowed = None
 
     def fit(self, data: TwoSamples) -> Curves:
-        return PlacedCurves(data, "empirical", "half")
+        return SampleCurves(data, "empirical", "half")
 
     @property
     def support(self) -> Support:

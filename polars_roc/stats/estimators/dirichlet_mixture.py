@@ -13,8 +13,8 @@ from polars_roc._errors import UnestimableError
 from polars_roc.options.methods import DirichletMixture
 from polars_roc.stats.arrays import Array, cached, pad
 from polars_roc.stats.curves.base import Points
-from polars_roc.stats.curves.empirical import Tabulated
 from polars_roc.stats.curves.models import PROBIT
+from polars_roc.stats.curves.steps import Tabulated
 from polars_roc.stats.estimators.base import Posterior, Sampler
 from polars_roc.stats.samples.weighted import TwoSamples
 from polars_roc.stats.work import checkpoint

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from polars_roc.options.methods import Empirical, Reference, Ties
 from polars_roc.stats.curves.base import Curves
-from polars_roc.stats.curves.empirical import PlacedCurves
+from polars_roc.stats.curves.empirical import SampleCurves
 from polars_roc.stats.estimators.base import Estimator, Support
 from polars_roc.stats.samples.weighted import TwoSamples
 
@@ -26,7 +26,7 @@ class EmpiricalEstimator(Empirical, Estimator):
     nonparametric = True
 
     def fit(self, data: TwoSamples) -> Curves:
-        return PlacedCurves(data, self.reference, self.ties)
+        return SampleCurves(data, self.reference, self.ties)
 
     @property
     def support(self) -> Support:

@@ -11,8 +11,8 @@ from polars_roc._errors import UnestimableError
 from polars_roc.options.methods import Kernel
 from polars_roc.stats.arrays import Array, cached, dot_rows, pad, running_sum
 from polars_roc.stats.curves.base import Curves, Points
-from polars_roc.stats.curves.empirical import Tabulated
 from polars_roc.stats.curves.models import PROBIT
+from polars_roc.stats.curves.steps import Tabulated
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.samples.weighted import TwoSamples
 from polars_roc.stats.work import checkpoint

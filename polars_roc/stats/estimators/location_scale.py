@@ -11,14 +11,14 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, pick
 from polars_roc.stats.curves.base import Curves
-from polars_roc.stats.curves.empirical import PlacedCurves
+from polars_roc.stats.curves.empirical import SampleCurves
 from polars_roc.stats.estimators.base import Estimator, Support
 from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples
 
 _TERMS = ("a", "b", "mean_controls", "sd_controls", "mean_cases", "sd_cases")
 
 
-class _ResidualCurves(PlacedCurves):
+class _ResidualCurves(SampleCurves):
     def __init__(self, enlarged: TwoSamples, named: dict[str, Array]) -> None:
         super().__init__(enlarged, "empirical", "half")
         self._named = named

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from polars_roc.stats.curves.base import Curves, Points
-from polars_roc.stats.curves.empirical import Steps, empirical_points
+from polars_roc.stats.curves.empirical import empirical_points
+from polars_roc.stats.curves.steps import Steps
 from polars_roc.stats.estimators.base import Estimator, Support
 from polars_roc.stats.samples.weighted import TwoSamples
 

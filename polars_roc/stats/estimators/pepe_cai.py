@@ -13,14 +13,15 @@ from polars_roc.stats.arrays import SLACK, Array, dot_rows, pad, running_sum
 from polars_roc.stats.curves.base import Curves
 from polars_roc.stats.curves.models import PROBIT, LinkedCurves, binormal_area
 from polars_roc.stats.estimators.base import Estimator, Support
-from polars_roc.stats.samples.weighted import Placements, TwoSamples
+from polars_roc.stats.samples.placements import Placements
+from polars_roc.stats.samples.weighted import TwoSamples
 from polars_roc.stats.work import checkpoint
 
 
 def censored_deviates(placed: Placements, edge: Array) -> tuple[Array, Array]:
     """The range of each placement's normal deviate, censored outside `edge` to 1 - `edge`."""
     inner = PROBIT.inverse(placed.high.clip(edge, 1 - edge))
-    outer = inner if placed.low is placed.high else PROBIT.inverse(placed.low.clip(edge, 1 - edge))
+    outer = PROBIT.inverse(placed.low.clip(edge, 1 - edge)) if placed.has_ties else inner
     return (
         np.where(placed.low < edge - SLACK, -np.inf, outer),
         np.where(placed.high > 1 - edge + SLACK, np.inf, inner),

@@ -11,7 +11,7 @@ import numpy as np
 from polars_roc.options.methods import RocGlm
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.curves.base import Curves
-from polars_roc.stats.curves.empirical import PlacedCurves
+from polars_roc.stats.curves.empirical import SampleCurves
 from polars_roc.stats.curves.models import LOGIT, PROBIT, Link, LinkedCurves, binormal_area
 from polars_roc.stats.estimators.base import Estimator, Support
 from polars_roc.stats.notes import join_notes
@@ -72,7 +72,7 @@ class RocGlmEstimator(RocGlm, Estimator):
     def fit(self, data: TwoSamples) -> Curves:
         low, high = self.interval
         fpr = low + (high - low) * np.arange(1, self.points + 1)[None] / (self.points + 1)
-        empirical = PlacedCurves(data, self.reference, "strict")
+        empirical = SampleCurves(data, self.reference, "strict")
         a, b = _regress(fpr, empirical.tpr_at(fpr), _LINKS[self.link])
         area = binormal_area(a, b) if self.link == "probit" else None
         return LinkedCurves(a, b, _LINKS[self.link], data, empirical.operating_points, area)

@@ -140,7 +140,7 @@ def _by_residuals(batch: Batch, model: LinearModel, m: Array, n: Array) -> Adjus
         # shift of one standard deviation moves the AUC at the rate 1 / sqrt(4 pi).
         null_variance(m, placed) + fit.imbalance / (4 * np.pi),
         np.where(fitted, join_each(_unplaced_notes(m, n, placed), misfits), refusals),
-        curves=BlockCurves(block, ranked, batch.status, sign, auc),
+        curves=BlockCurves(block, ranked, batch.status, sign),
     )
 
 

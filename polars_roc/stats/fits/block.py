@@ -31,7 +31,7 @@ from polars_roc.stats.ranks.mann_whitney import (
     survey_deviate,
 )
 from polars_roc.stats.ranks.sorting import UPWARD
-from polars_roc.stats.samples.classes import missing_classes
+from polars_roc.stats.samples.classes import CasesAndControls, SortedClass, missing_classes
 from polars_roc.stats.samples.design import Clusters
 
 
@@ -126,10 +126,27 @@ class BlockFits(Fits, RankedAreas):
         )
         return controls + cases, df_of_classes(self.moments, (controls, cases))
 
+    def _sample(self, series: int) -> CasesAndControls:
+        """One series, in the order that the block's sort gave it."""
+        if self.batch.counted:  # its rows may first be repeated, once for each subject
+            return super()._sample(series)
+        block, sign = self._block, int(self.sign[series])
+        positions = slice(block.starts[series], block.starts[series] + block.size[series])
+        if block.order is None:
+            values, is_case = sign * block.values_at(positions), block.is_case[positions]
+            controls, cases = (
+                SortedClass(np.ascontiguousarray(values.compress(members)[::sign]))
+                for members in (~is_case, is_case)
+            )
+            return CasesAndControls(controls, cases, sign)
+        rows, kept = self.batch.rows(series)
+        ascending = (np.cumsum(kept) - 1)[block.order[positions] - block.starts[series]]
+        return CasesAndControls.of(rows, sign, indexed=True, ascending=ascending)
+
     @cached
     def _curves(self) -> BlockCurves:
         values, status = self.batch.values, self.batch.status
-        return BlockCurves(self._block, values, status, self.sign, self.auc, self._weights)
+        return BlockCurves(self._block, values, status, self.sign, self._weights)
 
     def estimate(self, statistic: Statistic) -> Array:
         if statistic.is_auc:

@@ -16,8 +16,8 @@ from polars_roc.stats.ranks.concordance import Pairings, pairings
 from polars_roc.stats.ranks.linear_rank import linear_rank_test
 from polars_roc.stats.ranks.mann_whitney import RankTest
 from polars_roc.stats.ranks.sorting import UPWARD
+from polars_roc.stats.samples.censoring import Censoring
 from polars_roc.stats.samples.design import satterthwaite
-from polars_roc.stats.samples.weighted import Censoring
 
 _ROUNDING = 1e-10
 _NO_PAIRS = "no two subjects have outcomes that can be put in order"

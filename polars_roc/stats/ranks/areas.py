@@ -35,9 +35,9 @@ def wins(block: SortedBlock) -> Array:
     weights. They are summed in sorted order, so that the rows' order cannot change the rounding.
     """
     if block.weights is not None:
-        beaten = (block.controls_reached + block.controls_passed) / 2
+        beaten = (block.controls_at_or_below + block.controls_below) / 2
         return row_sums(beaten * block.weights[block.cases], block.first_case)
-    reached = row_sums(block.controls_reached, block.first_case)
+    reached = row_sums(block.controls_at_or_below, block.first_case)
     count: Array = reached - tied_pairs(block) / 2
     return count
 
@@ -73,7 +73,12 @@ def component_variance(squares: Array, total: Array, size: Array, other: Array) 
 
 def variances(block: SortedBlock, won: Array) -> tuple[Array, Array]:
     """Of DeLong's components among the controls and among the cases, without forming them."""
-    (m, n), first, ties, reached = block.sizes, block.first_case, block.ties, block.controls_reached
+    (m, n), first, ties, reached = (
+        block.sizes,
+        block.first_case,
+        block.ties,
+        block.controls_at_or_below,
+    )
     # The sums are taken as if a case beat the controls that tie with it, and then corrected.
     pairs, cases_below = _pairs_in_each_tie(block), ties.first_case - first[ties.row]
     controls_below = ties.start - block.starts[ties.row] - cases_below

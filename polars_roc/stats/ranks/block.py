@@ -80,7 +80,7 @@ class SortedBlock:
         return is_case, tied
 
     def values_at(self, positions: Array | slice) -> Array:
-        """Times their sign."""
+        """The values at these sorted positions, each multiplied by the `sign` of its row."""
         if self.order is None:
             return values_of(self._keys[positions])
         source = self.order[positions]
@@ -160,8 +160,12 @@ class SortedBlock:
         return TieBlocks(start // self.width, start, stop - start, lower, upper - lower)
 
     @cached
-    def controls_reached(self) -> Array:
-        """For each of `cases`, the controls of its row that are below it or tied with it."""
+    def controls_at_or_below(self) -> Array:
+        """For each of `cases`, the weight of its row's controls that are below or tied with it.
+
+        Within a tie the sort puts controls first. Without weights, the count is therefore the
+        case's position less the number of cases before it.
+        """
         if self.weights is not None:
             return self.weight_below(self.weights_of(0), 1.0)[self.cases]
         reached = np.arange(len(self.cases), dtype=np.float64)
@@ -173,16 +177,22 @@ class SortedBlock:
         return reached
 
     @cached
-    def controls_passed(self) -> Array:
-        """The same without those that tie with it. It is the same array if there are none."""
-        ties = self.ties
-        if not ((tied_controls := ties.length - ties.cases) * ties.cases).any():
-            return self.controls_reached
+    def has_tied_pairs(self) -> bool:
+        """Whether any case ties with a control."""
+        return bool(((self.ties.cases > 0) & (self.ties.cases < self.ties.length)).any())
+
+    @cached
+    def controls_below(self) -> Array:
+        """For each of `cases`, the weight of the controls of its row that are below it."""
+        if not self.has_tied_pairs:
+            return self.controls_at_or_below
         if self.weights is not None:
             return self.weight_below(self.weights_of(0), 0.0)[self.cases]
-        passed = self.controls_reached.copy()
-        passed[ranges(ties.first_case, ties.cases)] -= np.repeat(tied_controls, ties.cases)
-        return passed
+        ties, below = self.ties, self.controls_at_or_below.copy()
+        below[ranges(ties.first_case, ties.cases)] -= np.repeat(
+            ties.length - ties.cases, ties.cases
+        )
+        return below
 
     def weight_below(self, weights: Array, credit: float = 0.5) -> Array:
         """For each position, the weight that lies below it in its row.

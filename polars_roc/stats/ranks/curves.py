@@ -1,29 +1,23 @@
-"""The empirical curves of a sorted block, for any readout to be taken from."""
+"""The empirical curves of a sorted block, and their vertices."""
 
 import numpy as np
 
 from polars_roc.stats.arrays import (
-    SLACK,
     Array,
     cached,
-    dot_rows,
     pad,
-    pick,
-    row_sums,
-    running_sum,
-    search,
 )
-from polars_roc.stats.curves.base import Curves, Points, Rises, Vertices
-from polars_roc.stats.curves.empirical import Steps, area_within
+from polars_roc.stats.curves.base import Points, Rises, Vertices
+from polars_roc.stats.curves.empirical import EmpiricalCurves
+from polars_roc.stats.curves.steps import Steps
 from polars_roc.stats.ranks.block import SortedBlock
+from polars_roc.stats.samples.placements import Placements
 from polars_roc.stats.work import in_chunks
 
 
-class BlockCurves(Curves):
-    """A curve rises only at cases, so most of what is read off it needs their points alone.
-
-    `block` holds `values`, sorted upwards. `sign` gives each row's direction, and `area` its AUC.
-    """
+class BlockCurves(EmpiricalCurves):
+    """The curve of each series. `block` holds the `values` sorted upwards, and `sign` has each
+    series' direction."""
 
     def __init__(
         self,
@@ -31,15 +25,16 @@ class BlockCurves(Curves):
         values: Array,
         status: Array,
         sign: Array,
-        area: Array,
         weights: Array | None = None,
     ) -> None:
         self._block, self._values, self._status = block, values, status
-        self._sign, self._area, self._weights = sign, area, weights
+        self._sign, self._weights = sign, weights
+        super().__init__(self._placements())
 
     @cached
     def _turn(self) -> Array:
-        """Each row's cases from the most positive down. A shorter row repeats its last."""
+        """Each series' cases from the most positive down, as positions in `block.cases`. A series
+        with fewer cases than the others repeats its last."""
         first, n = self._block.first_case, np.diff(self._block.first_case)[:, None]
         step = np.arange(max(n.max(), 1))
         step = step if n.min() == len(step) else np.minimum(step, n - 1)
@@ -48,124 +43,59 @@ class BlockCurves(Curves):
         return turn
 
     def _arranged(self, of_cases: Array) -> Array:
-        return of_cases.take(self._turn, mode="clip") if len(of_cases) else 0 * self._turn
+        """From a value for each of `block.cases` to the shape (series, cases), in that order."""
+        if not len(of_cases):
+            return np.zeros(self._turn.shape)
+        return of_cases.take(self._turn, mode="clip")
 
-    @cached
-    def _placements(self) -> tuple[Array, Array]:
-        """The share of the controls beyond each case, without and with those that tie with it."""
+    def _placements(self) -> Placements:
         block, higher = self._block, self._sign[:, None] > 0
-        m = block.totals[0][:, None]
+        controls = block.totals[0][:, None]
 
         def beyond(below: Array) -> Array:
-            share: Array = self._arranged(below) * -self._sign[:, None] + m * higher
-            share /= m
-            return share
+            """The controls on a case's positive side, from those `below` it."""
+            weight: Array = self._arranged(below)
+            return np.subtract(controls, weight, out=weight, where=higher)
 
-        reached = beyond(block.controls_reached)
-        if block.controls_passed is block.controls_reached:
-            return reached, reached
-        passed = beyond(block.controls_passed)
-        return np.minimum(reached, passed), np.maximum(reached, passed)
-
-    @property
-    def _is_real(self) -> Array:
-        """Which of the arranged cases are not mere repeats."""
-        real: Array = np.arange(self._turn.shape[1]) < self._block.sizes[1][:, None]
-        return real
-
-    @cached
-    def _case_weights(self) -> Array | None:
-        """Arranged like the placements, with zero where a case is only repeated."""
-        if self._block.weights is None:
-            return None
-        return self._arranged(self._block.weights[self._block.cases]) * self._is_real
-
-    @cached
-    def _at_cases(self) -> Steps:
-        """The thresholds are left out until they are asked for."""
-        n, fpr = self._block.sizes[1][:, None], pad(self._placements[1], first=0.0)
-        found = (
-            np.minimum(np.arange(fpr.shape[1]), n)
-            if self._case_weights is None
-            else running_sum(self._case_weights)
-        )
-        return Steps(Points(fpr[:, :0], fpr, found / found[:, -1:]))
+        above = at_or_above = beyond(block.controls_at_or_below)
+        if block.has_tied_pairs:
+            other = beyond(block.controls_below)
+            above, at_or_above = np.minimum(above, other), np.maximum(above, other)
+        weights = 1.0 * (np.arange(self._turn.shape[1]) < block.sizes[1][:, None])
+        if block.weights is not None:
+            weights *= self._arranged(block.weights[block.cases])
+        return Placements(above, at_or_above, controls, weights, block.has_tied_pairs, "rising")
 
     @cached
     def _operating_points(self) -> Points:
+        """The origin, and the rates with each case's value as the threshold."""
         block, sign = self._block, self._sign
         values = self._arranged(block.values_at(block.cases)) * sign[:, None]
         end = block.starts[:-1] + np.where(sign > 0, np.maximum(block.size - 1, 0), 0)
         origin = np.where(sign * block.values_at(end) == np.inf, np.nan, np.inf)
-        return self._at_cases.points._replace(threshold=np.hstack([origin[:, None], values]))
-
-    @cached
-    def _everywhere(self) -> Steps:
-        """Every vertex, each repeated in place of the points up to the next."""
-        points, is_vertex = padded_vertices(self._values, self._status, self._sign, self._weights)
-        latest = np.maximum.accumulate(is_vertex * np.arange(is_vertex.shape[1]), axis=1)
-        threshold, fpr, tpr = (np.take_along_axis(column, latest, axis=1) for column in points)
-        return Steps(Points(threshold * self._sign[:, None], fpr, tpr))
-
-    def auc(self) -> Array:
-        return self._area
-
-    def _mean(self, of_cases: Array) -> Array:
-        """Over each row's cases, from values that are arranged like the placements."""
-        if self._case_weights is not None:
-            mean: Array = dot_rows(of_cases, self._case_weights) / self._case_weights.sum(axis=1)
-            return mean
-        n = np.diff(self._block.first_case)
-        if n.min() < of_cases.shape[1]:
-            of_cases = of_cases[np.arange(of_cases.shape[1]) < n[:, None]]
-        return row_sums(of_cases.ravel(), self._block.first_case) / n
-
-    def pauc(self, fpr: float) -> Array:
-        return self._mean(area_within(fpr, *self._placements))
-
-    def fpr_on_line(self, tpr: Array) -> Array:
-        (low, high), steps = self._placements, self._at_cases
-        case = (search(steps.points.tpr, tpr - SLACK, "left") - 1).clip(0, low.shape[1] - 1)
-        start, fpr = pick(low, case), pick(high, case)
-        # The point may lie part of the way along a block of ties.
-        bottom, top = steps.tpr_at(start), steps.tpr_at(fpr)
-        along = np.where(top > bottom, start + (fpr - start) * (tpr - bottom) / (top - bottom), fpr)
-        return np.where(tpr > 0, along, 0.0)
-
-    def area_beside(self, tpr: float) -> Array:
-        """It is the rectangle beyond the point at that sensitivity, and the area up to the
-        point."""
-        fpr = self.fpr_on_line(np.array([[tpr]]))
-        area: Array = tpr * (1 - fpr[:, 0]) + self._mean(area_within(fpr, *self._placements))
-        return area
-
-    def rises(self) -> Rises:
-        block, (controls, cases) = self._block, self._block.totals
-        if len(block.ties.start):  # tied cases are all found at once
-            passed, reached = (
-                self._arranged(block.weight_below(block.weights_of(1), k)[block.cases])
-                for k in (0, 1)
-            )
-            found = np.where(self._sign[:, None] > 0, cases[:, None] - passed, reached)
-        else:
-            found = self._at_cases.points.tpr[:, 1:] * cases[:, None]
-        gained = self._is_real if self._case_weights is None else self._case_weights
-        return Rises(gained, found, controls[:, None] * self._placements[1], cases)
-
-    def tpr_at(self, fpr: Array) -> Array:
-        return self._at_cases.tpr_at(fpr)
-
-    def fpr_at(self, tpr: Array) -> Array:
-        return self._at_cases.fpr_at(tpr)
+        return Points(np.hstack([origin[:, None], values]), pad(self._high, first=0.0), self._tpr)
 
     def operating_points(self) -> Points:
         return self._operating_points
 
-    def height(self, fpr: Array) -> Array:
-        return self._everywhere.height(fpr)
+    def rises(self) -> Rises:
+        block, placed, cases = self._block, self.placed, self._block.totals[1]
+        if len(block.ties.start):  # tied cases are all found at once
+            below, at_or_below = (
+                self._arranged(block.weight_below(block.weights_of(1), credit)[block.cases])
+                for credit in (0, 1)
+            )
+            found = np.where(self._sign[:, None] > 0, cases[:, None] - below, at_or_below)
+        else:
+            found = self._tpr[:, 1:] * cases[:, None]
+        return Rises(placed.weights, found, placed.at_or_above, cases)
 
     def threshold_at(self, fpr: Array) -> Array:
-        return self._everywhere.threshold_at(fpr)
+        """The controls' values are thresholds too, so this needs every vertex."""
+        points, is_vertex = padded_vertices(self._values, self._status, self._sign, self._weights)
+        latest = np.maximum.accumulate(is_vertex * np.arange(is_vertex.shape[1]), axis=1)
+        threshold, across, up = (np.take_along_axis(column, latest, axis=1) for column in points)
+        return Steps(Points(threshold * self._sign[:, None], across, up)).threshold_at(fpr)
 
     def rates(self, threshold: Array) -> tuple[Array, Array]:
         oriented, present = self._values * self._sign[:, None], self._values == self._values

@@ -10,8 +10,8 @@ import numpy as np
 
 from polars_roc.stats.arrays import SLACK, Array
 from polars_roc.stats.curves.base import Curves, Points, Rises, Statistic
-from polars_roc.stats.curves.empirical import PlacedCurves
-from polars_roc.stats.samples.weighted import Placements, ReplicateWeights
+from polars_roc.stats.curves.empirical import EmpiricalCurves, SampleCurves
+from polars_roc.stats.samples.placements import Placements
 
 
 def _end_block(near: Array, far: Array, present: Array) -> tuple[Array, Array]:
@@ -26,10 +26,10 @@ def _end_block(near: Array, far: Array, present: Array) -> tuple[Array, Array]:
     return inside, np.where(inside.any(axis=1, keepdims=True), widest, nearest)
 
 
-class _CurvesWithPrior(PlacedCurves):
+class _CurvesWithPrior(EmpiricalCurves):
     """`prior` holds the half subjects' weights as shares: by class, then end, then draw."""
 
-    def __init__(self, plain: PlacedCurves, prior: Array, untied: tuple[bool, bool]) -> None:
+    def __init__(self, plain: SampleCurves, prior: Array, untied: tuple[bool, bool]) -> None:
         data, placed = plain.data, plain.placed
         (top, bottom), (first, last) = prior[..., None]
         low, high = np.broadcast_arrays(placed.low, placed.high, data.cases.each)[:2]
@@ -50,18 +50,13 @@ class _CurvesWithPrior(PlacedCurves):
             (first + (shares * end).sum(axis=1, keepdims=True)) / (1 + first + last)
             for end in (highest, ~lowest)
         ]
-        super().__init__(
-            data.reweighted(data.controls, ReplicateWeights(weights)), "empirical", "half"
-        )
-        self.placed = Placements(
-            np.hstack([0 * top, low, self._ends[1]]),
-            np.hstack([self._ends[0], high, 1 + 0 * top]),
-            descending=False,
-        )
+        low = np.hstack([np.zeros(top.shape), low, self._ends[1]])
+        high = np.hstack([self._ends[0], high, np.ones(top.shape)])
+        super().__init__(Placements.of_shares(low, high, weights, None))
         self._plain, self._prior, self._untied = plain, prior[..., None], untied
 
-    def auc(self) -> Array:
-        return self.pauc(1.0)
+    def threshold_at(self, fpr: Array) -> Array:
+        return self._plain.threshold_at(fpr)
 
     def tpr_at(self, fpr: Array) -> Array:
         (top, bottom), (first, last) = self._ends, self._heights
@@ -82,10 +77,10 @@ class _CurvesWithPrior(PlacedCurves):
         false = self.placed.high * data.controls.mass[:, None] * controls
         # The cases ascend in value, between the half subject at the top and that at the bottom.
         (first, last), beyond = self._prior[1], self._plain.cases_beyond()
-        found = np.hstack([0 * first, beyond, 1 + last]) + first
+        found = np.hstack([np.zeros(first.shape), beyond, 1 + last]) + first
         found = np.where(self.placed.low <= 0, self._heights[0] * cases, found)
         found = np.where(self.placed.high >= 1, cases, found) * data.cases.mass[:, None]
-        gained = self.data.cases.each * cases * data.cases.mass[:, None]
+        gained = self.placed.weights * cases * data.cases.mass[:, None]
         return Rises(gained, found, false, gained.sum(axis=1))
 
     def rates(self, threshold: Array) -> tuple[Array, Array]:
@@ -113,7 +108,7 @@ class WithPrior(Statistic):
     untied: tuple[bool, bool]  # whether one subject alone has the highest value, and the lowest
 
     def __call__(self, curves: Curves) -> Array:
-        assert isinstance(curves, PlacedCurves)
+        assert isinstance(curves, SampleCurves)
         data = curves.data
         totals = np.array(np.broadcast_arrays(data.controls.total, data.cases.total))
         subject = np.array(self.design_effects)[:, None] / totals

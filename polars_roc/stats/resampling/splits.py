@@ -14,7 +14,7 @@ import numpy as np
 from polars_roc.stats.arrays import Array, cached
 from polars_roc.stats.batches.batch import CENSORED, FEW_SUBJECTS, Batch
 from polars_roc.stats.resampling.resampler import Stream, chunks
-from polars_roc.stats.samples.weighted import Censoring
+from polars_roc.stats.samples.censoring import Censoring
 
 FOLDS = 10
 # Up to this many, single precision holds every count of pairs exactly.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from polars_roc._errors import RocError, UnestimableError
-from polars_roc.stats.arrays import Array, lexsort
+from polars_roc.stats.arrays import Array, changes_in
 
 _MOST_REPEATED = 50_000_000
 
@@ -92,15 +92,19 @@ class CasesAndControls:
     counted: bool = False  # whether the weights are counts of subjects
 
     @classmethod
-    def of(cls, rows: MarkerRows, sign: int, *, indexed: bool = False) -> "CasesAndControls":
+    def of(
+        cls, rows: MarkerRows, sign: int, *, indexed: bool = False, ascending: Array | None = None
+    ) -> "CasesAndControls":
+        """`ascending` lists the cases' and controls' rows by value, if they are sorted already."""
         if sign < 0:
             rows = replace(rows, values=-rows.values)
         is_control, censored = ~rows.is_case, None
         if rows.censored is not None:
             is_control = is_control & ~rows.censored
-            censored = _sorted_class(rows, rows.censored, indexed)
+            censored = _sorted_class(rows, rows.censored, indexed, None)
+        order = None if ascending is None else ascending[::sign]
         controls, cases = (
-            _sorted_class(rows, members, indexed) for members in (is_control, rows.is_case)
+            _sorted_class(rows, members, indexed, order) for members in (is_control, rows.is_case)
         )
         return cls(controls, cases, sign, censored, rows.counted)
 
@@ -160,14 +164,23 @@ def missing_classes(n_controls: Array, n_cases: Array) -> Array:
     return found
 
 
-def _sorted_class(rows: MarkerRows, chosen: Array, indexed: bool) -> SortedClass:
+def _sorted_class(
+    rows: MarkerRows, chosen: Array, indexed: bool, order: Array | None
+) -> SortedClass:
+    """The `chosen` rows by value. `order` is that of the rows by value, if it is known."""
     tie_breakers = rows.tie_breakers()
-    if not tie_breakers and not indexed:
-        values = rows.values.compress(chosen)
-        values.sort()
-        return SortedClass(values)
-    index = np.flatnonzero(chosen)
-    index = index[lexsort([key[index] for key in (*tie_breakers, rows.values)])]
+    if order is None and not (tie_breakers or indexed):
+        return SortedClass(np.sort(rows.values.compress(chosen)))
+    if order is None:
+        index = np.flatnonzero(chosen)
+        index = index[np.argsort(rows.values[index])]
+    else:
+        index = order[chosen[order]]
+    changes = changes_in(rows.values[index])
+    tied = ~(changes[:-1] & changes[1:])
+    if tie_breakers or indexed:
+        among = np.sort(index[tied])
+        index[tied] = among[np.lexsort([key[among] for key in (*tie_breakers, rows.values)])]
     part = rows.take(index)
     further = part.cluster, part.covariates, part.weights, part.time, part.stratum
     return SortedClass(part.values, index, *further)

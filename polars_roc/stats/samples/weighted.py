@@ -14,7 +14,9 @@ import scipy
 from polars_roc._errors import UnestimableError
 from polars_roc.options.methods import Reference, Ties
 from polars_roc.stats.arrays import Array, cached, dot_rows, pick, running_sum, search
+from polars_roc.stats.samples.censoring import Censoring
 from polars_roc.stats.samples.classes import CasesAndControls
+from polars_roc.stats.samples.placements import Placements
 
 
 class ReplicateWeights:
@@ -40,6 +42,12 @@ class ReplicateWeights:
     @cached
     def running(self) -> Array:
         return running_sum(self.given).astype(np.float64, copy=False)
+
+    @cached
+    def remaining(self) -> Array:
+        """The weight at or after each sorted position, with a last column of zeros."""
+        remaining: Array = self.running[:, -1:] - self.running
+        return remaining
 
     def take(self, index: Array) -> "ReplicateWeights":
         """The weights of other positions, such as the same subjects in another order."""
@@ -74,8 +82,7 @@ class ReplicateWeights:
 
     def share_from(self, position: Array) -> Array:
         """The share of the weight at or after each sorted position."""
-        total = self.running[:, -1:]
-        share: Array = (total - pick(self.running, position)) / total
+        share: Array = pick(self.remaining, position) / self.running[:, -1:]
         return share
 
 
@@ -152,18 +159,6 @@ UNCHANGED = Scale(lambda value: value, lambda value: value)
 
 
 @dataclass(frozen=True)
-class Placements:
-    """Where each case falls among the controls, as a range of false positive rates.
-
-    `low` is the share of controls above the case, `high` the share above or tied with it.
-    """
-
-    low: Array
-    high: Array
-    descending: bool = True  # whether both fall along each row
-
-
-@dataclass(frozen=True)
 class TwoSamples:
     """Controls `x` and cases `y`, ascending along each row, and their weights.
 
@@ -221,34 +216,35 @@ class TwoSamples:
         """The inverse of `modelled`."""
         return values if self.scale is None else self.scale.oriented(self.sign).back(values)
 
-    def positions(self) -> tuple[Array, ...]:
-        """How many controls lie below each case, and at or below it. One object if no tie."""
+    def _positions(self) -> tuple[Array, ...]:
+        """How many controls lie below each case. If any ties with one, a second array follows with
+        the controls at or below it."""
         if "positions" not in self._memo:
-            left = search(self.x, self.y, "left")
-            tied = (pick(self.x, np.minimum(left, self.x.shape[1] - 1)) == self.y).any()
-            self._memo["positions"] = left, search(self.x, self.y, "right") if tied else left
+            below = search(self.x, self.y, "left")
+            tied = (pick(self.x, np.minimum(below, self.x.shape[1] - 1)) == self.y).any()
+            self._memo["positions"] = (below, search(self.x, self.y, "right")) if tied else (below,)
         return self._memo["positions"]
 
     def placements(self, reference: Reference, ties: Ties) -> Placements:
+        """Place the cases among the controls, or in a normal distribution that is fitted to them.
+
+        With `ties="strict"`, a control that ties with a case counts as above it.
+        """
         if reference == "normal":
             mean, sd = self.normal(0, ddof=1)
             high = scipy.special.ndtr((mean[:, None] - self.modelled(self.y)) / sd[:, None])
-            return Placements(high, high)
-        left, right = self.positions()
-        high = self.controls.share_from(left)
-        shared = ties == "half" and right is not left
-        return Placements(self.controls.share_from(right) if shared else high, high)
+            return Placements.of_shares(None, high, self.cases.each, "falling")
+        positions, remaining = self._positions(), self.controls.remaining
+        has_ties = ties == "half" and len(positions) > 1
+        at_or_above = pick(remaining, positions[0])
+        above = pick(remaining, positions[1]) if has_ties else at_or_above
+        return Placements(
+            above, at_or_above, remaining[:, :1], self.cases.each, has_ties, "falling"
+        )
 
     def area(self, reference: Reference, ties: Ties) -> Array:
-        """The mean percentile value of the cases."""
-        if reference == "normal":
-            return self.cases.mean(1 - self.placements(reference, ties).high)
-        left, right = self.positions()
-        wins = dot_rows(self.cases.each, pick(self.controls.running, left))
-        if ties == "half" and right is not left:
-            wins = (wins + dot_rows(self.cases.each, pick(self.controls.running, right))) / 2
-        area: Array = np.minimum(wins / (self.controls.running[:, -1] * self.cases.total), 1.0)
-        return area
+        """The empirical AUC under each row of weights."""
+        return self.placements(reference, ties).auc()
 
     def pooled(self) -> tuple[Array, ...]:
         """Every value, ascending, and how many controls and how many cases lie below each.
@@ -277,45 +273,3 @@ class TwoSamples:
         """The shares of controls and of cases at or above each threshold."""
         fpr, tpr = (w.share_from(search(values, thresholds, "left")) for values, w in self.classes)
         return fpr, tpr
-
-
-# Inverse probability of censoring weights (Blanche, Dartigues and Jacqmin-Gadda 2013).
-#
-# Each subject whose status is known stands in for those like it who were censored. It is weighted
-# by one over the Kaplan-Meier estimate of having stayed under follow-up until its status was
-# settled.
-
-
-def _from_here_on(values: Array) -> Array:
-    return np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
-
-
-class Censoring:
-    """`time` is infinite for those who outlast the time of interest. Arrays have a row for each
-    series or replicate, or one for all, and `present` is zero for rows that take no part."""
-
-    def __init__(self, time: Array, censored: Array, present: Array) -> None:
-        # At tied times events come first, so that they are not at risk of being censored.
-        self._order = np.lexsort(np.broadcast_arrays(censored, time), axis=1)
-        self._back = np.argsort(self._order, axis=1)
-        self._present = pick(present, self._order)
-        self._censored = pick(censored, self._order) & (self._present > 0)
-        self._at_risk = _from_here_on(self._present)
-
-    @cached
-    def weights(self) -> Array:
-        """What `present` becomes. It is zero for the censored."""
-        hazard = np.where(self._censored, self._present / self._at_risk, 0)
-        followed = np.cumprod(1 - hazard, axis=1)
-        return pick(
-            np.where(self._censored | (self._present == 0), 0, self._present / followed), self._back
-        )
-
-    def influence(self, terms: Array) -> Array:
-        """What each subject adds, per unit of its weight, to a sum of weighted `terms` by its part
-        in estimating the weights."""
-        after = np.where(self._censored, _from_here_on(pick(terms, self._order)), 0)
-        remaining = self._at_risk - self._present
-        leaves = np.where(self._censored, after / self._at_risk, 0)
-        stays = np.where(self._censored & (remaining > 0), after / remaining, 0)
-        return pick(np.cumsum(leaves - stays, axis=1) + stays, self._back)

@@ -11,7 +11,7 @@ import numpy as np
 from polars_roc._errors import UnestimableError
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Plan
-from polars_roc.stats.curves.empirical import PlacedCurves
+from polars_roc.stats.curves.empirical import SampleCurves
 from polars_roc.stats.curves.models import PROBIT
 from polars_roc.stats.estimators.kernel import SHAPES, silverman, smoothed_above
 from polars_roc.stats.estimators.rank_mle import RankMleEstimator
@@ -34,7 +34,7 @@ class Verdict:
 
 
 def _empirical(data: TwoSamples) -> Array:
-    return PlacedCurves(data, "empirical", "half").height(_FPR)
+    return SampleCurves(data, "empirical", "half").height(_FPR)
 
 
 def _rank_gaps(data: TwoSamples) -> Array:

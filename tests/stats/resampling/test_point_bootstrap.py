@@ -8,7 +8,7 @@ from scipy import stats
 
 import polars_roc as roc
 from polars_roc.stats.curves.base import Heights
-from polars_roc.stats.curves.empirical import PlacedCurves
+from polars_roc.stats.curves.empirical import SampleCurves
 from polars_roc.stats.fits import draws as uncertainty
 from polars_roc.stats.indices.base import Indices
 from polars_roc.stats.indices.points import FprAt, TprAt
@@ -37,7 +37,7 @@ def resampled(read, x, y, ties):
         for k in (len(x), len(y))
     ]
     with np.errstate(all="ignore"):
-        return read(PlacedCurves(TwoSamples(x[None], y[None], *weights), "empirical", ties))
+        return read(SampleCurves(TwoSamples(x[None], y[None], *weights), "empirical", ties))
 
 
 def assert_same_distribution(found, wanted):

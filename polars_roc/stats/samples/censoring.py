@@ -1,0 +1,44 @@
+"""Inverse probability of censoring weights (Blanche, Dartigues and Jacqmin-Gadda 2013).
+
+Each subject whose status is known stands in for those like it who were censored. It is weighted by
+one over the Kaplan-Meier estimate of having stayed under follow-up until its status was settled.
+"""
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array, cached, pick
+
+
+def _from_here_on(values: Array) -> Array:
+    return np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
+
+
+class Censoring:
+    """`time` is infinite for those who outlast the time of interest. Arrays have a row for each
+    series or replicate, or one for all, and `present` is zero for rows that take no part."""
+
+    def __init__(self, time: Array, censored: Array, present: Array) -> None:
+        # At tied times events come first, so that they are not at risk of being censored.
+        self._order = np.lexsort(np.broadcast_arrays(censored, time), axis=1)
+        self._back = np.argsort(self._order, axis=1)
+        self._present = pick(present, self._order)
+        self._censored = pick(censored, self._order) & (self._present > 0)
+        self._at_risk = _from_here_on(self._present)
+
+    @cached
+    def weights(self) -> Array:
+        """What `present` becomes. It is zero for the censored."""
+        hazard = np.where(self._censored, self._present / self._at_risk, 0)
+        followed = np.cumprod(1 - hazard, axis=1)
+        return pick(
+            np.where(self._censored | (self._present == 0), 0, self._present / followed), self._back
+        )
+
+    def influence(self, terms: Array) -> Array:
+        """What each subject adds, per unit of its weight, to a sum of weighted `terms` by its part
+        in estimating the weights."""
+        after = np.where(self._censored, _from_here_on(pick(terms, self._order)), 0)
+        remaining = self._at_risk - self._present
+        leaves = np.where(self._censored, after / self._at_risk, 0)
+        stays = np.where(self._censored & (remaining > 0), after / remaining, 0)
+        return pick(np.cumsum(leaves - stays, axis=1) + stays, self._back)
