@@ -47,7 +47,16 @@ STATS = [
         "estimators",
         "covariates",
     ),
-    *("batches", "intervals", "resampling", "ranks", "fits", "accuracy", "significance"),
+    *(
+        "batches",
+        "intervals",
+        "resampling",
+        "ranks",
+        "fits",
+        "inference",
+        "accuracy",
+        "significance",
+    ),
 ]
 
 

@@ -28,9 +28,9 @@ from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.facts import Facts, fact, facts_of_each
 from polars_roc.stats.fits.base import Fits
-from polars_roc.stats.fits.choose import fit_empirical
-from polars_roc.stats.fits.uncertainty import interval_facts
+from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.indices.base import AUC
+from polars_roc.stats.inference.resolve import interval_method
 from polars_roc.stats.intervals.choice import Interval, is_bootstrap
 from polars_roc.stats.intervals.limits import ONE_UNIT
 from polars_roc.stats.notes import as_texts, join_each, texts
@@ -92,12 +92,12 @@ class Accuracy(Verb):
         self._tests.match_groups(table)
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
-        fits = fit_empirical(batch)
+        fits = fit_batch(batch)
         sign = fits.sign
         for applied in self._tests.of(batch, sign):
             checkpoint()
             whole = len(applied.series) == len(batch)
-            applying = fits if whole else fit_empirical(batch.take(applied.series))
+            applying = fits if whole else fit_batch(batch.take(applied.series))
             yield self._rows(
                 applying, applied, sign[applied.series] if applied.sign is None else applied.sign
             )
@@ -162,7 +162,9 @@ class Accuracy(Verb):
         name, tests = self._interval.name, self._tests.facts
         if name not in closed_forms.NAMES:
             drawn = as_texts(self._interval.labels * len(MEASURES))[None]
-            return tests + interval_facts(drawn, "accuracy", AUC, self._interval, plan, EMPIRICAL)
+            return tests + interval_method(self._interval, AUC, plan, EMPIRICAL).facts(
+                drawn, "accuracy"
+            )
         usual = closed_forms.labels(name, self._prevalence)
 
         def of_row(label: str, expected: str) -> Facts:

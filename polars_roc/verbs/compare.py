@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -18,11 +17,11 @@ from polars_roc.engine.runner import Batching, NamedLabels
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, ResultRows, Verb
 from polars_roc.stats.arrays import Array
-from polars_roc.stats.batches.batch import Batch, Plan
+from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.estimators.empirical import EMPIRICAL
-from polars_roc.stats.facts import NO_FACTS, Facts, fact, facts_of_each
-from polars_roc.stats.fits.base import Fits
-from polars_roc.stats.fits.choose import fit_empirical
+from polars_roc.stats.facts import NO_FACTS, Facts, fact
+from polars_roc.stats.fits.base import Areas
+from polars_roc.stats.fits.choose import fit_areas
 from polars_roc.stats.fits.pairs import AveragePairs, Levels, MarkerPairs, Pairs
 from polars_roc.stats.intervals.choice import BY_LIKELIHOOD, SupportedIntervals
 from polars_roc.stats.notes import as_texts, join_each
@@ -43,17 +42,6 @@ ONE_GROUP = "fewer than two groups to compare"
 _NUMBERS = "at estimate_a estimate_b difference se lower upper z p_value"
 
 
-def _test_facts(label: str | None, plan: Plan, paired: bool) -> Facts:
-    """How a difference was tested, which follows from the label of its interval."""
-    if not label:
-        return NO_FACTS
-    test = "recovered" if label.endswith("_wilson") else "wald"
-    is_delong = label == "delong" and not (plan.weighted or plan.design or plan.average)
-    if is_delong or label in ("score", "jeffreys"):
-        test = label
-    return fact("difference", test=test, paired=paired)
-
-
 def _differences(
     rows: IndexRows,
     hypothesis: Hypothesis,
@@ -67,7 +55,7 @@ def _differences(
     sides = pairs.a, pairs.b
     a, b = (side.each(rows.estimates) for side in sides)
     plan = pairs.b.fits[0].plan
-    tested = rows.each(plan, partial(pairs.differences, null=hypothesis.null))
+    tested = rows.each(plan, lambda method: method.differences(pairs, hypothesis.null))
     by_row = rows.columns([(found.limits, entries) for found, entries in tested])
     z = np.column_stack([found.z[entries] for found, entries in tested])
     notes = [side.each(lambda fits: rows.notes(fits, rows.estimates(fits))) for side in sides]
@@ -83,10 +71,7 @@ def _differences(
         "p_value": hypothesis.p_value(z),
         "note": join_each(*notes, by_row["note"], pairs.note, *(note[:, None] for note in more)),
     }
-    if plan.describes:
-        names, paired = by_row["ci_method"], "marker_a" in columns
-        tests = facts_of_each(partial(_test_facts, plan=plan, paired=paired), names)
-        by_row["facts"] = rows.facts(plan, names, differences=True)["facts"] + tests
+    by_row |= rows.facts(plan, by_row["ci_method"], paired="marker_a" in columns)
     counts = dict(zip(PAIR_COUNTS, pairs.counts().T, strict=True))
     return ResultRows(
         series, columns | counts | {"method": rows.estimator.label}, len(rows), by_row
@@ -113,7 +98,7 @@ def marker_flips(sign: Array, labels: Array) -> Array:
     return notes
 
 
-def one_direction(batch: Batch, *, by_size: bool = True) -> tuple[Batch, Fits]:
+def one_direction(batch: Batch, *, by_size: bool = True) -> tuple[Batch, Areas]:
     """One direction serves all of a series' levels of `between`. Also gives the whole series' fits.
 
     It follows the mean of the levels' own AUCs, weighted `by_size` or equally. The AUC of all rows
@@ -128,10 +113,10 @@ def one_direction(batch: Batch, *, by_size: bool = True) -> tuple[Batch, Fits]:
             weights = m * n / (m + n) if by_size else 1
             lean = np.bincount(levels.series, np.nan_to_num(weights * (auc - 0.5)), len(batch))
         batch = replace(batch, chosen=np.where(lean < -1e-9, -1, 1))
-    return batch, fit_empirical(batch)
+    return batch, fit_areas(batch)
 
 
-def unpaired_rows(whole: Fits, series: Array) -> ResultRows:
+def unpaired_rows(whole: Areas, series: Array) -> ResultRows:
     """The one row of each series that has no two groups to compare."""
     counts = zip(PAIR_COUNTS, (*whole.sizes, whole.dropped), strict=True)
     return ResultRows(series, {name: count[series] for name, count in counts} | {"note": ONE_GROUP})
@@ -237,7 +222,7 @@ class Compare(Comparison):
         self, first: int, baseline: Array, batch: Batch, series: Array
     ) -> Iterator[ResultRows]:
         checkpoint()
-        labels = [self._labels[0 * batch.markers + first], self._labels[batch.markers]]
+        labels = [self._labels[np.full(len(batch), first)], self._labels[batch.markers]]
         for rows in self._methods:
             pairs, flips = MarkerPairs(baseline, first, batch, rows.estimator), []
             if batch.sign is None:

@@ -16,7 +16,7 @@ from polars_roc.stats.accuracy.table import positives
 from polars_roc.stats.arrays import Array, any_nan, critical_z
 from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.facts import Facts, fact
-from polars_roc.stats.fits.choose import fit_empirical
+from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.intervals.difference import Question
 from polars_roc.stats.intervals.limits import ONE_UNIT
 from polars_roc.stats.notes import as_texts, join_each, texts
@@ -77,7 +77,7 @@ class CompareAccuracy(Comparison):
 
     def _thresholds(self, batch: Batch) -> tuple[Array, Array]:
         """Each series' one threshold, as its values are compared with it, and its direction."""
-        threshold, sign = np.full(len(batch), np.nan), fit_empirical(batch).sign.copy()
+        threshold, sign = np.full(len(batch), np.nan), fit_batch(batch).sign.copy()
         for series, given, signs in self._tests.of(batch, sign):
             if not np.isnan(threshold[series]).all():
                 raise RocError(
@@ -99,7 +99,7 @@ class CompareAccuracy(Comparison):
             checkpoint()
             sides = series[[*pair]]
             both = batch.take(sides[0]).without(any_nan(batch.values[sides], axis=0))
-            fits, given = fit_empirical(both), ~any_nan(threshold[sides], axis=0)
+            fits, given = fit_batch(both), ~any_nan(threshold[sides], axis=0)
             found: Array = np.array(paired_shares(fits.row_weights, positive[sides], asked))
             (m, n), found = fits.row_weights.sizes, np.where(given, found, np.nan)
             # One class alone has its own rate, and no predictive value.

@@ -20,7 +20,7 @@ from polars_roc.stats.facts import NO_FACTS, Facts, fact
 from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.fits.curve_fit import CurveFit
-from polars_roc.stats.fits.uncertainty import interval_facts, limits_of
+from polars_roc.stats.inference.resolve import interval_method
 from polars_roc.stats.intervals.choice import SupportedIntervals
 from polars_roc.stats.notes import as_texts, join_each, texts
 from polars_roc.stats.samples.weighted import TwoSamples
@@ -170,7 +170,8 @@ class RegressionTerms(Verb):
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         fits = fit_batch(batch, self._estimator)
         statistic = Coefficients(tuple(self._terms.values()))
-        estimate, [limits] = fits.estimate(statistic), limits_of(fits, statistic, self._interval)
+        method = interval_method(self._interval, statistic, batch.plan, self._estimator)
+        estimate, [limits] = fits.estimate(statistic), method.limits(fits)
         se, lower, upper = (
             column.reshape(estimate.shape).copy()
             for column in (limits.se, limits.lower, limits.upper)
@@ -195,7 +196,5 @@ class RegressionTerms(Verb):
             ),
         }
         labels = limits.names.reshape(estimate.shape)
-        by_row["facts"] = interval_facts(
-            labels, "coefficients", statistic, self._interval, batch.plan, self._estimator
-        )
+        by_row["facts"] = method.facts(labels, "coefficients")
         yield ResultRows(fits.series, curve_columns(fits), statistic.width, by_row)

@@ -14,13 +14,15 @@ from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
 from polars_roc.engine.verb import REAL, TEXT, ResultRows, Verb
 from polars_roc.stats.arrays import Array, any_nan
-from polars_roc.stats.batches.batch import Batch
+from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.curves.base import Heights, Thresholds, Vertices
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.facts import Facts, fact
-from polars_roc.stats.fits.bands import MOST_POINTS, bands_of
-from polars_roc.stats.fits.base import Fits
-from polars_roc.stats.fits.choose import fit_batch, fit_empirical, is_quick
+from polars_roc.stats.fits.base import Fits, WholeCurves
+from polars_roc.stats.fits.choose import fit_batch, fit_curves, has_kernel
+from polars_roc.stats.inference.bands import MOST_POINTS, bands_of
+from polars_roc.stats.inference.base import CurveByCurve, IntervalMethod
+from polars_roc.stats.inference.resolve import interval_method
 from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
 from polars_roc.stats.notes import as_texts, join_each
 from polars_roc.verbs import arguments
@@ -52,6 +54,10 @@ def _grid(fpr: object) -> _Grid | None:
     return _Grid(tuple(wanted), False)
 
 
+def _band_method(asked: Interval, at: Heights, plan: Plan, estimator: Estimator) -> IntervalMethod:
+    return interval_method(_SUPPORTED.chosen(asked, plan, estimator, at), at, plan, estimator)
+
+
 class Curve(Verb):
     averages = True
 
@@ -76,10 +82,10 @@ class Curve(Verb):
             )
             self._methods.append((estimator, interval))
         plan = request.plan
-        chosen = [
-            (each, _SUPPORTED.chosen(asked, plan, each, _ANY)) for each, asked in self._methods
-        ]
-        quick = all(is_quick(plan, each, [asked]) for each, asked in chosen)
+        quick = all(
+            has_kernel(plan, each) and _band_method(asked, _ANY, plan, each).is_batched
+            for each, asked in self._methods
+        )
         self.batching = Batching(quick=quick and not plan.model)
 
     def schema(self) -> Mapping[str, pl.DataType]:
@@ -97,19 +103,19 @@ class Curve(Verb):
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         for turn, (estimator, interval) in enumerate(self._methods):
-            fits = fit_batch(batch, estimator)
-            vertices = None if self._grid else fits.vertices()
-            at: Vertices | Heights
+            fits, grid, vertices = fit_curves(batch, estimator), self._grid or DEFAULT_GRID, None
+            if self._grid is None and isinstance(fits, Fits):  # an average has no vertices
+                vertices = fits.vertices()
             if vertices is not None and vertices.counts.any():
-                at, counts, by_row = vertices, vertices.counts, vertices.points._asdict()
+                counts, by_row = vertices.counts, vertices.points._asdict()
             else:
-                grid = self._grid or DEFAULT_GRID
-                at, (counts, by_row) = Heights(grid.fpr), _on_grid(fits, grid)
+                vertices, (counts, by_row) = None, _on_grid(fits, grid)
             drawn, notes = counts > 0, fits.notes(counts == 0)
             facts = np.full(len(drawn), fact("estimator", estimator=estimator), object)
             if self._band is not None and drawn.any():
-                chosen = _SUPPORTED.chosen(interval, batch.plan, estimator, _ANY)
-                bands = bands_of(fits, at, chosen, self._band)
+                method = _band_method(interval, Heights(grid.fpr), batch.plan, estimator)
+                assert isinstance(method, CurveByCurve)
+                bands = bands_of(method, fits, vertices, self._band)
                 lower, upper, remarks, of_band = zip(*bands, strict=True)
                 facts += np.array(of_band, object)
                 by_row["lower"] = np.minimum(
@@ -139,12 +145,12 @@ class Curve(Verb):
                     )
 
 
-def _on_grid(fits: Fits, grid: _Grid) -> tuple[Array, dict[str, Array]]:
+def _on_grid(fits: WholeCurves, grid: _Grid) -> tuple[Array, dict[str, Array]]:
     """How many points each curve has, and their columns."""
     tpr = fits.estimate(Heights(grid.fpr))
     drawn = ~any_nan(tpr)
     if not drawn.any():
-        return 0 * drawn, {"threshold": np.empty(0)}
+        return np.zeros(len(drawn), int), {"threshold": np.empty(0)}
     tpr, threshold = tpr[drawn], fits.estimate(Thresholds(grid.fpr))[drawn]
     if grid.from_origin:
         threshold[:, 0], tpr[:, 0] = np.inf, 0.0
@@ -190,7 +196,7 @@ class PrecisionRecall(Verb):
         arguments.check_rows(cells, "The curves", "Pick the best few markers with screen first.")
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
-        fits = fit_empirical(batch)
+        fits = fit_batch(batch)
         vertices = fits.vertices()
         drawn = vertices.counts > 0
         notes = join_each(fits.notes(~drawn), fits.flips())

@@ -25,9 +25,9 @@ from polars_roc.stats.curves.cutpoints import (
 from polars_roc.stats.estimators.base import Estimator, Sampler
 from polars_roc.stats.facts import Facts, fact
 from polars_roc.stats.fits.base import Fits
-from polars_roc.stats.fits.choose import fit_batch, is_quick
+from polars_roc.stats.fits.choose import by_one_sort, fit_batch
 from polars_roc.stats.fits.cutpoint_checks import SPLITS, runs_backwards, validated_rates
-from polars_roc.stats.fits.uncertainty import interval_facts, limits_of
+from polars_roc.stats.inference.resolve import interval_method
 from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
 from polars_roc.stats.notes import as_texts, join_each, texts
 from polars_roc.stats.resampling.splits import FOLDS
@@ -214,8 +214,10 @@ class Cutpoints(Verb):
         self._validate = validate
         if validate:
             _check_validation(request, [each for each, _ in self._methods])
-        quick = all(is_quick(request.plan, each, [asked]) for each, asked in self._methods)
-        self.batching = Batching(quick=quick and not (validate or request.plan.model))
+        quick = all(
+            by_one_sort(request.plan, each) and asked.name is None for each, asked in self._methods
+        )
+        self.batching = Batching(quick=quick and not validate)
 
     def schema(self) -> Mapping[str, pl.DataType]:
         limits = [f"{name}_{end}" for name in _ESTIMATED for end in ("lower", "upper")]
@@ -244,10 +246,8 @@ class Cutpoints(Verb):
                 columns = _performance(fits.estimate(statistic), prevalence)
                 if self._validate:
                     columns |= _validated(fits, statistic, columns, interval)
-                failed, [limits] = (
-                    np.isnan(columns["sensitivity"]),
-                    limits_of(fits, statistic, interval),
-                )
+                method = interval_method(interval, statistic, batch.plan, estimator)
+                failed, [limits] = np.isnan(columns["sensitivity"]), method.limits(fits)
                 for position, estimated in enumerate(_ESTIMATED):
                     if estimated != name:  # a given threshold has no interval
                         columns[f"{estimated}_lower"] = limits.lower[position::3]
@@ -271,6 +271,6 @@ class Cutpoints(Verb):
                 columns["facts"] = (
                     fact("estimator", estimator=estimator)
                     + fact("cutpoint", rule=name, value=None if given else value)
-                    + interval_facts(labels, of, statistic, interval, batch.plan, estimator)
+                    + method.facts(labels, of)
                 )
                 yield ResultRows(fits.series, curve_columns(fits) | columns, points=fits.points)

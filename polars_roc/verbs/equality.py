@@ -15,11 +15,12 @@ from polars_roc.stats.arrays import SLACK, Array, any_nan
 from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.facts import Facts, fact, facts_of_each
-from polars_roc.stats.fits.base import Fits
-from polars_roc.stats.fits.choose import fit_empirical
+from polars_roc.stats.fits.base import Areas
+from polars_roc.stats.fits.choose import fit_areas
 from polars_roc.stats.fits.pairs import Levels
 from polars_roc.stats.indices.base import AUC
 from polars_roc.stats.intervals.choice import SupportedIntervals
+from polars_roc.stats.intervals.influence import covariance
 from polars_roc.stats.intervals.limits import ONE_UNIT
 from polars_roc.stats.notes import as_texts, join_each, join_notes, texts
 from polars_roc.stats.significance.equality import (
@@ -76,20 +77,16 @@ class EqualMarkers(_Equality):
         self._labels = as_texts([*request.markers.labels])
         _check_count(len(self._labels), "markers")
 
-    def _covariance(self, fits: Fits) -> tuple[Array, float]:
-        """That of the markers' AUCs, and its degrees of freedom."""
-        if not fits.plan.design:
-            return fits.covariance()
-        deviations, clusters = (
-            fits.batch.deviations(np.asarray(fits.row_influence)),
-            fits.batch.clusters,
-        )
-        denominator_df = clusters.df if self._interval.name == "score" else clusters.survey_df
-        return deviations @ deviations.T, float(denominator_df[0])
+    def _covariance(self, areas: Areas) -> tuple[Array, float]:
+        """The covariance of the markers' AUCs, and its degrees of freedom."""
+        matrix, df = covariance(areas.auc_estimate)
+        if areas.plan.design and self._interval.name != "score":
+            df = float(areas.batch.clusters.survey_df[0])
+        return matrix, df
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         batch = batch.without(any_nan(batch.values, axis=0))
-        fits = fit_empirical(batch, paired=True)
+        fits = fit_areas(batch, paired=True)
         m, n = (size[0] for size in fits.sizes)
         columns = {"n_controls": m, "n_cases": n, "n_dropped": fits.dropped[0]}
         both, reason = fits.has_both[0], fits.notes(~fits.has_both)[0]
@@ -117,13 +114,13 @@ class EqualGroups(_Equality):
         series, moments = levels.series[usable], levels.curves.moments.take(usable)
         statistic, df, p_value = equal_groups(moments, series, count, self._interval)
         for test_number in np.flatnonzero(df > 0) if batch.plan.design else ():
-            covariance, denominator_df = levels.domains.covariance(
+            matrix, denominator_df = levels.domains.covariance(
                 np.flatnonzero(usable & (levels.series == test_number))
             )
             groups = moments.take(series == test_number)
             if self._interval.name == "score":
                 denominator_df = min(denominator_df, groups.df.sum())
-            test = equal_correlated(groups, covariance, denominator_df, self._interval)
+            test = equal_correlated(groups, matrix, denominator_df, self._interval)
             statistic[test_number], df[test_number], p_value[test_number] = test
         left_out = np.empty(count, object)
         for test_number in np.unique(levels.series[~usable]):

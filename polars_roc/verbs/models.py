@@ -15,10 +15,12 @@ from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.curves.base import Terms
 from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.facts import Facts, fact
+from polars_roc.stats.fits.base import Fits
 from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.fits.curve_fit import CurveFit
-from polars_roc.stats.fits.uncertainty import covariance_of, interval_facts, limits_of
 from polars_roc.stats.indices.base import AUC
+from polars_roc.stats.inference.base import CurveByCurve, IntervalMethod
+from polars_roc.stats.inference.resolve import interval_method
 from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
 from polars_roc.stats.notes import as_texts, join_each
 from polars_roc.stats.significance.binormality import CALIBRATIONS, binormality_test
@@ -36,6 +38,18 @@ def _as_lists(rows: Array, known: Array) -> Array:
     for k in np.flatnonzero(known):
         found[k] = [None if np.isnan(entry) else entry for entry in rows[k].tolist()]
     return found
+
+
+def _covariance(method: IntervalMethod, fits: Fits, series: int, se: Array) -> Array:
+    """The matrix whose diagonal is `se` squared. A term without one has NaN in row and column."""
+    matrix, known = np.full((len(se), len(se)), np.nan), ~np.isnan(se)
+    if known.any() and isinstance(method, CurveByCurve):
+        raw = method.covariance(fits, series, known)
+        # A standard error may have been enlarged, as it is for few clusters. The correlations stay.
+        spread = np.sqrt(np.diag(raw))
+        factor = np.where(spread > 0, se[known] / spread, 0.0)
+        matrix[np.ix_(known, known)] = raw * np.outer(factor, factor)
+    return matrix
 
 
 class Fit(Verb):
@@ -64,7 +78,8 @@ class Fit(Verb):
             fits = fit_batch(batch, estimator)
             statistic = Terms(estimator.terms, estimator.positive_terms)
             interval = _SUPPORTED.chosen(asked, batch.plan, estimator, statistic)
-            estimate, [limits] = fits.estimate(statistic), limits_of(fits, statistic, interval)
+            method = interval_method(interval, statistic, batch.plan, estimator)
+            estimate, [limits] = fits.estimate(statistic), method.limits(fits)
             notes = fits.notes(any_nan(estimate))[:, None]
             by_row = {
                 "term": as_texts([*statistic.names])[None],
@@ -77,13 +92,11 @@ class Fit(Verb):
                 ),
             }
             labels = limits.names.reshape(estimate.shape)
-            how = interval_facts(labels, "terms", statistic, interval, batch.plan, estimator)
+            how = method.facts(labels, "terms")
             by_row["facts"] = fact("estimator", estimator=estimator) + how
             if self._covariance:
                 errors = zip(fits.series, limits.se.reshape(estimate.shape), strict=True)
-                matrices = [
-                    covariance_of(fits.single(k), statistic, interval, se) for k, se in errors
-                ]
+                matrices = [_covariance(method, fits, k, se) for k, se in errors]
                 by_row["covariance"] = _as_lists(np.vstack(matrices), ~np.isnan(limits.se))
             yield ResultRows(fits.series, curve_columns(fits), statistic.width, by_row)
 

@@ -15,7 +15,7 @@ from polars_roc.stats.arrays import SLACK, Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.batches.row_weights import RowWeights
 from polars_roc.stats.facts import NO_FACTS, Facts, fact
-from polars_roc.stats.fits.choose import fit_empirical
+from polars_roc.stats.fits.choose import fit_batch
 from polars_roc.stats.intervals.limits import ONE_UNIT
 from polars_roc.stats.notes import join_each, repeated, texts
 from polars_roc.verbs import arguments
@@ -99,7 +99,7 @@ class DecisionCurves(Verb):
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         self._require_risks(batch)
-        fits, count = fit_empirical(batch), len(batch)
+        fits, count = fit_batch(batch), len(batch)
         # A grid's 0.06 may be 0.060000000000000005, which a risk of 0.06 must still reach.
         least = np.minimum(self._at, self._at.round(_DECIMALS))
         least = np.where(self._at - least < SLACK * self._at, least, self._at)

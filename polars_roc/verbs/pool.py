@@ -17,7 +17,7 @@ from polars_roc.stats.curves.base import Heights
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.facts import Facts, fact, facts_where
-from polars_roc.stats.fits.base import Fits
+from polars_roc.stats.fits.base import Areas, estimate_of
 from polars_roc.stats.fits.pairs import Levels
 from polars_roc.stats.indices.base import AUC
 from polars_roc.stats.intervals.choice import SupportedIntervals
@@ -82,7 +82,7 @@ class Pool(Verb):
     def schema(self) -> Mapping[str, pl.DataType | Level]:
         return {self._label: Level(), **_SCHEMA}
 
-    def _site_columns(self, fits: Fits) -> dict[str, Array]:
+    def _site_columns(self, fits: Areas) -> dict[str, Array]:
         found = self._rows.of(fits)
         return {
             "auc": found["estimate"][:, 0],
@@ -197,7 +197,7 @@ class MeanCurve(Curve):
         levels, statistic = Levels.of(batch, estimator), Heights(self._grid.fpr)
         if not levels.curves.fits:
             return levels.series, {}, np.full(len(batch), _NO_CURVE, object)
-        estimates = {fits: fits.estimate(statistic) for fits in levels.curves.fits}
+        estimates = {fits: estimate_of(fits, statistic) for fits in levels.curves.fits}
         heights = levels.curves.each(estimates.get)
         used = ~any_nan(heights)
         number = np.bincount(levels.series[used], minlength=len(batch))
@@ -227,7 +227,7 @@ def _band(
 
     def heights(errors: float) -> Array:
         return levels.curves.each(
-            lambda fits: fits.estimate(UnbiasedHeights(fpr, fits.effective_sizes[0], errors))
+            lambda fits: estimate_of(fits, UnbiasedHeights(fpr, fits.effective_sizes[0], errors))
         )[used]
 
     lower, upper = folds.limits(heights(0), (heights(-1) + heights(1)) / 2, cases, level)

@@ -13,11 +13,11 @@ from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.facts import Facts, fact
-from polars_roc.stats.fits.base import Fits
-from polars_roc.stats.fits.choose import fit_batch
+from polars_roc.stats.fits.base import WholeCurves
+from polars_roc.stats.fits.choose import fit_curves
 from polars_roc.stats.fits.draws import draw_count
-from polars_roc.stats.fits.uncertainty import drawn
 from polars_roc.stats.indices.base import Index, Indices
+from polars_roc.stats.inference.resampled import Resampled
 from polars_roc.stats.intervals.choice import Interval, SupportedIntervals
 from polars_roc.stats.notes import as_texts
 from polars_roc.verbs import arguments
@@ -63,7 +63,7 @@ class Replicates(Verb):
             rows, "The replicates", "Ask for fewer, or use summary for the intervals."
         )
 
-    def _draws(self, fits: Fits, asked: Interval, count: int) -> Array:
+    def _draws(self, fits: WholeCurves, asked: Interval, count: int) -> Array:
         """By series, then by index, then by replicate."""
         items = self._statistic.items
         sources = [_source(asked, fits.plan, fits.estimator, index) for index in items]
@@ -71,12 +71,13 @@ class Replicates(Verb):
         for source in dict.fromkeys(sources):
             sharing = [k for k, other in enumerate(sources) if other == source]
             statistic = Indices(tuple(items[k] for k in sharing))
+            method = Resampled(source, statistic, fits.plan, fits.estimator)
             for series, estimate in enumerate(fits.estimate(statistic)):
-                values = drawn(fits, series, statistic, source, estimate).values
+                values = method.draws(fits, series, estimate).values
                 found[series, sharing] = values.clip(*statistic.bounds).T
         return found
 
-    def _row_facts(self, fits: Fits, asked: Interval, index: Index) -> Facts:
+    def _row_facts(self, fits: WholeCurves, asked: Interval, index: Index) -> Facts:
         plan, estimator = fits.plan, fits.estimator
         label = _source(asked, plan, estimator, index).labels[0]
         count = draw_count(estimator, asked)
@@ -90,7 +91,7 @@ class Replicates(Verb):
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         items = self._statistic.items
         for estimator, interval in self._methods:
-            fits, count = fit_batch(batch, estimator), draw_count(estimator, interval)
+            fits, count = fit_curves(batch, estimator), draw_count(estimator, interval)
             columns = {
                 "method": estimator.label,
                 "facts": [self._row_facts(fits, interval, index) for index in items]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import cast
 
 import numpy as np
 import polars as pl
@@ -19,11 +18,11 @@ from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.batches.effects import EFFECTS, effects_of
 from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.facts import Facts, all_of, fact, facts_of_each
-from polars_roc.stats.fits.base import Areas, Fits, RankedAreas
+from polars_roc.stats.fits.base import Areas, Fits, RankedAreas, WholeCurves, narrowed
 from polars_roc.stats.fits.block import BlockFits
-from polars_roc.stats.fits.choose import fit_areas, fit_indices
-from polars_roc.stats.fits.uncertainty import limits_of
+from polars_roc.stats.fits.choose import fit_indices
 from polars_roc.stats.indices.base import AUC, Indices
+from polars_roc.stats.inference.resolve import interval_method
 from polars_roc.stats.intervals.choice import (
     BRIEF,
     Interval,
@@ -126,15 +125,12 @@ class Screen(Verb):
         [interval] = self._rows.intervals(batch.plan)
         further = effects_of(batch) if self._effects else {}
         unresolved = []
-        if self.batching.areas_only:
-            areas = fit_areas(batch, EMPIRICAL)
-            columns = self._rows.of_areas(areas)
-        else:
-            areas = fits = fit_indices(batch, EMPIRICAL)
-            columns = self._rows.of(fits)
-            if self._further:
-                further |= zip(self._names, fits.estimate(Indices(self._further)).T, strict=True)
-                unresolved = [fits.unresolved(index) for index in self._further]
+        areas = fit_indices(batch, EMPIRICAL)
+        columns = self._rows.of(areas)
+        if self._further:
+            curves = narrowed(areas, WholeCurves)
+            further |= zip(self._names, curves.estimate(Indices(self._further)).T, strict=True)
+            unresolved = [curves.unresolved(index) for index in self._further]
         if interval.name is None and batch.plan.model:  # the test needs an error all the same
             closed = adjusts_in_closed_form(batch.plan, EMPIRICAL)
             interval = interval if closed else Interval.of(BRIEF, interval.design)
@@ -155,12 +151,12 @@ class Screen(Verb):
 
     def _test(self, areas: Areas, interval: Interval, se: Array) -> ChanceTest:
         if self._exact:
-            return exact_test(cast(BlockFits, areas))
+            return exact_test(narrowed(areas, BlockFits))
         if isinstance(areas, RankedAreas):
             return rank_test(areas, clustered=bool(interval.design))
-        fits = cast(Fits, areas)
+        fits = narrowed(areas, Fits)
         if interval not in self._rows.intervals(fits.plan):
-            se = limits_of(fits, AUC, interval)[0].se
+            se = interval_method(interval, AUC, fits.plan, EMPIRICAL).limits(fits)[0].se
         return adjusted_test(fits, interval, se)
 
     def facts(self, request: Request) -> Facts:

@@ -1,8 +1,6 @@
 """`auc` and `summary`, and the rows that the other verbs share with them."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,13 +14,12 @@ from polars_roc.stats.batches.batch import SIGNS, Batch, Plan
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.estimators.empirical import CONCORDANCES
 from polars_roc.stats.facts import fact
-from polars_roc.stats.fits.base import Areas, Fits
-from polars_roc.stats.fits.choose import fit_areas, fit_indices, is_quick
-from polars_roc.stats.fits.uncertainty import interval_facts, limits_of, limits_of_areas
-from polars_roc.stats.indices.base import Index, Indices, WholeArea
+from polars_roc.stats.fits.base import Areas, WholeCurves, estimate_of, narrowed
+from polars_roc.stats.fits.choose import fit_indices, has_kernel
+from polars_roc.stats.indices.base import Index, Indices
+from polars_roc.stats.inference.base import IntervalMethod, Subject
+from polars_roc.stats.inference.resolve import interval_method
 from polars_roc.stats.intervals.choice import (
-    BY_LIKELIHOOD,
-    FROM_MOMENTS,
     Interval,
     SupportedIntervals,
 )
@@ -63,51 +60,48 @@ class IndexRows:
             check_drawn(estimator, interval, len(wanted))
         self.positions = np.array([k for k, interval in self._asked for _ in interval.kinds])
         self.indices = [wanted[position] for position in self.positions]
-        self.quick = is_quick(request.plan, estimator, self.intervals(request.plan))
+        methods = self._methods(request.plan)
+        batched = all(method.is_batched for method in methods)
+        self.quick = batched and has_kernel(request.plan, estimator)
         # Whether the AUCs and their variances are all that these rows need.
-        self.areas_only = (
-            self.quick
-            and self.statistic.is_auc
-            and all(
-                interval.name in (None, *FROM_MOMENTS) for interval in self.intervals(request.plan)
-            )
-        )
+        needs_curves = any(method.needs_curves for method in methods)
+        self.areas_only = self.quick and self.statistic.is_auc and not needs_curves
 
     def __len__(self) -> int:
         return len(self.positions)
 
-    def intervals(self, plan: Plan) -> list[Interval]:
+    def _methods(self, plan: Plan) -> list[IntervalMethod]:
         """Each index's intervals in turn, with "auto" spelled out."""
-        items, chosen = self.statistic.items, self._supported.chosen
-        return [
-            chosen(asked, plan, self.estimator, Indices((items[k],))) for k, asked in self._asked
-        ]
+        estimator, found = estimator_of(plan, self.estimator), []
+        for position, asked in self._asked:
+            statistic = Indices((self.statistic.items[position],))
+            interval = self._supported.chosen(asked, plan, estimator, statistic)
+            found.append(interval_method(interval, statistic, plan, estimator))
+        return found
+
+    def intervals(self, plan: Plan) -> list[Interval]:
+        return [method.interval for method in self._methods(plan)]
 
     def each(
-        self, plan: Plan, compute: Callable[[Indices, Interval], Sequence[T]]
+        self, plan: Plan, compute: Callable[[IntervalMethod], Sequence[T]]
     ) -> list[tuple[T, slice]]:
         """For each row, a result of `compute`, and which of its entries belong to that row.
 
         Indices with the same interval share its draws. The AUC goes apart where it has a treatment
         of its own.
         """
-        sharing: dict[tuple[Interval, bool], list[Index]] = defaultdict(list)
-        keys = []
-        for (position, _), interval in zip(self._asked, self.intervals(plan), strict=True):
-            index = self.statistic.items[position]
-            apart = "studentized" in interval.kinds or interval.source in BY_LIKELIHOOD
-            key = interval, isinstance(index, WholeArea) and apart
-            keys.append((key, len(sharing[key])))
-            sharing[key].append(index)
+        asked: list[tuple[tuple[Interval, bool], Index]] = []
+        for (position, _), method in zip(self._asked, self._methods(plan), strict=True):
+            apart = method.statistic.is_auc and method.treats_auc_apart
+            asked.append(((method.interval, apart), self.statistic.items[position]))
         found = {}
-        for key, indices in sharing.items():
+        for key in dict.fromkeys(key for key, _ in asked):
             # "auto" may stand for an interval that is also asked for by name.
-            distinct = list(dict.fromkeys(indices))
-            results = compute(Indices(tuple(distinct)), key[0])
-            for k, index in enumerate(indices):
-                entries = slice(distinct.index(index), None, len(distinct))
-                found[key, k] = [(result, entries) for result in results]
-        return [row for key in keys for row in found[key]]
+            sharing = tuple(dict.fromkeys(index for other, index in asked if other == key))
+            results = compute(interval_method(key[0], Indices(sharing), plan, self.estimator))
+            for k, index in enumerate(sharing):
+                found[key, index] = [(result, slice(k, None, len(sharing))) for result in results]
+        return [row for each in asked for row in found[each]]
 
     def columns(self, found: Sequence[tuple[Limits, slice]]) -> dict[str, Array]:
         """With a column for each row of a curve."""
@@ -122,53 +116,41 @@ class IndexRows:
             },
         }
 
-    def facts(self, plan: Plan, labels: Array, *, differences: bool = False) -> dict[str, Array]:
+    def facts(self, plan: Plan, labels: Array, *, paired: bool | None = None) -> dict[str, Array]:
         """The column that says how each row was obtained, if the call asks for it.
 
-        `labels` names the interval that each row got.
+        The arguments are those of `IntervalMethod.facts`, with a column of `labels` for each row.
         """
         if not plan.describes:
             return {}
-        intervals = [interval for interval in self.intervals(plan) for _ in interval.kinds]
-        estimator = estimator_of(plan, self.estimator)
-        rows, columns = [*zip(self.indices, intervals, strict=True)], []
-        for k, (index, interval) in enumerate(rows):
-            what = fact("estimator", estimator=estimator)
-            of: str | tuple[Index, ...] = "concordance"
+        methods = [method for method in self._methods(plan) for _ in method.interval.kinds]
+        rows, columns = [*zip(self.indices, methods, strict=True)], []
+        for k, (index, method) in enumerate(rows):
+            what = fact("estimator", estimator=method.estimator)
+            of: Subject = "concordance"
             if not plan.concordance:
                 what += fact("index", index=index)
-                of = tuple(other for other, its in rows if its == interval)
-            how = interval_facts(
-                labels[:, k], of, self.statistic, interval, plan, estimator, differences=differences
-            )
-            columns.append(what + how)
+                of = tuple(other for other, its in rows if its.interval == method.interval)
+            columns.append(what + method.facts(labels[:, k], of, paired=paired))
         return {"facts": np.column_stack(columns)}
 
-    def estimates(self, fits: Fits) -> Array:
-        return fits.estimate(self.statistic)[:, self.positions]
+    def estimates(self, areas: Areas) -> Array:
+        return estimate_of(areas, self.statistic)[:, self.positions]
 
-    def notes(self, fits: Fits, estimates: Array) -> Array:
+    def notes(self, areas: Areas, estimates: Array) -> Array:
         """What the fits have to say about each row's estimate."""
-        notes = np.repeat(fits.notes(any_nan(estimates))[:, None], len(self), axis=1)
+        notes = np.repeat(areas.notes(any_nan(estimates))[:, None], len(self), axis=1)
         for k, index in enumerate(self.indices):
-            if (coarse := fits.unresolved(index)) is not None:
-                notes[:, k] = join_each(notes[:, k], coarse)
+            if index.rests_on is not None:
+                notes[:, k] = join_each(notes[:, k], narrowed(areas, WholeCurves).unresolved(index))
         return notes
 
-    def of_areas(self, areas: Areas) -> dict[str, Array]:
-        """As `of`, for rows that need the `areas_only`."""
-        estimate = np.repeat(areas.auc[:, None], len(self), axis=1)
-        columns = self.columns(self.each(areas.plan, partial(limits_of_areas, areas)))
-        notes = join_each(areas.notes(np.isnan(areas.auc))[:, None], columns["note"])
-        columns |= self.facts(areas.plan, columns["ci_method"])
-        return columns | {"estimate": estimate, "note": notes}
-
-    def of(self, fits: Fits) -> dict[str, Array]:
+    def of(self, areas: Areas) -> dict[str, Array]:
         """The estimates of every curve, with their intervals and notes."""
-        estimate = self.estimates(fits)
-        columns = self.columns(self.each(fits.plan, partial(limits_of, fits)))
-        notes = join_each(self.notes(fits, estimate), columns["note"])
-        columns |= self.facts(fits.plan, columns["ci_method"])
+        estimate = self.estimates(areas)
+        columns = self.columns(self.each(areas.plan, lambda method: method.limits(areas)))
+        notes = join_each(self.notes(areas, estimate), columns["note"])
+        columns |= self.facts(areas.plan, columns["ci_method"])
         return columns | {"estimate": estimate, "note": notes}
 
 
@@ -237,12 +219,8 @@ class Summary(Verb):
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         for rows in self._methods:
-            if rows.areas_only:
-                fits = fit_areas(batch, rows.estimator)
-                by_row = rows.of_areas(fits)
-            else:
-                fits = fit_indices(batch, rows.estimator)
-                by_row = rows.of(fits)
+            fits = fit_indices(batch, rows.estimator)
+            by_row = rows.of(fits)
             by_row["auc"] = by_row["estimate"]
             yield ResultRows(fits.series, curve_columns(fits), len(rows), by_row, fits.points)
 

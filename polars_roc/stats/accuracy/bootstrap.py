@@ -8,11 +8,12 @@ from polars_roc.stats.accuracy.table import MEASURES, RATIOS, TwoByTwo, measures
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.estimators.empirical import EMPIRICAL
-from polars_roc.stats.fits.draws import resampled
+from polars_roc.stats.fits.draws import Resampling, resampled
+from polars_roc.stats.indices.base import AUC
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.draws import Draws, limits_from
 from polars_roc.stats.intervals.limits import ONE_UNIT, EffectiveSizes, Limits
-from polars_roc.stats.resampling.resampler import PriorSource, Stream
+from polars_roc.stats.resampling.resampler import PriorSource, Resampler, Stream
 from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
 from polars_roc.stats.samples.weighted import ReplicateWeights, class_weights, design_effects
 
@@ -91,19 +92,21 @@ def drawn_limits(
         int(np.searchsorted(members.values, threshold)) for members in sample.classes[:2]
     )
 
-    def cells(controls: ReplicateWeights, cases: ReplicateWeights, _: PriorSource = None) -> Array:
-        return _cells((first, second), controls, cases).T
+    def cells(drawn: list[ReplicateWeights], _: PriorSource = None) -> Array:
+        return _cells((first, second), *class_weights(sample, drawn)).T
 
-    def under_weights(controls: ReplicateWeights, cases: ReplicateWeights, _: PriorSource) -> Array:
-        return _on_drawn_scale(cells(controls, cases).T, table, prevalence, kind)
+    def measured(drawn: list[ReplicateWeights], _: PriorSource) -> Array:
+        return _on_drawn_scale(cells(drawn).T, table, prevalence, kind)
 
     estimate = _on_drawn_scale(table.weights, table, prevalence, kind)[0]
+    resampling = Resampling.of(AUC, interval, plan, EMPIRICAL)
     if name == "jeffreys":  # the prevalence is drawn too
-        drawn = resampled(cells, estimate, EMPIRICAL, interval, plan.seed, sample, pooled=True)
+        everyone = Resampler.of(sample, stratified=False, design=interval.design)
+        drawn = resampled(everyone, cells, resampling, estimate)
         with_prior = _with_prior(drawn.values.T, sample, plan.seed)
         draws = Draws(estimate, _on_drawn_scale(with_prior, table, prevalence, kind))
     else:
-        draws = resampled(under_weights, estimate, EMPIRICAL, interval, plan.seed, sample)
+        draws = resampled(resampling.resampler(sample), measured, resampling, estimate)
     n, m = table.sizes[:2, 0]
     sizes = EffectiveSizes(
         _BOUNDS, *(np.full(len(MEASURES), size) for size in (m, n, clusters, df))

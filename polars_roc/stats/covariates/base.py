@@ -37,9 +37,14 @@ class CovariateFit(ABC):
     unplaced: int = 0  # cases with no controls like them
 
     @abstractmethod
-    def views(
+    def views(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Iterator[TwoSamples]:
+        """Fit the model again under each row of weights, and give each covariate value's data."""
+
+    def original_views(
         self, controls: ReplicateWeights, cases: ReplicateWeights
-    ) -> Iterator[TwoSamples]: ...
+    ) -> Iterator[TwoSamples]:
+        """The `views` under the sample's own weights, for which a model may have kept its fit."""
+        return self.views(controls, cases)
 
     def sizes(self, sample: CasesAndControls, view: int) -> tuple[int, int]:
         """How many controls and cases a view rests on."""

@@ -111,12 +111,12 @@ class _RegressionFit(CovariateFit):
     def __init__(
         self, model: "RegressionModel", sample: CasesAndControls, factors: Factors, points: Array
     ) -> None:
-        self._data, self._original = TwoSamples.of(sample), class_weights(sample)
+        self._data, original = TwoSamples.of(sample), class_weights(sample)
         if len(self._data.pooled()[0][0]) == 1:
             raise UnestimableError("the marker is constant")
         among_controls = model.adjusted(sample, factors, model.reference)
         self.unplaced = among_controls.unplaced
-        view, order = among_controls.view(*self._original)
+        view, order = among_controls.view(*original)
         placed = in_sample_order(view.cases.each, order)[0] > 0
         if not placed.any():
             raise UnestimableError("no case has controls like it")
@@ -139,7 +139,7 @@ class _RegressionFit(CovariateFit):
                 if isinstance(model.model, RocGlm)
                 else PseudoLikelihood(among_controls, intercept, slope, placed)
             )
-        self._theta = self._likelihood.fit(*self._original, None)
+        self._theta = self._likelihood.fit(*original, None)
         if np.isnan(self._theta).any():
             raise UnestimableError(
                 "the regression has no finite fit: the classes are separated, at least at some "
@@ -158,8 +158,6 @@ class _RegressionFit(CovariateFit):
         )
 
     def _parameters(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Array:
-        if controls is self._original[0]:
-            return self._theta
         step, found = max(_BLOCK_CELLS // self._likelihood.cells, 1), []
         for start in range(0, len(controls.each), step):
             block = [
@@ -179,7 +177,17 @@ class _RegressionFit(CovariateFit):
         return a, of_slope @ self._slope.at(self._points).T if self._slope else np.ones(a.shape)
 
     def views(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Iterator[TwoSamples]:
-        theta, link = self._parameters(controls, cases), self._likelihood.link
+        return self._views(self._parameters(controls, cases), controls, cases)
+
+    def original_views(
+        self, controls: ReplicateWeights, cases: ReplicateWeights
+    ) -> Iterator[TwoSamples]:
+        return self._views(self._theta, controls, cases)
+
+    def _views(
+        self, theta: Array, controls: ReplicateWeights, cases: ReplicateWeights
+    ) -> Iterator[TwoSamples]:
+        link = self._likelihood.link
         data, (of_intercept, of_slope) = self._data, self._split(theta)
 
         def coefficient(term: Term) -> Array:

@@ -2,27 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 
-from polars_roc.stats.arrays import Array, any_nan, beyond_rounding, cached, dot_rows
+from polars_roc.stats.arrays import Array, any_nan, cached
 from polars_roc.stats.batches.batch import Batch
-from polars_roc.stats.curves.base import Points, Statistic, Thresholds, Vertices
+from polars_roc.stats.curves.base import Statistic, Thresholds
 from polars_roc.stats.estimators.base import Estimator
-from polars_roc.stats.fits.base import Fits
+from polars_roc.stats.fits.base import Fits, WholeCurves
 from polars_roc.stats.fits.block import BlockFits
 from polars_roc.stats.fits.curve_fit import CurveFit
-from polars_roc.stats.fits.draws import resampled, statistic_of
+from polars_roc.stats.fits.draws import Resampling, resampled, statistic_of
 from polars_roc.stats.indices.base import AUC, Index
-from polars_roc.stats.intervals.auc import AucMoments, under_design
-from polars_roc.stats.intervals.choice import Interval
-from polars_roc.stats.intervals.difference import Joint
+from polars_roc.stats.intervals.auc import AucMoments
 from polars_roc.stats.intervals.draws import Draws
+from polars_roc.stats.intervals.influence import Estimate, variance
 from polars_roc.stats.notes import join_each
-from polars_roc.stats.resampling.resampler import PriorSource
-from polars_roc.stats.samples.classes import CasesAndControls, MarkerRows
-from polars_roc.stats.samples.weighted import ReplicateWeights, class_weights
+from polars_roc.stats.resampling.resampler import PriorSource, Resampler, SamplingUnits
+from polars_roc.stats.samples.classes import CasesAndControls
+from polars_roc.stats.samples.weighted import ReplicateWeights
 
 
 def _end_to_end(parts: list[Batch]) -> Batch:
@@ -36,7 +34,7 @@ def _end_to_end(parts: list[Batch]) -> Batch:
     )
 
 
-class AverageFits(Fits):
+class AverageFits(WholeCurves):
     """One curve for each series, or for a classifier each group. `fit` fits a single contrast."""
 
     def __init__(self, batch: Batch, estimator: Estimator, fit: Callable[..., Fits]) -> None:
@@ -115,9 +113,6 @@ class AverageFits(Fits):
             return None
         return join_each(*(part.unresolved(index) for part in self._parts))
 
-    def vertices(self) -> Vertices:
-        return Vertices(np.zeros(len(self.batch), np.intp), Points(*np.empty((3, 0))))
-
     @cached
     def effective_sizes(self) -> tuple[Array, Array]:
         """The sizes that the average is as good as. Every control is a case of some other class."""
@@ -131,9 +126,8 @@ class AverageFits(Fits):
         return any(top), any(bottom)
 
     @cached
-    def influence(self) -> Array:
-        """Each row's influence on all the classes' AUCs together. Under a design it is the row's
-        whole, and otherwise it is scaled so that the squares add up to the variance."""
+    def auc_estimate(self) -> Estimate:
+        """A row's influence is the mean of its influences on the classes' AUCs."""
         parts = [part for part in self._parts if isinstance(part, BlockFits)]
         each = [part.influence.whole for part in parts]
         if not self.plan.design:
@@ -148,33 +142,15 @@ class AverageFits(Fits):
             moved = np.nansum(members * gaps, axis=0) / members.sum(axis=(0, 2))[:, None]
             apart = self.batch.counted and not self.plan.design
             influence += moved / np.sqrt(np.maximum(self._weights, 1)) if apart else moved
-        return influence
-
-    def _variance(self, influence: Array) -> Array:
-        return (
-            self.batch.variance(influence) if self.plan.design else dot_rows(influence, influence)
-        )
+        sizes, df = self.effective_sizes, self.sizes[1] - 1
+        return Estimate(self.auc, self.batch, sizes, influence, of_rows=influence, df=df)
 
     @cached
     def moments(self) -> AucMoments:
-        (m, n), influence = self.effective_sizes, self.influence
-        each = dot_rows(influence, influence) / (1 / m + 1 / n)
-        found = AucMoments(self.auc, each, each, m, n)
-        if not self.plan.design:
-            return found
-        return under_design(found, self._variance(influence), self.batch.clusters)
+        return variance(self.auc_estimate, clustered=bool(self.plan.design))
 
-    def joint(self, other: Self) -> Joint:
-        variance = beyond_rounding(self._variance(self.influence - other.influence))
-        survey, df = np.broadcast_arrays(*self.moments[5:], variance)[:2]
-        return Joint(variance, survey, np.minimum(df, self.sizes[1] - 1))
-
-    def draws(
-        self, series: int, statistic: Statistic, interval: Interval, estimate: Array
-    ) -> Draws:
-        return draws_of_averages(
-            [self], series, statistic, interval, estimate, lambda values: values
-        )
+    def draws(self, series: int, resampling: Resampling, estimate: Array) -> Draws:
+        return draws_of_averages([self], series, resampling, estimate, lambda values: values)
 
     def under_weights(
         self, series: int, statistic: Statistic, order: Array
@@ -189,14 +165,12 @@ class AverageFits(Fits):
             sign, subjects = int(part.sign[series]), column[np.flatnonzero(used) % width]
             sample = CasesAndControls.of(rows, sign, indexed=True)
             of_part = statistic_of(CurveFit(sample, self.estimator, self.plan), statistic)
-            parts.append((of_part, sample, [subjects[group.index] for group in sample.classes]))
+            parts.append((of_part, [subjects[group.index] for group in sample.classes]))
 
         def average(drawn: ReplicateWeights, prior: PriorSource) -> Array:
             each = [
-                of_part(
-                    *class_weights(sample, [drawn.take(positions) for positions in columns]), prior
-                )
-                for of_part, sample, columns in parts
+                of_part([drawn.take(positions) for positions in columns], prior)
+                for of_part, columns in parts
             ]
             return _mean(
                 self._class_shares(members, drawn.each * weights)[..., None], np.array(each)
@@ -208,45 +182,29 @@ class AverageFits(Fits):
 def draws_of_averages(
     averages: Sequence[AverageFits],
     series: int,
-    statistic: Statistic,
-    interval: Interval,
+    resampling: Resampling,
     estimate: Array,
     join: Callable[..., Array],
 ) -> Draws:
     """For averages on the same rows, which are resampled as one pool. `join` takes each one's."""
-    batch, plan = averages[0].batch, averages[0].plan
+    batch = averages[0].batch
     rows, kept = batch.rows(series)
     # The labels and all the scores fix the rows' order, so that the draws depend on them alone.
-    labels = batch.of_series(batch.status, series)[kept]
-    keys = [side.scores[:, series, kept].T for side in averages]
-    keys += [] if rows.weights is None else [rows.weights]
-    pool = MarkerRows(
-        1.0 * labels,
-        labels < 0,
-        rows.cluster,
-        np.column_stack(keys),
-        weights=rows.weights if rows.counted else None,
-        stratum=rows.stratum,
-        counted=rows.counted,
+    keys = [rows.cluster, None if rows.stratum is None else rows.stratum[:, 0]]
+    keys += [score for side in averages for score in side.scores[:, series, kept]]
+    keys += [rows.weights, batch.of_series(batch.status, series)[kept]]
+    order = np.lexsort([key for key in keys if key is not None])
+    rows, columns = rows.take(order), np.flatnonzero(kept)[order]
+    each = [side.under_weights(series, resampling.statistic, columns) for side in averages]
+    units = SamplingUnits(
+        len(order), rows.cluster, rows.stratum, rows.weights if rows.counted else None
     )
-    everyone = CasesAndControls.of(pool, 1)
-    order = np.flatnonzero(kept)[everyone.controls.index]
-    each = [side.under_weights(series, statistic, order) for side in averages]
+    resampler = Resampler([units], resampling.interval.design, stratified=False)
 
-    def under_weights(drawn: ReplicateWeights, _: ReplicateWeights, prior: PriorSource) -> Array:
-        return join(*(of_side(drawn, prior) for of_side in each))
+    def under_weights(drawn: list[ReplicateWeights], prior: PriorSource) -> Array:
+        return join(*(of_side(drawn[0], prior) for of_side in each))
 
-    estimator = averages[0].estimator
-    return resampled(
-        under_weights,
-        estimate,
-        estimator,
-        interval,
-        plan.seed,
-        everyone,
-        pooled=True,
-        statistic=statistic,
-    )
+    return resampled(resampler, under_weights, resampling, estimate)
 
 
 def _mean(shares: Array, values: Array) -> Array:

@@ -6,7 +6,7 @@ curve, unless they say otherwise.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Self
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -16,12 +16,12 @@ from polars_roc.stats.batches.row_weights import RowWeights
 from polars_roc.stats.curves.base import Points, Statistic, Vertices
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.fits.curve_fit import CurveFit
-from polars_roc.stats.fits.draws import alignment, draw_count, draws_of_fit
+from polars_roc.stats.fits.draws import Resampling, draw_count, draws_of_fit
 from polars_roc.stats.indices.base import AUC, Index
-from polars_roc.stats.intervals.auc import AucMoments, delong_moments
+from polars_roc.stats.intervals.auc import AucMoments
 from polars_roc.stats.intervals.choice import Interval
-from polars_roc.stats.intervals.difference import Joint, paired_rows
 from polars_roc.stats.intervals.draws import Draws
+from polars_roc.stats.intervals.influence import Estimate
 from polars_roc.stats.intervals.pooling import bamber_variance
 from polars_roc.stats.notes import as_texts, join_each
 from polars_roc.stats.ranks.mann_whitney import (
@@ -34,12 +34,15 @@ from polars_roc.stats.samples.classes import CasesAndControls
 from polars_roc.stats.samples.design import Clusters
 from polars_roc.stats.work import checkpoint
 
+A = TypeVar("A", bound="Areas")
+
 
 class Areas(ABC):
-    """The AUCs of a batch, with what their closed-form intervals and their test need."""
+    """The AUCs of a batch, or its concordances, with what their closed-form intervals need."""
 
     def __init__(self, batch: Batch, estimator: Estimator) -> None:
         self.batch, self.estimator, self.plan = batch, estimator, batch.plan
+        self.row_weights = RowWeights(batch)
 
     @cached
     def series(self) -> Array:
@@ -89,6 +92,26 @@ class Areas(ABC):
         """The numbers of equally weighted subjects that would say as much."""
         return self.sizes
 
+    @property
+    def auc_estimate(self) -> Estimate:
+        """The AUCs with their influence values, which paired or clustered comparisons need."""
+        raise NotImplementedError
+
+    def unbiased_variance(self) -> Array:
+        """The variance that pooling sets the spread between sites against."""
+        return np.where(self.moments.shows_variance, self.moments.variance, np.nan)
+
+    def _with_weight_notes(self, notes: Array) -> Array:
+        if (follow_up := self.row_weights.follow_up_notes()) is not None:
+            notes = join_each(follow_up[self.series], notes)
+        sampling = self.row_weights.sampling_notes()
+        return notes if sampling is None else join_each(notes, sampling[self.series])
+
+    def flips(self, of: str = "") -> Array:
+        """For each series, the note that a result without a `direction` column needs."""
+        flipped = (self.sign < 0) & (self.plan.direction == "auto")
+        return as_texts([None, f"direction{of} is lower"])[flipped.astype(np.intp)]
+
 
 class RankedAreas(Areas):
     """AUCs that depend on the marker through its ranks alone, and so have a rank test."""
@@ -119,16 +142,21 @@ class RankedAreas(Areas):
         """As `moments`, but allowing for clusters that only a bootstrap has named, too."""
 
 
-class Fits(Areas):
-    """Whole curves. What has no kernel for the batch comes from one `CurveFit` for each series."""
-
-    def __init__(self, batch: Batch, estimator: Estimator) -> None:
-        super().__init__(batch, estimator)
-        self.row_weights = RowWeights(batch)
-        self._singles: dict[int, CurveFit] = {}
+class WholeCurves(Areas):
+    """Curves from which any statistic can be read, and drawn again for its interval."""
 
     @abstractmethod
-    def estimate(self, statistic: Statistic) -> Array: ...
+    def estimate(self, statistic: Statistic) -> Array:
+        """The statistic of each curve, with shape (curves, statistic.width)."""
+
+    @abstractmethod
+    def draws(self, series: int, resampling: Resampling, estimate: Array) -> Draws:
+        """The replicates or posterior draws of one series, which has this `estimate`."""
+
+    @abstractmethod
+    def untied_extremes(self, series: int, which: int) -> tuple[bool, bool]:
+        """Whether the most positive control (0) or case (1) has a value that nobody shares, and
+        whether the least positive one has."""
 
     @cached
     def auc(self) -> Array:
@@ -139,6 +167,40 @@ class Fits(Areas):
         """The mean step between false positive rates, if each case sees only some controls."""
         return 0.0
 
+    def curves_of(self, series: Array) -> Array:
+        """The curves of a run of series."""
+        return np.arange(*self.series.searchsorted([series[0], series[-1] + 1]))
+
+    def unresolved(self, index: Index) -> Array | None:
+        """A note where the index is read at a rate that the data are too coarse to show."""
+        if index.rests_on is None or not self.estimator.nonparametric:
+            return None
+        return index.rests_on.unresolved(*self.effective_sizes, self.coarseness)
+
+
+def narrowed(areas: Areas, kind: Callable[..., A]) -> A:
+    """For a call whose arguments have been checked to need no more than this `kind` gives."""
+    assert isinstance(kind, type) and isinstance(areas, kind)
+    return cast(A, areas)
+
+
+def estimate_of(areas: Areas, statistic: Statistic) -> Array:
+    """The statistic of each curve, with shape (curves, statistic.width). An AUC needs no curve."""
+    if statistic.is_auc:
+        return areas.auc[:, None]
+    return narrowed(areas, WholeCurves).estimate(statistic)
+
+
+class Fits(WholeCurves):
+    """The curves of series that each have one set of cases and controls.
+
+    What has no kernel for the whole batch comes from one `CurveFit` for each series.
+    """
+
+    def __init__(self, batch: Batch, estimator: Estimator) -> None:
+        super().__init__(batch, estimator)
+        self._singles: dict[int, CurveFit] = {}
+
     def single(self, series: int) -> CurveFit:
         if series not in self._singles:
             self._singles[series] = CurveFit(self._sample(series), self.estimator, self.plan)
@@ -146,10 +208,6 @@ class Fits(Areas):
 
     def _sample(self, series: int) -> CasesAndControls:
         return self.batch.sample(series, takes_counts=True, sign=self.sign)
-
-    def curves_of(self, series: Array) -> Array:
-        """The curves of a run of series."""
-        return np.arange(*self.series.searchsorted([series[0], series[-1] + 1]))
 
     def _each(self) -> Iterator[tuple[int, CurveFit]]:
         for series in range(len(self.batch)):
@@ -168,45 +226,12 @@ class Fits(Areas):
     def prevalence(self) -> Array:
         return self._of_curves(CurveFit.prevalence)
 
-    def joint(self, other: Self) -> Joint:
-        """The variance of the AUC's difference from that of a marker on the same rows."""
-        found = np.full((5, len(self.batch)), np.nan)
-        for series in np.flatnonzero(~np.isnan(other.auc + self.auc)).tolist():
-            first, second = other.single(series), self.single(series)
-            orders = alignment(first.sample, second.sample)
-            parts = zip(first.components, second.components, orders, strict=True)
-            controls, cases = (b - a[:, order] for a, b, order in parts)
-            found[:, series] = np.hstack(delong_moments(second.data, (controls, cases))[:5])
-        return paired_rows(AucMoments(*found))
-
-    def draws(
-        self, series: int, statistic: Statistic, interval: Interval, estimate: Array
-    ) -> Draws:
-        """The replicates or posterior draws of one series, which has this `estimate`."""
-        return draws_of_fit(self.single(series), statistic, interval, estimate)
+    def draws(self, series: int, resampling: Resampling, estimate: Array) -> Draws:
+        return draws_of_fit(self.single(series), resampling, estimate)
 
     def untied_extremes(self, series: int, which: int) -> tuple[bool, bool]:
-        """Whether the most positive control (0) or case (1) has a value that nobody shares, and
-        whether the least positive one has."""
         sample = self.single(series).sample
         return not sample.is_tied(which, -1), not sample.is_tied(which, 0)
-
-    def _with_weight_notes(self, notes: Array) -> Array:
-        if (follow_up := self.row_weights.follow_up_notes()) is not None:
-            notes = join_each(follow_up[self.series], notes)
-        sampling = self.row_weights.sampling_notes()
-        return notes if sampling is None else join_each(notes, sampling[self.series])
-
-    def unresolved(self, index: Index) -> Array | None:
-        """A note where the index is read at a rate that the data are too coarse to show."""
-        if index.rests_on is None or not self.estimator.nonparametric:
-            return None
-        return index.rests_on.unresolved(*self.effective_sizes, self.coarseness)
-
-    def flips(self, of: str = "") -> Array:
-        """For each series, the note that a result without a `direction` column needs."""
-        flipped = (self.sign < 0) & (self.plan.direction == "auto")
-        return as_texts([None, f"direction{of} is lower"])[flipped.astype(np.intp)]
 
     def vertices(self) -> Vertices:
         """A curve that is smooth, or could not be fitted, has none."""
@@ -230,15 +255,6 @@ class Fits(Areas):
 
     def unbiased_variance(self) -> Array:
         return bamber_variance(self.moments, self.tied_pairs())
-
-    @property
-    def row_influence(self) -> Array | None:
-        """What each row adds to the AUC, where that has a closed form."""
-        return None
-
-    def covariance(self) -> tuple[Array, float]:
-        """Of the AUCs of markers on the same independent subjects, and its degrees of freedom."""
-        raise NotImplementedError
 
     def adjusted_p_values(self, interval: Interval, se: Array) -> Array:
         """Of the t test that an adjusted AUC is a half. `se` is the error of the `interval`."""
@@ -297,6 +313,21 @@ class SeparateFits(Fits):
             if not failed[series]:
                 found[:, series] = np.hstack(fit.moments[:5])
         return AucMoments(*found)
+
+    @cached
+    def auc_estimate(self) -> Estimate:
+        """From DeLong's components of each fit, put back in the order of its rows."""
+        shape = len(self.batch), max(sum(fit.sample.sizes) for _, fit in self._each())
+        influence, is_case = np.zeros(shape), np.zeros(shape, bool)
+        for series in np.flatnonzero(~np.isnan(self.auc)).tolist():
+            fit = self.single(series)
+            classes = zip(fit.sample.classes, fit.components, fit.original, strict=True)
+            for members, centred, weights in classes:
+                size = weights.total[0]
+                scale = np.sqrt(weights.each[0] / (size * max(size - 1, 1)))
+                influence[series, members.index] = centred[0] * scale
+            is_case[series, fit.sample.cases.index] = True
+        return Estimate(self.auc, self.batch, self.sizes, influence, is_case)
 
     @property
     def coarseness(self) -> Array:

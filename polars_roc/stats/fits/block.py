@@ -1,7 +1,5 @@
 """The empirical curves of a batch, from one sort of all its series."""
 
-from typing import Self
-
 import numpy as np
 
 from polars_roc.stats.arrays import Array, cached
@@ -11,12 +9,7 @@ from polars_roc.stats.curves.base import Statistic, Vertices
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.fits.base import Fits, RankedAreas
 from polars_roc.stats.intervals.auc import AucMoments, under_design
-from polars_roc.stats.intervals.difference import (
-    Joint,
-    clustered_joint,
-    df_of_classes,
-    paired_rows,
-)
+from polars_roc.stats.intervals.influence import Estimate, variance
 from polars_roc.stats.notes import join_each, repeated, texts
 from polars_roc.stats.ranks import areas
 from polars_roc.stats.ranks.block import SortedBlock
@@ -84,47 +77,21 @@ class BlockFits(Fits, RankedAreas):
         return areas.influence_on_auc(self._block, self.row_weights, self.wins, self.sign)
 
     @cached
-    def _independent(self) -> AucMoments:
-        if self._plain:
-            return AucMoments(self.auc, *areas.variances(self._block, self.wins), *self.sizes)
-        return areas.weighted_moments(self.auc, self.influence.whole, self.row_weights)
+    def auc_estimate(self) -> Estimate:
+        of_rows, is_case = self.influence.whole, self.batch.status > 0
+        of_subjects = self.row_weights.unbiased(of_rows)
+        clustered = None if self.batch.design is None else of_rows
+        return Estimate(self.auc, self.batch, self.effective_sizes, of_subjects, is_case, clustered)
 
     @cached
     def clustered_moments(self) -> AucMoments:
-        variance = self.batch.variance(self.influence.whole)
-        return under_design(self._independent, variance, self.batch.clusters)
+        return variance(self.auc_estimate, clustered=True)
 
     @cached
     def moments(self) -> AucMoments:
-        return self.clustered_moments if self.plan.design else self._independent
-
-    @cached
-    def _components(self) -> Array:
-        found = areas.components(self._block)
-        return found if (self.sign > 0).all() else found * self.sign[:, None]
-
-    def joint(self, other: Self) -> Joint:
         if self._plain:
-            both = other._components, self._components
-            return paired_rows(areas.paired_moments(*both, self.batch.status > 0, self.moments))
-        influence = self.influence.whole - other.influence.whole
-        if not self.plan.design:
-            return paired_rows(areas.weighted_moments(self.auc, influence, self.row_weights))
-        return clustered_joint(self.batch, influence)
-
-    @property
-    def row_influence(self) -> Array:
-        return self.influence.whole
-
-    def covariance(self) -> tuple[Array, float]:
-        influence, is_case = (
-            self.row_weights.unbiased(self.influence.whole),
-            self.batch.status[0] > 0,
-        )
-        controls, cases = (
-            part @ part.T for part in (influence[:, ~is_case], influence[:, is_case])
-        )
-        return controls + cases, df_of_classes(self.moments, (controls, cases))
+            return AucMoments(self.auc, *areas.variances(self._block, self.wins), *self.sizes)
+        return variance(self.auc_estimate, clustered=bool(self.plan.design))
 
     def _sample(self, series: int) -> CasesAndControls:
         """One series, in the order that the block's sort gave it."""
@@ -195,8 +162,10 @@ class BlockFits(Fits, RankedAreas):
         return linear_rank_test(self._block, scores, subjects, sampling_weights)
 
     def survey_deviate(self, test: RankTest) -> Array:
-        variance = self._independent.variance
-        factor = areas.null_variance_factor(self._block, self.row_weights, self.influence, variance)
+        independent = variance(self.auc_estimate, clustered=False).variance
+        factor = areas.null_variance_factor(
+            self._block, self.row_weights, self.influence, independent
+        )
         z = survey_deviate(self.auc, *self.effective_sizes, factor)
         return z if self.batch.weighted else z * test.tail_factor
 

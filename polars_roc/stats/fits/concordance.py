@@ -1,14 +1,11 @@
 """The concordances of a batch. They stand in for AUCs, and have no curves."""
 
-from typing import Self
-
 import numpy as np
 
-from polars_roc.stats.arrays import SLACK, Array, beyond_rounding, cached, dot_rows
-from polars_roc.stats.curves.base import Statistic
-from polars_roc.stats.fits.base import Fits, RankedAreas
-from polars_roc.stats.intervals.auc import AucMoments, under_design
-from polars_roc.stats.intervals.difference import Joint, clustered_joint, paired_rows
+from polars_roc.stats.arrays import SLACK, Array, cached, dot_rows
+from polars_roc.stats.fits.base import RankedAreas
+from polars_roc.stats.intervals.auc import AucMoments
+from polars_roc.stats.intervals.influence import Estimate, variance
 from polars_roc.stats.notes import texts
 from polars_roc.stats.ranks import areas
 from polars_roc.stats.ranks.block import SortedBlock
@@ -17,13 +14,12 @@ from polars_roc.stats.ranks.linear_rank import linear_rank_test
 from polars_roc.stats.ranks.mann_whitney import RankTest
 from polars_roc.stats.ranks.sorting import UPWARD
 from polars_roc.stats.samples.censoring import Censoring
-from polars_roc.stats.samples.design import satterthwaite
 
 _ROUNDING = 1e-10
 _NO_PAIRS = "no two subjects have outcomes that can be put in order"
 
 
-class ConcordanceFits(Fits, RankedAreas):
+class Concordances(RankedAreas):
     @cached
     def _weights(self) -> Array:
         return self.row_weights.given
@@ -83,48 +79,24 @@ class ConcordanceFits(Fits, RankedAreas):
     def auc(self) -> Array:
         return areas.directed_auc(self._wins, self._pairs, self.sign)
 
-    def estimate(self, statistic: Statistic) -> Array:
-        assert statistic.is_auc
-        return self.auc[:, None]
-
     @cached
-    def row_influence(self) -> Array:
-        """As in the infinitesimal jackknife of Therneau's survival package, with Uno's factors
-        taken as known."""
+    def auc_estimate(self) -> Estimate:
+        """A subject's influence is its concordant pairs, less C times its comparable pairs, over
+        all the comparable pairs. That is the infinitesimal jackknife of Therneau's survival
+        package, with Uno's factors taken as known."""
         found, pairs = self._pairings, self._pairs[:, None]
         expected = (found.as_earlier + found.as_later) * (self._wins[:, None] / pairs)
-        influence: Array = (
-            self._weights * (found.concordant - expected) * self.sign[:, None] / pairs
-        )
-        return influence
-
-    def _moments(self, influence: Array) -> AucMoments:
-        (m, n), independent = self.effective_sizes, self.row_weights.of_subjects(influence)
-        each = beyond_rounding(dot_rows(independent, independent)) / (1 / m + 1 / n)
-        return AucMoments(self.auc, each, each, m, n)
+        influence = self._weights * (found.concordant - expected) * self.sign[:, None] / pairs
+        of_subjects = self.row_weights.of_subjects(influence)
+        return Estimate(self.auc, self.batch, self.effective_sizes, of_subjects, of_rows=influence)
 
     @cached
     def clustered_moments(self) -> AucMoments:
-        variance = self.batch.variance(self.row_influence)
-        return under_design(self._moments(self.row_influence), variance, self.clusters)
+        return variance(self.auc_estimate, clustered=True)
 
     @cached
     def moments(self) -> AucMoments:
-        return self.clustered_moments if self.plan.design else self._moments(self.row_influence)
-
-    def joint(self, other: Self) -> Joint:
-        influence = self.row_influence - other.row_influence
-        if not self.plan.design:
-            return paired_rows(self._moments(influence))
-        return clustered_joint(self.batch, influence)
-
-    def covariance(self) -> tuple[Array, float]:
-        independent = self.row_weights.of_subjects(self.row_influence)
-        m, n = (size[:1] for size in self.effective_sizes)
-        return independent @ independent.T, float(satterthwaite(1 / m, 1 / n, m, n)[0])
-
-    def unbiased_variance(self) -> Array:
-        return np.where(self.moments.shows_variance, self.moments.variance, np.nan)
+        return variance(self.auc_estimate, clustered=bool(self.plan.design))
 
     def notes(self, failed: Array) -> Array:
         return self._with_weight_notes(texts(len(failed), (~self.has_both, _NO_PAIRS)))

@@ -99,7 +99,7 @@ class CurveFit:
 
     def views(self) -> Iterator[tuple[int, TwoSamples]]:
         """Each live point, with its view of the original data."""
-        return zip(self.live, self.covariates.views(*self.original), strict=False)
+        return zip(self.live, self.covariates.original_views(*self.original), strict=False)
 
     def sizes(self, point: int = 0) -> tuple[int, int]:
         if point not in self.live or self.sample.counted:
@@ -173,6 +173,7 @@ class CurveFit:
     def under_weights(
         self, statistic: Statistic, controls: ReplicateWeights, cases: ReplicateWeights
     ) -> Array:
+        """Fit again under each row of weights. The shape is (rows, points * statistic.width)."""
         rows, step = len(controls.each), self.estimator.batch
         if step and rows > step:
             parts = [slice(start, start + step) for start in range(0, rows, step)]
@@ -181,23 +182,32 @@ class CurveFit:
                 for part in parts
             ]
             return np.vstack([self.under_weights(statistic, *pair) for pair in pairs])
-        values = np.full((rows, len(self.points), statistic.width), np.nan)
-        for point, data in zip(self.live, self.covariates.views(controls, cases), strict=False):
+        return self._at_each_point(statistic, self.covariates.views(controls, cases), rows)[0]
+
+    def of_drawn(self, statistic: Statistic, drawn: list[ReplicateWeights]) -> Array:
+        """The same, from how often each row of each class is in each replicate."""
+        return self.under_weights(statistic, *class_weights(self.sample, drawn))
+
+    def _at_each_point(
+        self, statistic: Statistic, views: Iterator[TwoSamples], rows: int
+    ) -> tuple[Array, dict[int, str]]:
+        """The statistic of each live point's view, and the reason for each fit that failed."""
+        values, failures = np.full((rows, len(self.points), statistic.width), np.nan), {}
+        for point, data in zip(self.live, views, strict=False):
             checkpoint()
             try:
                 values[:, point] = self.fit(statistic, data)
             except UnestimableError as error:
-                if controls is self.original[0]:
-                    self._reasons[point] = str(error)
-        return values.reshape(rows, -1)
+                failures[point] = str(error)
+        return values.reshape(rows, -1), failures
 
     def estimate(self, statistic: Statistic) -> Array:
         if statistic not in self._estimates:
-            found = (
-                self.under_weights(statistic, *self.original)[0]
-                if self._posterior is None
-                else None
-            )
+            found = None
+            if self._posterior is None:
+                views = self.covariates.original_views(*self.original)
+                [found], failures = self._at_each_point(statistic, views, 1)
+                self._reasons = [failures.get(k, known) for k, known in enumerate(self._reasons)]
             if isinstance(self.estimator, Bayesian) and self.live:
                 found = statistic.from_posterior(self.posterior, found)
             assert found is not None
@@ -215,8 +225,8 @@ class CurveFit:
         if statistic not in self._drawn:
             count, sampled = self.estimator.draws, self._posterior
             if sampled is None:
-                under_weights, seed = partial(self.under_weights, statistic), self.plan.seed
-                drawn = Resampler(self.sample).replicate(
+                under_weights, seed = partial(self.of_drawn, statistic), self.plan.seed
+                drawn = Resampler.of(self.sample).replicate(
                     under_weights, count, seed, Stream.DIRICHLET
                 )
             else:

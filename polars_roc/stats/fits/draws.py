@@ -1,7 +1,8 @@
 """The bootstrap replicates and posterior draws of one fitted curve, or of two."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Literal
 
 import numpy as np
 
@@ -21,15 +22,13 @@ from polars_roc.stats.resampling import jeffreys
 from polars_roc.stats.resampling.points import reads_points, replicate_points
 from polars_roc.stats.resampling.prior import WithPrior
 from polars_roc.stats.resampling.resampler import (
-    OfWeightsAndPrior,
+    OfDrawnAndPrior,
     PriorSource,
     Resampler,
     Stream,
 )
 from polars_roc.stats.samples.classes import CasesAndControls
 from polars_roc.stats.samples.weighted import ReplicateWeights, design_effects
-
-# The bootstrap replicates and posterior draws of one fitted curve.
 
 # Resampling the rows is as quick as drawing the points below this many rows, in all or per point.
 _MANY_ROWS, _ROWS_PER_POINT = 5000, 10
@@ -51,38 +50,67 @@ def draw_count(estimator: Estimator, interval: Interval, statistic: Statistic = 
     return interval.bootstrap.n if interval.bootstrap else 0
 
 
-def draws_from_table(plan: Plan, estimator: Estimator, interval: Interval) -> bool:
-    """Whether `jeffreys.py` gives the draws, so that nothing needs fitting again for each."""
-    refits = plan.model or plan.average or interval.design == "survey"
-    return interval.name == "jeffreys" and estimator.is_mann_whitney and not refits
+@dataclass(frozen=True)
+class Resampling:
+    """What is drawn, how often, and by which route. It is settled before any data are seen.
 
+    The route "table" takes the shared weights of `jeffreys.py`, and fits nothing again. "posterior"
+    takes a Bayesian method's own draws, and "model" simulates data from the fitted model. "rows"
+    gives the rows random weights, and fits the curve again under each set of them.
+    """
 
-def shares_draws(plan: Plan, estimator: Estimator, interval: Interval) -> bool:
-    """Whether many series' draws cost little more than one's. Counts are first spelled out."""
-    return draws_from_table(plan, estimator, interval) and not plan.counted
+    statistic: Statistic
+    interval: Interval
+    count: int
+    seed: int
+    route: Literal["table", "posterior", "model", "rows"]
+    dirichlet: bool  # whether the random weights are Dirichlet ones, and not counts
+
+    @classmethod
+    def of(
+        cls, statistic: Statistic, interval: Interval, plan: Plan, estimator: Estimator
+    ) -> "Resampling":
+        count, dirichlet = (
+            draw_count(estimator, interval, statistic),
+            isinstance(estimator, Bayesian),
+        )
+        found = cls(statistic, interval, count, plan.seed, "rows", dirichlet)
+        refits = plan.model or plan.average or interval.design == "survey"
+        has_table = estimator.is_mann_whitney and not (refits or isinstance(statistic, Cutpoint))
+        if interval.name == "jeffreys" and has_table:
+            return replace(found, route="table")
+        if interval.source in CREDIBLE and not interval.design:
+            return replace(found, route="posterior")
+        if interval.bootstrap is not None and interval.bootstrap.parametric:
+            return replace(found, route="model")
+        return found
+
+    @property
+    def spec(self) -> jeffreys.DrawSpec:
+        return jeffreys.DrawSpec(self.seed, self.count)
+
+    def takes_table(self, *samples: CasesAndControls) -> bool:
+        """The table knows nothing of rows that have both a count and a weight."""
+        return self.route == "table" and not any(s.counted and s.weighted for s in samples)
+
+    def resampler(self, *samples: CasesAndControls) -> Resampler:
+        options = self.interval.bootstrap
+        stratified = options is None or options.stratified
+        return Resampler.of(*samples, stratified=stratified, design=self.interval.design)
 
 
 def resampled(
-    with_prior: OfWeightsAndPrior,
-    estimate: Array,
-    estimator: Estimator,
-    interval: Interval,
-    seed: int,
-    *samples: CasesAndControls,
-    pooled: bool = False,
-    statistic: Statistic = AUC,
+    resampler: Resampler, with_prior: OfDrawnAndPrior, resampling: Resampling, estimate: Array
 ) -> Draws:
-    """The statistic under the interval's random weights, and what its kinds need besides."""
-    options, count = interval.bootstrap, draw_count(estimator, interval, statistic)
-    stratified = not pooled and (options is None or options.stratified)
-    resampler = Resampler(*samples, stratified=stratified, design=interval.design)
+    """The statistic under random weights, and what BCa and the studentized interval need too."""
+    interval, count, seed = resampling.interval, resampling.count, resampling.seed
     if interval.name == "jeffreys":
         return Draws(estimate, resampler.replicate_with_prior(with_prior, count, seed))
 
-    def under_weights(controls: ReplicateWeights, cases: ReplicateWeights) -> Array:
-        return with_prior(controls, cases, None)
+    def under_weights(drawn: list[ReplicateWeights]) -> Array:
+        return with_prior(drawn, None)
 
-    stream = Stream.DIRICHLET if isinstance(estimator, Bayesian) else Stream.COUNTS
+    stream = Stream.DIRICHLET if resampling.dirichlet else Stream.COUNTS
     draws = Draws(estimate, resampler.replicate(under_weights, count, seed, stream))
     if "bca" in interval.kinds:
         moments = resampler.jackknife_moments(under_weights, len(estimate), seed)
@@ -93,20 +121,16 @@ def resampled(
     return draws
 
 
-def statistic_of(fit: CurveFit, statistic: Statistic) -> OfWeightsAndPrior:
+def statistic_of(fit: CurveFit, statistic: Statistic) -> OfDrawnAndPrior:
     """What is read under each row of weights, with a Jeffreys prior if there is a source for it."""
     ends = cache(lambda: (design_effects(fit.sample), fit.sample.tied_ends()))
 
-    def under_weights(
-        controls: ReplicateWeights, cases: ReplicateWeights, prior: PriorSource
-    ) -> Array:
+    def under_weights(drawn: list[ReplicateWeights], prior: PriorSource) -> Array:
         if prior is None or not fit.live:
-            return fit.under_weights(statistic, controls, cases)
+            return fit.of_drawn(statistic, drawn)
         effects, (top, bottom) = ends()
-        halves = prior.standard_gamma(0.5, (2, 2, len(controls.given)))
-        return fit.under_weights(
-            WithPrior(statistic, halves, effects, (not top, not bottom)), controls, cases
-        )
+        halves = prior.standard_gamma(0.5, (2, 2, len(drawn[0].given)))
+        return fit.of_drawn(WithPrior(statistic, halves, effects, (not top, not bottom)), drawn)
 
     return under_weights
 
@@ -125,84 +149,68 @@ def _draws_points(fit: CurveFit, statistic: Statistic, interval: Interval) -> bo
     )
 
 
-def _of_points(fit: CurveFit, statistic: Statistic, interval: Interval, estimate: Array) -> Draws:
-    sample, seed = fit.sample, fit.plan.seed
+def _of_points(fit: CurveFit, resampling: Resampling, estimate: Array) -> Draws:
+    sample = fit.sample
     values = replicate_points(
-        statistic,
+        resampling.statistic,
         sample.controls.values,
         sample.cases.values,
-        draw_count(fit.estimator, interval),
-        seed,
+        resampling.count,
+        resampling.seed,
         ties=fit.estimator.placing[1],
         control_counts=sample.controls.weights,
         case_counts=sample.cases.weights,
     )
-    return Draws(estimate, values, _jackknife(fit, statistic, interval))
+    return Draws(estimate, values, _jackknife(fit, resampling, Resampler.of(sample)))
 
 
-def _jackknife(fit: CurveFit, statistic: Statistic, interval: Interval) -> Array | None:
-    """For replicates that do not come from resampling the rows."""
-    if "bca" not in interval.kinds:
+def _jackknife(fit: CurveFit, resampling: Resampling, resampler: Resampler) -> Array | None:
+    """The jackknife moments that BCa needs, for replicates that `resampled` did not make."""
+    if "bca" not in resampling.interval.kinds:
         return None
-    under_weights = partial(fit.under_weights, statistic)
-    return Resampler(fit.sample).jackknife_moments(under_weights, statistic.width, fit.plan.seed)
+    statistic, seed = resampling.statistic, resampling.seed
+    return resampler.jackknife_moments(partial(fit.of_drawn, statistic), statistic.width, seed)
 
 
-def _studentized_by_delong(fit: CurveFit, statistic: Statistic, interval: Interval) -> Draws:
+def _studentized_by_delong(fit: CurveFit, resampling: Resampling) -> Draws:
     """Each replicate of a plain AUC has DeLong's error, which spares an inner bootstrap."""
 
     def with_error(controls: ReplicateWeights, cases: ReplicateWeights) -> Array:
         data = fit.data.reweighted(controls, cases)
         variance = delong_moments(data, delong_components(data, *fit.estimator.placing)).variance
-        return np.column_stack([fit.under_weights(statistic, controls, cases), np.sqrt(variance)])
+        return np.column_stack([fit.under_weights(AUC, controls, cases), np.sqrt(variance)])
 
-    options = interval.bootstrap
-    assert options is not None
-    resampler, seed = Resampler(fit.sample, stratified=options.stratified), fit.plan.seed
-    both = np.vstack([with_error(*fit.original), resampler.replicate(with_error, options.n, seed)])
-    under_weights = partial(fit.under_weights, statistic)
-    jackknife = (
-        resampler.jackknife_moments(under_weights, 1, seed) if "bca" in interval.kinds else None
-    )
-    return Draws(both[0, :1], both[1:, :1], jackknife, both[:, 1:])
+    resampler = resampling.resampler(fit.sample)
+    drawn = resampler.replicate(lambda each: with_error(*each), resampling.count, resampling.seed)
+    both = np.vstack([with_error(*fit.original), drawn])
+    return Draws(both[0, :1], both[1:, :1], _jackknife(fit, resampling, resampler), both[:, 1:])
 
 
-def draws_of_fit(fit: CurveFit, statistic: Statistic, interval: Interval, estimate: Array) -> Draws:
-    """Of a fit that has an `estimate`."""
-    sample, seed, estimator = fit.sample, fit.plan.seed, fit.estimator
-    count = draw_count(estimator, interval, statistic)
-    if draws_from_table(fit.plan, estimator, interval) and has_table(statistic, sample):
-        spec, clustered = jeffreys.DrawSpec(seed, count), bool(interval.design)
+def draws_of_fit(fit: CurveFit, resampling: Resampling, estimate: Array) -> Draws:
+    """The draws of one series, whose statistic is `estimate`."""
+    sample, statistic, interval = fit.sample, resampling.statistic, resampling.interval
+    if resampling.takes_table(sample):
+        spec, clustered = resampling.spec, bool(interval.design)
         return Draws(estimate, jeffreys.of_sample(statistic, sample, spec, clustered=clustered))
-    if interval.source in CREDIBLE and not interval.design:
+    if resampling.route == "posterior":
         return Draws(estimate, fit.posterior(statistic))
-    if interval.bootstrap is not None and interval.bootstrap.parametric:
-        values = fit.simulated(partial(fit.fit, statistic), statistic.width, interval.bootstrap.n)
-        return Draws(estimate, values, _jackknife(fit, statistic, interval))
+    if resampling.route == "model":
+        values = fit.simulated(partial(fit.fit, statistic), statistic.width, resampling.count)
+        return Draws(estimate, values, _jackknife(fit, resampling, Resampler.of(sample)))
     if _draws_points(fit, statistic, interval):
         if isinstance(statistic, Indices) and statistic.width > 1:
             # Each index is drawn alone, so that it is the same whatever others are asked for.
-            alone = zip(statistic.items, estimate[:, None], strict=True)
-            return Draws.joined([draws_of_fit(fit, Indices((i,)), interval, e) for i, e in alone])
+            alone = [replace(resampling, statistic=Indices((index,))) for index in statistic.items]
+            return Draws.joined([*map(partial(draws_of_fit, fit), alone, estimate[:, None])])
         if reads_points(statistic):
-            return _of_points(fit, statistic, interval, estimate)
+            return _of_points(fit, resampling, estimate)
     plain = isinstance(fit.covariates, NoCovariates) and not (interval.design or sample.weighted)
-    if "studentized" in interval.kinds and plain and statistic.is_auc and estimator.is_mann_whitney:
-        return _studentized_by_delong(fit, statistic, interval)
+    has_delong = plain and statistic.is_auc and fit.estimator.is_mann_whitney
+    if "studentized" in interval.kinds and has_delong:
+        return _studentized_by_delong(fit, resampling)
     return resampled(
-        statistic_of(fit, statistic),
-        estimate,
-        estimator,
-        interval,
-        seed,
-        sample,
-        statistic=statistic,
+        resampling.resampler(sample), statistic_of(fit, statistic), resampling, estimate
     )
-
-
-def has_table(statistic: Statistic, sample: CasesAndControls) -> bool:
-    """The table knows nothing of thresholds, nor of rows that have both a count and a weight."""
-    return not isinstance(statistic, Cutpoint) and not (sample.counted and sample.weighted)
 
 
 # The draws of two fitted curves and of their difference, b minus a.
@@ -213,11 +221,9 @@ def beside(a: Array, b: Array) -> Array:
     return np.concatenate([a.T, b.T, (b - a).T]).T
 
 
-def _independent(
-    a: CurveFit, b: CurveFit, statistic: Statistic, interval: Interval, estimate: Array
-) -> Draws:
+def _independent(a: CurveFit, b: CurveFit, resampling: Resampling, estimate: Array) -> Draws:
     first, second = (
-        draws_of_fit(fit, statistic, interval, of_side)
+        draws_of_fit(fit, resampling, of_side)
         for fit, of_side in zip((a, b), np.split(estimate, 3), strict=False)
     )
     # Samples of equal sizes get the same draws, so those of b are shuffled.
@@ -243,56 +249,48 @@ def _share_units(a: CasesAndControls, b: CasesAndControls, design: str) -> bool:
     return bool(np.isin(first, second).any())
 
 
-def draws_of_groups(
-    a: CurveFit, b: CurveFit, statistic: Statistic, interval: Interval, estimate: Array
-) -> Draws:
+def draws_of_groups(a: CurveFit, b: CurveFit, resampling: Resampling, estimate: Array) -> Draws:
     """For two samples of different subjects. `estimate` is laid out as by `beside`."""
-    samples, seed = (a.sample, b.sample), a.plan.seed
-    spec = jeffreys.DrawSpec(seed, draw_count(a.estimator, interval))
-    if not _share_units(*samples, interval.design):
-        return _independent(a, b, statistic, interval, estimate)
-    if draws_from_table(a.plan, a.estimator, interval) and all(
-        has_table(statistic, s) for s in samples
-    ):
-        return Draws(estimate, beside(*jeffreys.of_groups(statistic, *samples, spec)))
-    (m, n), first, second = a.sample.sizes, *(statistic_of(fit, statistic) for fit in (a, b))
+    samples, statistic = (a.sample, b.sample), resampling.statistic
+    if not _share_units(*samples, resampling.interval.design):
+        return _independent(a, b, resampling, estimate)
+    if resampling.takes_table(*samples):
+        return Draws(estimate, beside(*jeffreys.of_groups(statistic, *samples, resampling.spec)))
+    first, second, classes = (
+        statistic_of(a, statistic),
+        statistic_of(b, statistic),
+        len(a.sample.classes),
+    )
 
-    def under_weights(
-        controls: ReplicateWeights, cases: ReplicateWeights, prior: PriorSource
-    ) -> Array:
-        of_a = ReplicateWeights(controls.given[:, :m]), ReplicateWeights(cases.given[:, :n])
-        of_b = ReplicateWeights(controls.given[:, m:]), ReplicateWeights(cases.given[:, n:])
-        return beside(first(*of_a, prior), second(*of_b, prior))
+    def under_weights(drawn: list[ReplicateWeights], prior: PriorSource) -> Array:
+        return beside(first(drawn[:classes], prior), second(drawn[classes:], prior))
 
-    return resampled(under_weights, estimate, a.estimator, interval, seed, *samples)
+    return resampled(resampling.resampler(*samples), under_weights, resampling, estimate)
 
 
-def alignment(source: CasesAndControls, target: CasesAndControls) -> list[Array]:
+def _alignment(source: CasesAndControls, target: CasesAndControls) -> list[Array]:
     """For each class, where each of the target's subjects stands in the source's order."""
     position = np.empty(sum(len(members.values) for members in source.classes), np.intp)
-    for members in source.controls, source.cases:
+    for members in source.classes:
         position[members.index] = np.arange(len(members.values))
-    return [position[members.index] for members in (target.controls, target.cases)]
+    return [position[members.index] for members in target.classes]
 
 
-def draws_of_markers(
-    a: CurveFit, b: CurveFit, statistic: Statistic, interval: Interval, estimate: Array
-) -> Draws:
+def draws_of_markers(a: CurveFit, b: CurveFit, resampling: Resampling, estimate: Array) -> Draws:
     """For two markers on the same rows, which are resampled together."""
     if not a.reweights:
-        return _independent(a, b, statistic, interval, estimate)
-    orders, seed = alignment(a.sample, b.sample), a.plan.seed
-    if draws_from_table(a.plan, a.estimator, interval) and not a.sample.counted:
-        spec = jeffreys.DrawSpec(seed, draw_count(a.estimator, interval))
-        clustered = bool(interval.design)
-        both = jeffreys.of_markers(statistic, a.sample, b.sample, orders, spec, clustered=clustered)
+        return _independent(a, b, resampling, estimate)
+    orders, statistic = _alignment(a.sample, b.sample), resampling.statistic
+    if resampling.route == "table" and not a.sample.counted:
+        spec, clustered = resampling.spec, bool(resampling.interval.design)
+        both = jeffreys.of_markers(
+            statistic, a.sample, b.sample, orders[:2], spec, clustered=clustered
+        )
         return Draws(estimate, beside(*both))
-    first, second = (statistic_of(fit, statistic) for fit in (a, b))
+    first, second = statistic_of(a, statistic), statistic_of(b, statistic)
 
-    def under_weights(
-        controls: ReplicateWeights, cases: ReplicateWeights, prior: PriorSource
-    ) -> Array:
-        of_b = controls.take(orders[0]), cases.take(orders[1])
-        return beside(first(controls, cases, prior), second(*of_b, prior))
+    def under_weights(drawn: list[ReplicateWeights], prior: PriorSource) -> Array:
+        of_b = [weights.take(order) for weights, order in zip(drawn, orders, strict=True)]
+        return beside(first(drawn, prior), second(of_b, prior))
 
-    return resampled(under_weights, estimate, a.estimator, interval, seed, a.sample)
+    return resampled(resampling.resampler(a.sample), under_weights, resampling, estimate)

@@ -14,11 +14,12 @@ import numpy as np
 import scipy
 
 from polars_roc._checks import listing
-from polars_roc.stats.arrays import Array, beyond_rounding, cached, critical_t
+from polars_roc.stats.arrays import Array, cached, critical_t
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.batches.row_weights import RowWeights
 from polars_roc.stats.fits.logistic import Models, information, log_likelihood, models
-from polars_roc.stats.intervals.auc import AucMoments, score_variance, under_design
+from polars_roc.stats.intervals.auc import AucMoments, score_variance
+from polars_roc.stats.intervals.influence import Estimate, variance
 from polars_roc.stats.intervals.limits import wilson
 from polars_roc.stats.notes import join_notes
 from polars_roc.stats.ranks import areas
@@ -210,27 +211,28 @@ class PanelFit:
         return np.array([np.bincount(self.subjects.rows, row, width) for row in of_subjects])
 
     def _moments(self, auc: float, influence: Array) -> AucMoments:
-        """As if the model had been given, and had not been fitted on these subjects."""
-        counts, sizes = self._everybody.training[0], np.array(self.row_weights.effective_sizes)
-        squares = influence**2 / counts
-        parts = np.array([[squares[self._is_case == k].sum()] for k in (0, 1)])
-        found = AucMoments(
-            np.array([auc]), *beyond_rounding(parts * sizes * self.row_weights.bessel), *sizes
+        """The variance as if the model had been given, and not fitted on these subjects."""
+        row_weights, counts = self.row_weights, self._everybody.training
+        of_class = row_weights.bessel[self._is_case.astype(np.intp), 0]
+        estimate = Estimate(
+            np.array([auc]),
+            self.whole,
+            row_weights.effective_sizes,
+            of_subjects=influence * np.sqrt(of_class / counts),
+            is_case=self._is_case[None],
+            of_rows=self._by_row(influence[None]),
         )
-        if not self.batch.plan.design:
-            return found
-        variance = self.whole.variance(self._by_row(influence[None]))
-        return under_design(found, variance, self.whole.clusters)
+        return variance(estimate, clustered=bool(self.batch.plan.design))
 
     def limits(self, found: Performance) -> Array:
         """The error and the score interval of the AUC. Held-out subjects do not show how much the
         training varies, so the spread of the bootstrap's AUCs is taken where it is larger."""
         moments = self._moments(found.auc, found.influence)
-        middle, variance = _mean_and_variance(found.left_out)
-        of_training = np.nan_to_num(variance / (middle * (1 - middle)), posinf=0)
+        middle, spread = _mean_and_variance(found.left_out)
+        of_training = np.nan_to_num(spread / (middle * (1 - middle)), posinf=0)
         factor = np.maximum(moments.factor, of_training)
         lower, upper = wilson(found.auc, factor, critical_t(self.batch.plan.level, moments.df))
-        se = np.sqrt(score_variance(found.auc, factor)) + 0 * lower
+        se = np.where(np.isnan(lower), np.nan, np.sqrt(score_variance(found.auc, factor)))
         limits = np.hstack([se, np.minimum(lower, found.auc), np.maximum(upper, found.auc)])
         return np.asarray(limits.clip(0, 1))
 

@@ -10,18 +10,15 @@ import scipy
 from polars_roc.stats.arrays import (
     Array,
     as_normal,
-    beyond_rounding,
     column_quantiles,
     critical_t,
     critical_z,
 )
-from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.intervals.auc import FEW_FOR_DELONG, AucMoments, standard_error
 from polars_roc.stats.intervals.choice import Interval
 from polars_roc.stats.intervals.draws import Draws, limits_from
 from polars_roc.stats.intervals.limits import FEW_CLUSTERS, ONE_UNIT, EffectiveSizes, Limits
 from polars_roc.stats.notes import join_each, repeated, texts
-from polars_roc.stats.samples.design import satterthwaite
 
 _HALVINGS = 45
 
@@ -235,19 +232,6 @@ class Joint(NamedTuple):
     df: Array  # that of the score test, which allows for the correlation being estimated
 
 
-def paired_rows(differences: AucMoments) -> Joint:
-    """From the variances of the differences between two markers' components."""
-    _, controls, cases, m, n, *_ = differences
-    df = satterthwaite(controls / m, cases / n, m, n)
-    return Joint(differences.variance, np.full(len(df), np.inf), df)
-
-
-def clustered_joint(batch: Batch, influence: Array) -> Joint:
-    """From each row's influence on the difference."""
-    variance, clusters = beyond_rounding(batch.variance(influence)), batch.clusters
-    return Joint(variance, clusters.survey_df, clusters.df)
-
-
 def _delong_difference(
     name: str | None, a: AucMoments, b: AucMoments, joint: Joint | None, asked: Question
 ) -> Difference:
@@ -303,9 +287,3 @@ def auc_difference(
 def doubly_centred(matrix: Array) -> Array:
     centred: Array = matrix - matrix.mean(axis=0) - matrix.mean(axis=1)[:, None] + matrix.mean()
     return centred
-
-
-def df_of_classes(moments: AucMoments, by_class: tuple[Array, Array]) -> float:
-    """Of the covariance of markers on independent subjects, from each class's part of it."""
-    controls, cases = (np.trace(doubly_centred(part)) for part in by_class)
-    return float(satterthwaite(controls, cases, moments.m[0], moments.n[0]))

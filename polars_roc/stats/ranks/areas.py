@@ -11,7 +11,6 @@ import numpy as np
 
 from polars_roc.stats.arrays import SLACK, Array, beyond_rounding, dot_rows, row_sums
 from polars_roc.stats.batches.row_weights import RowWeights
-from polars_roc.stats.intervals.auc import AucMoments
 from polars_roc.stats.ranks.block import SortedBlock
 from polars_roc.stats.ranks.mann_whitney import TiePattern, describe_ties
 
@@ -103,18 +102,6 @@ def components(block: SortedBlock) -> Array:
     return block.unsorted(cases_below, 0.0)
 
 
-def paired_moments(a: Array, b: Array, is_case: Array, like: AucMoments) -> AucMoments:
-    """`like`, with the variances of the differences between two markers' `components`."""
-    difference, (m, n) = b - a, (like.m, like.n)
-    of_cases = difference * is_case
-    difference -= of_cases
-    controls, cases = (
-        component_variance(dot_rows(part, part), part.sum(axis=1), *sizes)
-        for part, sizes in ((difference, (m, n)), (of_cases, (n, m)))
-    )
-    return like._replace(controls=controls, cases=cases)
-
-
 class Influence(NamedTuple):
     """Each has an entry for each row of a batch."""
 
@@ -132,13 +119,6 @@ def influence_on_auc(
     centred = np.where(is_case, sign[:, None] / cases, sign[:, None] / controls)
     centred *= shares - np.minimum(won[:, None] / (controls * cases), 1)
     return Influence(shares, centred, row_weights.influence(row_weights.weights * centred))
-
-
-def weighted_moments(auc: Array, influence: Array, row_weights: RowWeights) -> AucMoments:
-    """From each row's whole influence, as if the subjects were independent."""
-    sizes = np.array(row_weights.effective_sizes)
-    parts = sizes * row_weights.by_class(row_weights.unbiased(influence) ** 2)
-    return AucMoments(auc, *beyond_rounding(parts), *sizes)
 
 
 def null_variance_factor(

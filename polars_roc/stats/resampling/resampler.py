@@ -7,19 +7,20 @@ depend on the seed and the class sizes alone, and markers with equal class sizes
 from collections.abc import Callable, Sequence
 from enum import IntEnum
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from polars_roc.stats.arrays import Array, cached
-from polars_roc.stats.samples.classes import CasesAndControls, SortedClass
-from polars_roc.stats.samples.weighted import ReplicateWeights, class_weights
+from polars_roc.stats.samples.classes import CasesAndControls
+from polars_roc.stats.samples.weighted import ReplicateWeights
 from polars_roc.stats.work import checkpoint, on_threads
 
 T = TypeVar("T")
-OfWeights = Callable[[ReplicateWeights, ReplicateWeights], Array]
+# A statistic of how often each row of each class is drawn, with a row for each replicate.
+OfDrawn = Callable[[list[ReplicateWeights]], Array]
 PriorSource = np.random.Generator | None  # from which a Jeffreys prior is drawn, if there is one
-OfWeightsAndPrior = Callable[[ReplicateWeights, ReplicateWeights, PriorSource], Array]
+OfDrawnAndPrior = Callable[[list[ReplicateWeights], PriorSource], Array]
 
 _CHUNK_CELLS = 1 << 18
 _SHARED_CHUNKS = 16
@@ -42,6 +43,15 @@ class Stream(IntEnum):
 
     def rng(self, seed: int, chunk: int = 0) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(self.value, chunk)))
+
+
+class SamplingUnits(NamedTuple):
+    """What a resampler must know of the rows of one class."""
+
+    rows: int
+    cluster: Array | None
+    stratum: Array | None  # a column of codes, and one of the strata's numbers of clusters
+    counts: Array | None  # how many subjects each row stands for
 
 
 def chunks(replicates: int, cells: int) -> list[int]:
@@ -90,7 +100,7 @@ def _draw_counts(
     return ReplicateWeights(rng.multinomial(int(counts.sum()), counts / counts.sum(), rows))
 
 
-def _survey_units(classes: list[SortedClass]) -> tuple[Array, tuple[int, ...], Array]:
+def _survey_units(classes: Sequence[SamplingUnits]) -> tuple[Array, tuple[int, ...], Array]:
     """Number the sampling units that these classes have rows in, one stratum after the other.
 
     Gives each row's unit, how many of those units each stratum has, and how many it has in the
@@ -150,24 +160,18 @@ class Resampler:
     weights come side by side.
     """
 
-    def __init__(
-        self, *samples: CasesAndControls, stratified: bool = True, design: str = ""
-    ) -> None:
-        self._samples = samples
-        classes = [members for sample in samples for members in sample.classes]
-        self._ends = np.cumsum([len(members.values) for members in classes])
+    def __init__(self, classes: Sequence[SamplingUnits], design: str, *, stratified: bool) -> None:
+        """If `stratified`, the `classes` are controls and cases in turn, a pair for each sample."""
+        self._ends = np.cumsum([members.rows for members in classes])
         self._counts = None
-        if any(sample.counted for sample in samples):
+        if any(members.counts is not None for members in classes):
             self._counts = np.concatenate(
-                [
-                    np.ones(len(members.values)) if members.weights is None else members.weights
-                    for members in classes
-                ]
+                [np.ones(rows) if counts is None else counts for rows, _, _, counts in classes]
             )
-        # Under censoring the number of cases is itself a matter of chance.
-        stratified = stratified and samples[0].censored is None
         self._unit: Array | None = None  # the cluster of each row, if clusters are drawn
-        self.strata: tuple[int, ...] = samples[0].sizes if stratified else (int(self._ends[-1]),)
+        self.strata = (
+            tuple(members.rows for members in classes) if stratified else (int(self._ends[-1]),)
+        )
         self._survey_sizes: Array | None = None  # of the strata, with the units outside a domain
         if design == "survey":
             self._unit, self.strata, self._survey_sizes = _survey_units(classes)
@@ -180,31 +184,34 @@ class Resampler:
             self._unit = np.argsort(np.argsort(holds, kind="stable"))[unit]
             self.strata = tuple(int(size) for size in np.bincount(holds) if size)
 
+    @classmethod
+    def of(
+        cls, *samples: CasesAndControls, stratified: bool = True, design: str = ""
+    ) -> "Resampler":
+        classes = [
+            SamplingUnits(
+                len(of.values), of.cluster, of.stratum, of.weights if sample.counted else None
+            )
+            for sample in samples
+            for of in sample.classes
+        ]
+        # Under censoring the number of cases is itself a matter of chance.
+        return cls(classes, design, stratified=stratified and samples[0].censored is None)
+
     @cached
     def _counts_by_stratum(self) -> list[Array] | None:
         if self._counts is None or self._unit is not None:
             return None
         return np.split(self._counts, np.cumsum(self.strata)[:-1])
 
-    def _by_class(
-        self, drawn: Sequence[ReplicateWeights]
-    ) -> tuple[ReplicateWeights, ReplicateWeights]:
-        if self._unit is not None or len(drawn) == 1:
-            rows = np.hstack([weights.given for weights in drawn])
-            if self._unit is not None:
-                rows = rows.take(self._unit, axis=1) * (1 if self._counts is None else self._counts)
-            drawn = [ReplicateWeights(part) for part in np.split(rows, self._ends[:-1], axis=1)]
-        step = len(drawn) // len(self._samples)
-        each = [
-            class_weights(sample, drawn[k * step : (k + 1) * step])
-            for k, sample in enumerate(self._samples)
-        ]
-        if len(each) == 1:
-            return each[0]
-        controls, cases = (
-            ReplicateWeights(np.hstack([pair[k].given for pair in each])) for k in (0, 1)
-        )
-        return controls, cases
+    def _by_class(self, drawn: list[ReplicateWeights]) -> list[ReplicateWeights]:
+        """From the draws of each stratum's units to those of each class's rows."""
+        if self._unit is None and len(drawn) > 1:  # the strata are the classes
+            return drawn
+        rows = np.hstack([weights.given for weights in drawn])
+        if self._unit is not None:
+            rows = rows.take(self._unit, axis=1) * (1 if self._counts is None else self._counts)
+        return [ReplicateWeights(part) for part in np.split(rows, self._ends[:-1], axis=1)]
 
     def _each_chunk(
         self,
@@ -230,24 +237,22 @@ class Resampler:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def replicate(
-        self, under_weights: OfWeights, count: int, seed: int, stream: Stream = Stream.COUNTS
+        self, under_weights: OfDrawn, count: int, seed: int, stream: Stream = Stream.COUNTS
     ) -> Array:
         """The statistic of each replicate, one row each."""
         return self._each_chunk(
-            lambda _, drawn: under_weights(*self._by_class(drawn)), count, seed, stream
+            lambda _, drawn: under_weights(self._by_class(drawn)), count, seed, stream
         )
 
-    def replicate_with_prior(
-        self, under_weights: OfWeightsAndPrior, count: int, seed: int
-    ) -> Array:
+    def replicate_with_prior(self, under_weights: OfDrawnAndPrior, count: int, seed: int) -> Array:
         """The same for Dirichlet weights, with random numbers from which to draw a prior's."""
 
         def task(chunk: int, drawn: list[ReplicateWeights]) -> Array:
-            return under_weights(*self._by_class(drawn), Stream.PRIOR.rng(seed, chunk))
+            return under_weights(self._by_class(drawn), Stream.PRIOR.rng(seed, chunk))
 
         return self._each_chunk(task, count, seed, Stream.DIRICHLET)
 
-    def inner_errors(self, under_weights: OfWeights, count: int, seed: int) -> Array:
+    def inner_errors(self, under_weights: OfDrawn, count: int, seed: int) -> Array:
         """Each replicate's standard error, from a small Poisson bootstrap of that replicate."""
 
         def task(chunk: int, drawn: list[ReplicateWeights]) -> Array:
@@ -255,7 +260,7 @@ class Resampler:
             for _ in range(_INNER_REPLICATES):
                 checkpoint()
                 again = [ReplicateWeights(rng.poisson(outer.each)) for outer in drawn]
-                inner.append(under_weights(*self._by_class(again)))
+                inner.append(under_weights(self._by_class(again)))
             values = np.stack(inner)
             found = (~np.isnan(values)).sum(axis=0)
             squares = np.nansum((values - np.nansum(values, axis=0) / found) ** 2, axis=0)
@@ -263,7 +268,7 @@ class Resampler:
 
         return self._each_chunk(task, count, seed, Stream.COUNTS)
 
-    def jackknife_moments(self, under_weights: OfWeights, width: int, seed: int) -> Array:
+    def jackknife_moments(self, under_weights: OfDrawn, width: int, seed: int) -> Array:
         """Sums of the squares and of the cubes of the jackknife influence, for BCa.
 
         A stratum of more than 1,000 units is left out in 1,000 random groups.
@@ -278,13 +283,13 @@ class Resampler:
             if size > present:  # leaving out a unit outside the domain changes nothing
                 everyone = self._by_class([ReplicateWeights(np.ones((1, sum(self.strata))))])
                 counts = np.vstack([counts, (size - present) * len(values) / present])
-                values = np.vstack([values, under_weights(*everyone)])
+                values = np.vstack([values, under_weights(everyone)])
             found = (counts * ~np.isnan(values)).sum(axis=0)
             influence = (np.nansum(counts * values, axis=0) / found - values) * (found - 1) / found
             moments += np.nansum([counts * influence**2, counts * influence**3], axis=1)
         return moments
 
-    def _left_out(self, under_weights: OfWeights, stratum: int, seed: int) -> Array:
+    def _left_out(self, under_weights: OfDrawn, stratum: int, seed: int) -> Array:
         size, counts = self.strata[stratum], self._counts_by_stratum
         if counts is None:
             groups, counts = min(size, _JACKKNIFE_GROUPS), [np.ones(each) for each in self.strata]
@@ -296,6 +301,6 @@ class Resampler:
         def task(chunk: int) -> Array:
             kept = [np.tile(each, (rows[chunk], 1)) for each in counts]
             kept[stratum] -= group == chunk * rows[0] + np.arange(rows[chunk])[:, None]
-            return under_weights(*self._by_class([ReplicateWeights(each) for each in kept]))
+            return under_weights(self._by_class([ReplicateWeights(each) for each in kept]))
 
         return np.concatenate(on_threads(task, len(rows)))

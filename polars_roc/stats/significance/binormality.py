@@ -64,8 +64,8 @@ def _resampled(sample: CasesAndControls, plan: Plan, draws: int) -> tuple[Array,
         difference: Array = _empirical(data) - fitted
         return difference
 
-    return gaps(original), Resampler(sample).replicate(
-        lambda *weights: gaps(original.reweighted(*weights)), draws, plan.seed, Stream.DIRICHLET
+    return gaps(original), Resampler.of(sample).replicate(
+        lambda weights: gaps(original.reweighted(*weights)), draws, plan.seed, Stream.DIRICHLET
     )
 
 

@@ -14,7 +14,8 @@ import scipy
 
 from polars_roc.stats.arrays import Array, critical_z
 from polars_roc.stats.intervals.auc import AucMoments
-from polars_roc.stats.intervals.difference import ScoreDifference, paired_delong_holds, paired_rows
+from polars_roc.stats.intervals.difference import ScoreDifference, paired_delong_holds
+from polars_roc.stats.samples.design import satterthwaite
 
 MOST_SUBJECTS = 10**12
 _NORMAL = NormalDist()
@@ -149,10 +150,11 @@ class TwoMarkers(Study):
         a = AucMoments(aucs[0], first[1], first[2], m, n)
         b = AucMoments(aucs[1], second[1], second[2], m, n)
         apart = np.maximum(first + second - 2 * between, _EDGE**4)
-        joint = paired_rows(AucMoments(b.auc - a.auc, apart[1], apart[2], m, n))
-        shared = (a.variance + b.variance - joint.variance) / (2 * np.sqrt(a.variance * b.variance))
+        controls, cases = apart[1] / m, apart[2] / n
+        variance, df = controls + cases, satterthwaite(controls, cases, np.array(m), np.array(n))
+        shared = (a.variance + b.variance - variance) / (2 * np.sqrt(a.variance * b.variance))
         holds = paired_delong_holds(a) & paired_delong_holds(b)
-        return ScoreDifference(a, b, shared, joint.df), np.sqrt(joint.variance), holds
+        return ScoreDifference(a, b, shared, df), np.sqrt(variance), holds
 
     @np.errstate(all="ignore")
     def _power(self, n: float, m: float) -> float:

@@ -181,3 +181,16 @@ def test_a_perfect_weighted_marker_has_no_correlation_with_the_others():
         shuffled = df.sample(fraction=1, shuffle=True, seed=seed)
         found.append(row(shuffled.roc.test_equal("y", ["a", "b", "c"], weights="w"))["statistic"])
     assert found == approx(found[:1] * 8)
+
+
+def test_groups_that_share_strata_are_drawn_at_their_weighted_prevalence():
+    rng = np.random.default_rng(0)
+    y = np.arange(600) % 2
+    df = pl.DataFrame({"y": y, "x": rng.normal(size=600) + y, "w": np.where(y, 1, 30), "all": 0})
+    df = df.with_columns(g=np.arange(600) // 300)
+    options = {"auc": False, "average_precision": True, "weights": "w"}
+    apart, shared = (
+        df.roc.compare_groups("y", "x", "g", **options, **design)["se"][0]
+        for design in ({}, {"strata": "all"})
+    )
+    assert shared == pytest.approx(apart, rel=0.15)

@@ -9,7 +9,7 @@ from scipy import stats
 import polars_roc as roc
 from polars_roc.stats.curves.base import Heights
 from polars_roc.stats.curves.empirical import SampleCurves
-from polars_roc.stats.fits import draws as uncertainty
+from polars_roc.stats.fits import draws as draws_module
 from polars_roc.stats.indices.base import Indices
 from polars_roc.stats.indices.points import FprAt, TprAt
 from polars_roc.stats.resampling.points import replicate_points
@@ -115,6 +115,6 @@ def test_only_a_large_plain_bootstrap_skips_the_rows(monkeypatch, rows, options,
         calls.append(arguments)
         return replicate_points(*arguments, **keywords)
 
-    monkeypatch.setattr(uncertainty, "replicate_points", recorded)
+    monkeypatch.setattr(draws_module, "replicate_points", recorded)
     frame(rows).roc.summary("y", "x", auc=False, tpr_at=0.1, ci=roc.Bootstrap(20, **options))
     assert bool(calls) == used

@@ -1,0 +1,1 @@
+"""The four kinds of interval method, of which `resolve.py` picks one."""

@@ -1,0 +1,102 @@
+"""From an estimate's influence values to its variance, under any design.
+
+An AUC, a concordance, an average over classes and a panel's AUC each give one `Estimate`. As in
+Lumley's (2004) survey package, nothing else is needed for their variances and comparisons.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polars_roc.stats.arrays import Array, beyond_rounding, dot_rows
+from polars_roc.stats.batches.batch import Batch
+from polars_roc.stats.intervals.auc import AucMoments, under_design
+from polars_roc.stats.intervals.difference import Joint, doubly_centred
+from polars_roc.stats.samples.design import satterthwaite
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimate for each series of a batch, and each observation's influence on it.
+
+    The influence is the observation's term in the first-order expansion of the estimate's error.
+    """
+
+    value: Array  # with shape (series,)
+    batch: Batch  # which has the clusters and strata
+    sizes: tuple[Array, Array]  # the effective numbers of controls and of cases
+    # With shape (series, subjects), and scaled so that the squares add up to the variance if the
+    # subjects are independent.
+    of_subjects: Array
+    is_case: Array | None = None  # which subjects are cases, if each is in one class alone
+    of_rows: Array | None = None  # unscaled, and shaped like the batch; needed for clusters only
+    df: Array | None = None  # for independent subjects, if it does not follow from the classes
+
+    def minus(self, other: "Estimate") -> "Estimate":
+        """The difference from an estimate on the same subjects, which may be one for all series."""
+        of_rows = None
+        if self.of_rows is not None and other.of_rows is not None:
+            of_rows = self.of_rows - other.of_rows
+        of_subjects = self.of_subjects - other.of_subjects
+        return replace(
+            self, value=self.value - other.value, of_subjects=of_subjects, of_rows=of_rows
+        )
+
+
+def _independent(estimate: Estimate) -> AucMoments:
+    """The sum of the squared influences, split between the controls and the cases."""
+    influence, (m, n) = estimate.of_subjects, estimate.sizes
+    if estimate.is_case is None:  # the two classes are then taken to be equally variable
+        each = beyond_rounding(dot_rows(influence, influence)) / (1 / m + 1 / n)
+        return AucMoments(estimate.value, each, each, m, n)
+    squares = influence**2
+    controls = beyond_rounding(m * dot_rows(squares, 1.0 * ~estimate.is_case))
+    cases = beyond_rounding(n * dot_rows(squares, 1.0 * estimate.is_case))
+    return AucMoments(estimate.value, controls, cases, m, n)
+
+
+def variance(estimate: Estimate, *, clustered: bool) -> AucMoments:
+    """The variance of each series' estimate, in the form that its intervals take.
+
+    For independent subjects it is the sum of the squared influences, which for an unweighted AUC is
+    the variance of DeLong et al. (1988). If it is `clustered`, the influences are first summed
+    within each cluster (Obuchowski 1997), as in `Design.deviations`.
+    """
+    independent, batch = _independent(estimate), estimate.batch
+    if not clustered:
+        return independent
+    assert estimate.of_rows is not None
+    return under_design(independent, batch.variance(estimate.of_rows), batch.clusters)
+
+
+def difference(a: Estimate, b: Estimate) -> Joint:
+    """The variance of b - a on the same subjects, and its degrees of freedom, for each series.
+
+    The influence on a difference is the difference of the influences, so the covariance needs no
+    term of its own.
+    """
+    gap, batch = b.minus(a), b.batch
+    if batch.plan.design:
+        assert gap.of_rows is not None
+        between_clusters = beyond_rounding(batch.variance(gap.of_rows))
+        return Joint(between_clusters, batch.clusters.survey_df, batch.clusters.df)
+    _, controls, cases, m, n, *_ = moments = _independent(gap)
+    df = satterthwaite(controls / m, cases / n, m, n) if gap.df is None else gap.df
+    return Joint(moments.variance, np.full(len(df), np.inf), df)
+
+
+def covariance(estimate: Estimate) -> tuple[Array, float]:
+    """The covariance matrix of series that are markers on the same subjects, with shape
+    (series, series), and its degrees of freedom. Each entry sums the products of two influences."""
+    batch, influence = estimate.batch, estimate.of_subjects
+    if batch.plan.design:
+        assert estimate.of_rows is not None
+        deviations = batch.deviations(estimate.of_rows)
+        return deviations @ deviations.T, float(batch.clusters.df[0])
+    m, n = (size[0] for size in estimate.sizes)
+    if estimate.is_case is None:
+        return influence @ influence.T, float(satterthwaite(1 / m, 1 / n, m, n))
+    is_case = estimate.is_case[0]
+    controls, cases = (part @ part.T for part in (influence[:, ~is_case], influence[:, is_case]))
+    of_contrasts = (np.trace(doubly_centred(part)) for part in (controls, cases))
+    return controls + cases, float(satterthwaite(next(of_contrasts), next(of_contrasts), m, n))
