@@ -6,7 +6,7 @@ import sys
 import pytest
 from helpers import ROOT
 
-BASICS = {"_checks", "_errors", "_version", "options"}
+BASICS = {"_checks", "_errors", "_version", "options", "results"}
 MAY_IMPORT = {
     "options": {"polars"},
     "stats": {"stats", "numpy", "scipy", "polars"},

@@ -75,9 +75,10 @@ class ComparisonVerbs(Namespace[FrameT]):
         >>> result.select(pl.col("difference", "p_value").round(4)).row(0)
         (-0.1559, 0.0065)
         """
+        arguments = dict(locals())
         from polars_roc.verbs.compare import Compare
 
-        return self._run(Compare, locals())
+        return self._run(Compare, arguments)
 
     def compare_groups(
         self,
@@ -141,9 +142,10 @@ class ComparisonVerbs(Namespace[FrameT]):
         >>> result.select("group_a", "group_b").row(0)
         (False, True)
         """
+        arguments = dict(locals())
         from polars_roc.verbs.compare import CompareGroups
 
-        return self._run(CompareGroups, locals())
+        return self._run(CompareGroups, arguments)
 
     def test_equal(
         self,
@@ -188,9 +190,10 @@ class ComparisonVerbs(Namespace[FrameT]):
         >>> result.select("df", pl.col("p_value").round(4)).row(0)
         (1, 0.0065)
         """
+        arguments = dict(locals())
         from polars_roc.verbs.equality import EqualGroups, EqualMarkers
 
-        return self._run(EqualMarkers if between is None else EqualGroups, locals())
+        return self._run(EqualMarkers if between is None else EqualGroups, arguments)
 
     def test_curves(
         self,
@@ -246,9 +249,10 @@ class ComparisonVerbs(Namespace[FrameT]):
         >>> result.select(pl.col("statistic", "p_value").round(3)).row(0)
         (1457.0, 0.006)
         """
+        arguments = dict(locals())
         from polars_roc.verbs.shapes import SameCurveInGroups, SameCurveOfMarkers
 
-        return self._run(SameCurveOfMarkers if between is None else SameCurveInGroups, locals())
+        return self._run(SameCurveOfMarkers if between is None else SameCurveInGroups, arguments)
 
     def pool(
         self,
@@ -307,6 +311,7 @@ class ComparisonVerbs(Namespace[FrameT]):
         >>> result.select("site", pl.col("auc", "weight").round(2)).rows()
         [(0, 0.54, 0.33), (1, 0.85, 0.33), (2, 0.75, 0.33), (None, 0.71, None)]
         """
+        arguments = dict(locals())
         from polars_roc.verbs.pool import Pool
 
-        return self._run(Pool, locals(), between=across, between_role="across")
+        return self._run(Pool, arguments, between=across, between_role="across")

@@ -52,9 +52,10 @@ class CurveVerbs(Namespace[FrameT]):
         >>> round(placed.filter(status=1)["ca199_percentile"].mean(), 4)
         0.8614
         """
+        arguments = dict(locals())
         from polars_roc.verbs.placements import PlacementColumns
 
-        request, verb = self._prepared(PlacementColumns, locals())
+        request, verb = self._prepared(PlacementColumns, arguments)
         return cast(FrameT, verb.added_to(request))
 
     def auc(
@@ -100,9 +101,10 @@ class CurveVerbs(Namespace[FrameT]):
         >>> result.select(pl.col("auc", "lower", "upper").round(3), "ci_method").row(0)
         (0.861, 0.801, 0.921, 'delong')
         """
+        arguments = dict(locals())
         from polars_roc.verbs.summary import Auc
 
-        return self._run(Auc, locals())
+        return self._run(Auc, arguments)
 
     def curve(
         self,
@@ -158,10 +160,11 @@ class CurveVerbs(Namespace[FrameT]):
         >>> mean["tpr"].round(3).to_list()
         [0.722, 0.8]
         """
+        arguments = dict(locals())
         from polars_roc.verbs.curve import Curve
         from polars_roc.verbs.pool import MeanCurve
 
-        arguments = {name: value for name, value in locals().items() if name != "average"}
+        del arguments["average"]
         verb = Curve if average is None else MeanCurve
         return self._run(verb, arguments, between=average, between_role="average")
 
@@ -213,9 +216,10 @@ class CurveVerbs(Namespace[FrameT]):
         >>> result.select("index", pl.col("estimate").round(3), "ci_method").rows()
         [('auc', 0.706, 'delong'), ('tpr_at', 0.489, 'jeffreys')]
         """
+        arguments = dict(locals())
         from polars_roc.verbs.summary import Summary
 
-        return self._run(Summary, locals())
+        return self._run(Summary, arguments)
 
     def replicates(
         self,
@@ -263,9 +267,10 @@ class CurveVerbs(Namespace[FrameT]):
         >>> roc.datasets.pancreas().roc.replicates("status", "ca199", ci=roc.Bootstrap(500)).height
         500
         """
+        arguments = dict(locals())
         from polars_roc.verbs.replicates import Replicates
 
-        return self._run(Replicates, locals())
+        return self._run(Replicates, arguments)
 
     def precision_recall(
         self,
@@ -304,6 +309,7 @@ class CurveVerbs(Namespace[FrameT]):
         >>> found.select("threshold", pl.col("recall", "precision").round(3)).row(40)
         (32.4, 0.367, 0.805)
         """
+        arguments = dict(locals())
         from polars_roc.verbs.curve import PrecisionRecall
 
-        return self._run(PrecisionRecall, locals())
+        return self._run(PrecisionRecall, arguments)

@@ -32,7 +32,7 @@ class Given(Namespace[FrameT]):
 
     def __init__(self, frame: FrameT, covariate: object, at: object) -> None:
         Namespace.__init__(self, frame)
-        self._covariates = covariates.resolve(Resolver(frame), covariate, given=True, at=at)
+        self._covariates = covariates.resolve(Resolver(frame), covariate, "given", at)
 
     def _refuse_window(self, verb: str) -> None:
         if not self._covariates.model.adjusts:
@@ -101,6 +101,7 @@ class Given(Namespace[FrameT]):
         >>> result.select("term", pl.col("estimate", "se").round(3)).rows()
         [('a', 0.606, 1.016), ('b', 1.0, None), ('density', 0.017, 0.006)]
         """
+        arguments = dict(locals())
         from polars_roc.verbs.covariate_fits import RegressionTerms
 
         if not isinstance(self._covariates.model, Regression):
@@ -111,7 +112,7 @@ class Given(Namespace[FrameT]):
             )
         # The coefficients hold at every covariate value, so the result has no column for one.
         return self._run(
-            RegressionTerms, locals(), given=replace(self._covariates, given=False, at=None)
+            RegressionTerms, arguments, given=replace(self._covariates, given=False, at=None)
         )
 
     def auc(
@@ -146,9 +147,10 @@ class Given(Namespace[FrameT]):
         >>> given.auc("locality", "yield", case="Purnong Landing").height
         2
         """
+        arguments = dict(locals())
         from polars_roc.verbs.summary import Auc
 
-        return self._curves(Auc, locals())
+        return self._curves(Auc, arguments)
 
     def curve(
         self,
@@ -184,10 +186,11 @@ class Given(Namespace[FrameT]):
         >>> given.curve("locality", "yield", case="Purnong Landing", fpr=11).height
         22
         """
+        arguments = dict(locals())
         from polars_roc.verbs.curve import Curve
 
         self._refuse_window("curve")
-        return self._curves(Curve, locals())
+        return self._curves(Curve, arguments)
 
     def summary(
         self,
@@ -227,10 +230,11 @@ class Given(Namespace[FrameT]):
         >>> given.summary("locality", "yield", case="Purnong Landing", tpr_at=0.1).height
         4
         """
+        arguments = dict(locals())
         from polars_roc.verbs.summary import Summary
 
         self._refuse_window("summary")
-        return self._curves(Summary, locals())
+        return self._curves(Summary, arguments)
 
     def cutpoints(
         self,
@@ -283,11 +287,12 @@ class Given(Namespace[FrameT]):
         >>> found[0] > found[1]
         True
         """
+        arguments = dict(locals())
         from polars_roc.verbs.cutpoints import Cutpoints
 
         self._refuse_window("cutpoints")
         self._refuse_regression("cutpoints")
-        return self._run(Cutpoints, locals(), given=self._covariates)
+        return self._run(Cutpoints, arguments, given=self._covariates)
 
     def working_samples(
         self,
@@ -319,11 +324,12 @@ class Given(Namespace[FrameT]):
         >>> given.working_samples("locality", "yield", case="Purnong Landing").columns
         ['marker', 'density', 'locality', 'value']
         """
+        arguments = dict(locals())
         from polars_roc.verbs.covariate_fits import WorkingSamples
 
         self._refuse_window("working_samples")
         self._refuse_regression("working_samples")
-        return self._run(WorkingSamples, locals(), given=self._covariates)
+        return self._run(WorkingSamples, arguments, given=self._covariates)
 
     def moments(
         self,
@@ -357,8 +363,9 @@ class Given(Namespace[FrameT]):
         >>> given.moments("locality", "yield", case="Purnong Landing").height
         4
         """
+        arguments = dict(locals())
         from polars_roc.verbs.covariate_fits import Moments
 
         self._refuse_window("moments")
         self._refuse_regression("moments")
-        return self._run(Moments, locals(), given=self._covariates)
+        return self._run(Moments, arguments, given=self._covariates)

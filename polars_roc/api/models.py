@@ -60,9 +60,10 @@ class ModelVerbs(Namespace[FrameT]):
         >>> result["covariance"].list.eval(pl.element().round(4)).to_list()
         [[0.0248, 0.0046], [0.0046, 0.0065]]
         """
+        arguments = dict(locals())
         from polars_roc.verbs.models import Fit
 
-        return self._run(Fit, locals())
+        return self._run(Fit, arguments)
 
     def transformation(
         self,
@@ -96,9 +97,10 @@ class ModelVerbs(Namespace[FrameT]):
         >>> result.select("value", pl.col("transformed").round(2))[[0, 60, -1]].rows()
         [(2.4, -3.26), (55.7, 1.56), (24000.0, 8.67)]
         """
+        arguments = dict(locals())
         from polars_roc.verbs.models import Transformation
 
-        return self._run(Transformation, locals())
+        return self._run(Transformation, arguments)
 
     def test_binormal(
         self,
@@ -145,6 +147,7 @@ class ModelVerbs(Namespace[FrameT]):
         >>> roc.datasets.pancreas().roc.test_binormal("status", "ca199")["p_value"][0] > 0.05
         True
         """
+        arguments = dict(locals())
         from polars_roc.verbs.models import Binormality
 
-        return self._run(Binormality, locals())
+        return self._run(Binormality, arguments)

@@ -34,8 +34,8 @@ _SHARED = {*signature(make_request).parameters}
 
 
 class Namespace(Generic[FrameT]):
-    """Each verb hands over its `locals()`. Shared arguments go to the request, and the rest to
-    the verb's own class, so that neither is listed a second time."""
+    """Each verb starts by taking its `arguments`. The shared ones go to the request, and the rest
+    to the verb's own class, so that neither is listed a second time."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -47,9 +47,8 @@ class Namespace(Generic[FrameT]):
     def _prepared(
         self, verb: Callable[..., V], arguments: dict[str, Any], **more: Any
     ) -> tuple[Request, V]:
-        # Beside the arguments there are `self` and the verb's class, whose name is capitalised.
         named: dict[str, Any] = {
-            name: value for name, value in arguments.items() if name != "self" and name.islower()
+            name: value for name, value in arguments.items() if name != "self"
         } | more
         request = make_request(
             self._frame, **{name: named.pop(name) for name in _SHARED & {*named}}

@@ -11,7 +11,6 @@ from polars_roc._errors import RocError
 from polars_roc.api.namespace import Namespace
 from polars_roc.engine.columns import FrameT, literal
 from polars_roc.engine.matrix import Matrix, MatrixMarkers
-from polars_roc.options.covariates import Linear
 
 _LEVEL = re.compile(r"(.+?)\[(.*)\]", re.DOTALL)
 
@@ -41,7 +40,7 @@ class Panel(Namespace[FrameT]):
         )
         self._arguments = arguments | {
             "direction": "higher",
-            "adjust": Linear(*names) if names else None,
+            "base": names,
             "recipe": recipe,
             "chosen_before": from_result,
         }

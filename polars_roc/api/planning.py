@@ -10,6 +10,7 @@ from typing import Any, Literal
 import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc import results
 from polars_roc._errors import RocError
 from polars_roc.stats.significance.power import (
     MOST_SUBJECTS,
@@ -24,13 +25,7 @@ Alternative = Literal["two-sided", "greater", "less"]
 
 _USUAL_POWER = 0.8
 _MOST_ROWS = 1_000_000
-_COLUMNS = {
-    "auc": pl.Float64,
-    "versus": pl.Float64,
-    "n_cases": pl.Int64,
-    "n_controls": pl.Int64,
-    "power": pl.Float64,
-}
+_COLUMNS = {name: results.COLUMNS[name].dtype for name in results.POWER.always}
 
 
 def _combinations(arguments: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -67,7 +62,7 @@ def _frame(rows: list[dict[str, Any]], arguments: dict[str, Any]) -> pl.DataFram
         for name in arguments
         if name not in _COLUMNS and len({row[name] for row in rows}) > 1
     }
-    schema = _COLUMNS | varied
+    schema: dict[str, Any] = {**_COLUMNS, **varied}
     return pl.DataFrame({name: [row[name] for row in rows] for name in schema}, schema)
 
 

@@ -98,7 +98,8 @@ class ScreeningVerbs(Namespace[FrameT]):
         >>> round(best["auc"], 2), round(best["auc_validated"], 2)
         (0.98, 0.97)
         """
+        arguments = dict(locals())
         from polars_roc.verbs.screen import Screen
 
         markers = ALL_NUMERIC if markers is None else markers
-        return self._run(Screen, locals(), screening=True)
+        return self._run(Screen, arguments, screening=True)

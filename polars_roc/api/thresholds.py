@@ -82,9 +82,10 @@ class ThresholdVerbs(Namespace[FrameT]):
         >>> result.select(pl.col("^.*_validated$").round(2)).row(0)
         (0.72, 0.9)
         """
+        arguments = dict(locals())
         from polars_roc.verbs.cutpoints import Cutpoints
 
-        return self._run(Cutpoints, locals())
+        return self._run(Cutpoints, arguments)
 
     def accuracy(
         self,
@@ -289,6 +290,7 @@ class ThresholdVerbs(Namespace[FrameT]):
         >>> result.select(pl.col("net_benefit", "treat_all").round(3)).row(0)
         (0.447, 0.277)
         """
+        arguments = dict(locals())
         from polars_roc.verbs.net_benefit import DecisionCurves
 
-        return self._run(DecisionCurves, locals(), direction="higher")
+        return self._run(DecisionCurves, arguments, direction="higher")

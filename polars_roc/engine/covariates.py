@@ -42,6 +42,12 @@ class Covariates:
     given: bool
     at: pl.DataFrame | None
     asked: object  # the argument itself
+    role: str  # its name: "given", "adjust", or "base" for further terms of a panel's model
+
+    @property
+    def curve_model(self) -> CovariateModel | None:
+        """The model that the curves depend on. A panel's base is only coded as it would be."""
+        return None if self.role == "base" else self.model
 
     def settled(self, frame: pl.DataFrame) -> "Covariates":
         """Only the rows of a lazy query show that a column of text holds measurements."""
@@ -51,7 +57,7 @@ class Covariates:
             or pl.String not in self.dtypes.values()
         ):
             return self
-        return resolve(Resolver(frame), self.asked, given=False)
+        return resolve(Resolver(frame), self.asked, self.role)
 
     def without_controls(self, codes: Array, status: Array) -> tuple["Covariates", Array]:
         """Find a regression's covariates that only cases have, such as the time before diagnosis.
@@ -179,8 +185,9 @@ def _is_number(resolver: Resolver, name: str, model: CovariateModel | None, at: 
     return Reading.of(column.unique()).clean if needed else _holds_measurements(column)
 
 
-def resolve(resolver: Resolver, wanted: object, *, given: bool, at: object = None) -> Covariates:
-    role = "given" if given else "adjust"
+def resolve(resolver: Resolver, wanted: object, role: str, at: object = None) -> Covariates:
+    """Check the argument that is called `role`, and settle its model and its columns' types."""
+    given = role == "given"
     if isinstance(wanted, Regression) and not given:
         names = tuple(wanted.covariates)
         raise RocError(
@@ -214,12 +221,12 @@ def resolve(resolver: Resolver, wanted: object, *, given: bool, at: object = Non
     dtypes = {n: d if f else pl.Float64() for n, d, f in zip(names, found, factors, strict=True)}
     points = None if at is None else _points(at, dtypes)
     if isinstance(model, RegressionModel) and model.adjust:
-        controls = resolve(resolver, model.adjust, given=False)
+        controls = resolve(resolver, model.adjust, "adjust")
         model = model.placing_by(controls.model, controls.factors)
         for (name, dtype), factor in zip(controls.dtypes.items(), controls.factors, strict=True):
             if name not in dtypes:
                 dtypes[name], factors = dtype, (*factors, factor)
-    return Covariates(model, factors, dtypes, given, points, wanted)
+    return Covariates(model, factors, dtypes, given, points, wanted, role)
 
 
 def _shorthand(names: tuple[str, ...], numeric: tuple[bool, ...]) -> CovariateOptions:

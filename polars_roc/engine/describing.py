@@ -10,19 +10,20 @@ import polars as pl
 from polars_roc._version import __version__
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Done
-from polars_roc.engine.verb import TEXT, ResultRows
+from polars_roc.engine.verb import ResultRows
+from polars_roc.results import TEXT
 from polars_roc.stats.facts import Facts, fact
 from polars_roc.wording.writer import written
 
 
-def _opening(request: Request, of_markers: bool) -> Facts:
+def _opening(request: Request) -> Facts:
     """What the subjects are, and how they count."""
     plan, facts = request.plan, request.outcome.facts
     if request.weights and not request.weights.counted:
         facts += fact("weighted")
     if plan.design:
         facts += fact(f"design_{plan.design}")
-    if plan.model and of_markers:
+    if plan.model:
         facts += fact("covariates", model=plan.model, given=plan.given)
     return facts
 
@@ -33,7 +34,7 @@ def description(request: Request, of_row: pl.Expr, closing: Facts, *, of_markers
         direction = "each" if request.directions else request.plan.direction
         closing += fact("direction", direction=direction, positive=request.outcome.positive)
     closing += fact("software", version=__version__)
-    opening = written(_opening(request, of_markers)) or None
+    opening = written(_opening(request)) or None
     parts = pl.lit(opening, TEXT), of_row, pl.lit(written(closing))
     return pl.concat_str(parts, separator=" ", ignore_nulls=True).alias("description")
 

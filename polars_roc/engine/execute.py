@@ -18,7 +18,8 @@ from polars_roc.engine.readers import (
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Done, in_force
 from polars_roc.engine.table import Table
-from polars_roc.engine.verb import REAL, REALS, TEXT, Level, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import REAL, REALS, TEXT, Level
 from polars_roc.stats.arrays import Array, cached, ranges
 from polars_roc.stats.covariates.base import GRID_ALONE
 from polars_roc.stats.facts import Facts

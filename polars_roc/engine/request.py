@@ -1,7 +1,7 @@
 """The arguments that every verb shares, checked and resolved against the schema."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
 from typing import cast
@@ -25,6 +25,7 @@ from polars_roc.engine.outcomes.ordered import EventOrder, ValueOrder
 from polars_roc.engine.outcomes.two_labels import TwoLabels
 from polars_roc.engine.text import TextReader
 from polars_roc.options.bootstrap import Bootstrap
+from polars_roc.options.covariates import Linear
 from polars_roc.options.outcomes import Censored, Classes, Concordance, OneVsOne
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import LEFT_OUT, MISSING, Plan
@@ -166,6 +167,7 @@ def make_request(
     level: float = 0.95,
     seed: int | None = 0,
     adjust: object = None,
+    base: Sequence[str] = (),
     weights: object = None,
     counts: object = None,
     cluster: object = None,
@@ -200,7 +202,9 @@ def make_request(
     split = None if between is None else resolver.one(between_role, between)
     covariates = given
     if adjust is not None:
-        covariates = covariate_arguments.resolve(resolver, adjust, given=False)
+        covariates = covariate_arguments.resolve(resolver, adjust, "adjust")
+    elif base:
+        covariates = covariate_arguments.resolve(resolver, Linear(*base), "base")
 
     reserved = {
         outcome.label,
@@ -249,7 +253,7 @@ def make_request(
         )
     if covariates is not None:
         plan = replace(
-            plan, model=covariates.model, factors=covariates.factors, given=covariates.given
+            plan, model=covariates.curve_model, factors=covariates.factors, given=covariates.given
         )
     return Request(
         frame, resolver.computed, resolver.dtypes, outcome, weight_column, chosen, keys, covariates,

@@ -30,7 +30,7 @@ from polars_roc.engine.runner import (
     thread_count,
 )
 from polars_roc.engine.text import TextReader
-from polars_roc.stats.arrays import Array, stretches
+from polars_roc.stats.arrays import Array, cached, stretches
 from polars_roc.stats.batches.batch import LEFT_OUT, MISSING, Batch, Contrast, Extras
 from polars_roc.stats.fits.choose import takes_all_classes
 from polars_roc.stats.notes import join_notes
@@ -51,7 +51,7 @@ def _design_codes(read: TextReader, request: Request, counts: Array) -> Extras:
         return Extras(cluster=cluster)
     codes = joint_codes(strata)
     # Without clusters, each subject is one.
-    units = np.arange(len(codes)) + 0 * codes if cluster is None else cluster
+    units = np.where(np.isnan(codes), np.nan, np.arange(len(codes))) if cluster is None else cluster
     rows = np.flatnonzero(~np.isnan(units))
     first = rows[np.unique(units[rows], return_index=True)[1]]
     sizes = np.bincount(codes[first].astype(np.intp), None if request.cluster else counts[first])
@@ -116,7 +116,7 @@ class Table:
             covariates.check_levels(codes, self.groups.of_each_row)
             extras = replace(extras, covariates=codes)
             self.plan = replace(
-                self.plan, model=covariates.model, factors=covariates.factors, at=at
+                self.plan, model=covariates.curve_model, factors=covariates.factors, at=at
             )
         if request.baseline is not None:
             extras = replace(extras, partner=self._marker(request.baseline))
@@ -178,10 +178,15 @@ class Table:
         chosen.text, chosen._signs = TextMarkers(chosen.request, {}), None
         return chosen
 
-    def add_fingerprints(self) -> None:
+    def with_extras(self, **added: Array) -> "Table":
+        """The same table, whose batches will also have these `Extras`."""
+        extended = copy(self)
+        extended.extras = replace(self.extras, **added)
+        return extended
+
+    @cached
+    def fingerprints(self) -> Array:
         """A number for each row, set by its marker values: a canonical order to sort rows by."""
-        if self.extras.fingerprint is not None:
-            return
         total = np.zeros(self.height, np.uint64)
         labels = iter(self.request.markers.labels)
         for _, slab in self._slabs(Batching()):
@@ -191,7 +196,7 @@ class Table:
                 for odd in 0xBF58476D1CE4E5B9, 0x94D049BB133111EB:
                     bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(odd)
                 total += bits
-        self.extras = replace(self.extras, fingerprint=total)
+        return total
 
     def run(self, work: Callable[[Batch], T], batching: Batching) -> list[Done[T]]:
         series = len(self.groups.size) * len(self.request.markers.names)
@@ -330,6 +335,8 @@ class Table:
         elif not self.groups.keys:
             status = self.status[None]
             extras = self.extras.mapped(lambda array: array[None])
+            if batching.numbered:
+                extras = replace(extras, row=np.arange(self.height)[None])
         else:
             rows, padding = self.groups.rows(bucket)
             status = self.status.take(rows, mode="clip")  # in range anyway, and quicker unchecked

@@ -9,17 +9,10 @@ import polars as pl
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import NO_LABELS, Batching, Done
 from polars_roc.engine.table import Table
+from polars_roc.results import Schema
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.facts import NO_FACTS, Facts
-
-TEXT, REAL, COUNT, FLAG = pl.String(), pl.Float64(), pl.Int64(), pl.Boolean()
-REALS = pl.List(REAL)
-COUNTS = {"n_cases": COUNT, "n_controls": COUNT, "n_dropped": COUNT, "note": TEXT}
-
-
-class Level:
-    """In a schema: the column holds codes for values of the `between` column."""
 
 
 class ResultRows(NamedTuple):
@@ -49,10 +42,10 @@ class Verb(ABC):
     compares_classifiers = False
     averages = False  # whether it can give an average over classes
     takes_concordance = False
-    of_markers = True  # whether the call's direction and covariate model apply to each marker
+    of_markers = True  # whether the call's direction applies to each marker
 
     @abstractmethod
-    def schema(self) -> Mapping[str, pl.DataType | Level]:
+    def schema(self) -> Schema:
         """The columns after the groups, the marker and the covariates."""
 
     @abstractmethod

@@ -25,6 +25,7 @@ from polars_roc.plot.lines import absences, level_captions
 from polars_roc.plot.panels import first_panels, kept_apart, panelled, patterned, tinted
 from polars_roc.report.kinds import shown
 from polars_roc.report.words import in_words
+from polars_roc.results import COLUMNS
 
 # What the charts along a covariate share: the axis, and lines with bands or points with bars.
 
@@ -159,7 +160,7 @@ class Along:
 # Estimates with intervals, along a covariate.
 
 _ESTIMATES_MAKER = "roc.given(...).auc, .summary or .cutpoints"
-_RATES = {"auc", "sensitivity", "specificity", "youden", "ppv", "npv"}
+_RATES = {name for name, column in COLUMNS.items() if column.format == "rate"}
 _MOST_BANDS = 3  # more than these in one panel cannot be told apart
 
 

@@ -7,28 +7,15 @@ import polars as pl
 
 from polars_roc.report import numbers
 from polars_roc.report.kinds import (
-    DESCRIBING,
     PLACED,
-    Kind,
     is_users,
     shown,
     site_of,
     sizes_of,
     tag,
 )
+from polars_roc.results import COLUMNS, Layout, with_role
 
-_DIGITS = range(1, 11)
-_LABELS = {"marker", "method", "direction", "ci_method", "index", "at", "term", "measure"}
-_LABELS |= {"marker_a", "marker_b", "group_a", "group_b", "rank", "replicate", "pooled"}
-_LABELS |= {"case", "control", "time", "until", "top"}
-# An estimate and its interval say all that these do.
-_UNSHOWN = {"se", "bias", "z", "covariance", *DESCRIBING}
-_RATES = {"auc", "versus", "fpr", "tpr", "recall", "precision", "youden", "ppv", "npv", "power"}
-_RATES |= {"sensitivity", "specificity", "weight", "i2", "prediction"}
-_RATES |= {"nonzero_cases", "nonzero_controls", "auc_apparent", "auc_base", "gain", "selected"}
-_RATES |= {"net_benefit", "treat_all"}
-_MEASUREMENTS = {"threshold", "value", "mean", "sd", "bandwidth", "variance_bandwidth"}
-_COUNTS = {"n_cases", "n_controls", "n_dropped", "n", "df", "tp", "fp", "fn", "tn"}
 _TABLE = ("tp", "fp", "fn", "tn")
 
 
@@ -52,11 +39,11 @@ def _varies(values: pl.Series) -> bool:
 class Writer:
     """Labels say what a row is about, and come first. Findings follow, and then the note."""
 
-    def __init__(self, frame: pl.DataFrame, kind: Kind, digits: int) -> None:
+    def __init__(self, frame: pl.DataFrame, kind: Layout, digits: int) -> None:
         self.frame, self.kind, self.digits = frame, kind, digits
         names = frame.columns
         self.of_verb = of_verb = {name for name in names if not is_users(name)}
-        findings = of_verb - _LABELS - {"note"}
+        findings = of_verb - with_role("label") - {"note"}
         if kind.name == "placements":
             markers = {tag(name.rpartition("_")[0]) for name in of_verb} & {*names}
             findings |= {name for name in markers if frame.schema[name].is_numeric()}
@@ -68,7 +55,9 @@ class Writer:
         # A number that the user added after the findings is one more of them.
         findings |= {name for name in names[first:] if frame.schema[name].is_float()} - of_verb
         self.labels = [name for name in names if name not in findings and name != "note"]
-        self.findings = [name for name in names if name in findings - (of_verb & _UNSHOWN)]
+        self.findings = [
+            name for name in names if name in findings - (of_verb & with_role("detail"))
+        ]
         self.numbers = pl.DataFrame(
             [frame[name].cast(pl.Float64, strict=False).fill_nan(None) for name in self.findings]
         )
@@ -91,7 +80,8 @@ class Writer:
         columns = [values.alias(name) for name, values in labels.items()] + [*written]
         if "note" in self.frame.columns:
             notes = self._text("note").replace("", None)
-            columns += [notes.alias("note")] * notes.is_not_null().any()
+            if notes.is_not_null().any():
+                columns.append(notes.alias("note"))
         return columns
 
     def _text(self, name: str) -> pl.Series:
@@ -167,7 +157,7 @@ class Writer:
                 yield "estimates", b + " vs " + a
             elif name == "prediction_lower" and "prediction_upper" in left:
                 used.add("prediction_upper")
-                ends = (self._number(end, "prediction") for end in (name, "prediction_upper"))
+                ends = (self._number(end) for end in (name, "prediction_upper"))
                 yield "prediction", numbers.interval(*ends)
             elif {*limits[name]} <= self.of_verb:
                 write = partial(self._number, like=name, beside=(name, *limits[name]))
@@ -195,17 +185,18 @@ class Writer:
 
     def _number(self, name: str, like: str | None = None, beside: tuple[str, ...] = ()) -> pl.Expr:
         """The column as text, in the format of the column `like`."""
-        x, like = pl.col(name), (like or name).removesuffix("_validated")
-        if like in _COUNTS:
+        x, like = pl.col(name), like or name
+        style = COLUMNS[like].format if like in COLUMNS else "quantity"
+        if style == "count":
             return numbers.significant(x, self.digits + 1)
-        if like in _RATES or (name in self.of_verb and PLACED.fullmatch(like)):
+        if style == "rate" or (name in self.of_verb and PLACED.fullmatch(like)):
             return numbers.fixed(x, self.digits)
-        if like in ("p_value", "p_adjusted"):
+        if style == "p_value":
             return self._p_value(x)
-        if like in _MEASUREMENTS and beside and name != like:
+        if style == "measurement" and beside and name != like:
             limit, estimate = self.numbers[name], self.numbers[like]
             return pl.lit(numbers.limit_of_measurement(limit, estimate, self.digits))
-        if like in _MEASUREMENTS or self.kind.name == "placements":
+        if style == "measurement" or self.kind.name == "placements":
             return numbers.measurement(x, self.digits)
         if like == "difference":
             beside += tuple(side for side in ("estimate_a", "estimate_b") if side in self.of_verb)

@@ -8,9 +8,10 @@ import polars as pl
 
 from polars_roc._errors import RocError
 from polars_roc.report.build import Writer, untagged
-from polars_roc.report.kinds import Kind, kind_of, level_of, tagged
+from polars_roc.report.kinds import kind_of, level_of, tagged
 from polars_roc.report.printing import printed
 from polars_roc.report.words import described_footnote, intervals_footnote
+from polars_roc.results import Layout
 
 if TYPE_CHECKING:
     from great_tables import GT
@@ -22,7 +23,7 @@ class Report(pl.DataFrame):
     """A DataFrame of text that prints without cutting any, with its notes below the table."""
 
     # The tagged result, its kind and the digits. A frame that Polars makes from a report has none.
-    _source: tuple[pl.DataFrame, Kind, int] | None = None
+    _source: tuple[pl.DataFrame, Layout, int] | None = None
 
     def _footnotes(self) -> list[str]:
         if self._source is None:

@@ -7,12 +7,14 @@ There a bare name is always the verb's, and no name is a pattern or a field of a
 
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import polars as pl
 
+from polars_roc import results
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
+from polars_roc.results import Layout
 from polars_roc.stats.estimators.empirical import CONCORDANCES
 from polars_roc.stats.indices.base import WholeArea
 from polars_roc.stats.indices.table import INDICES
@@ -21,128 +23,42 @@ from polars_roc.wording.phrases import percent
 PLACED = re.compile(r"(.+)_(placement|percentile)", re.DOTALL)
 # A screen's column for an index ends in the rate that it is read at, if it has one.
 _FURTHER_INDEX = "|".join(
-    kind.name + r"_.*\d" * bool(fields(kind)) for kind in INDICES if kind is not WholeArea
+    rf"{kind.name}_.*\d" if fields(kind) else kind.name for kind in INDICES if kind is not WholeArea
 )
 _OF_CONCORDANCES = "auc", "compare", "test", "pool", "screen"
 _TAG = "user:"
-_COUNTS = "n_cases n_controls n_dropped note"
 # A user may join these on to any result, and they keep their meaning.
-_JOINED = f"{_COUNTS} p_value p_adjusted"
+_JOINED = [*results.COUNTS.split(), "p_value", "p_adjusted"]
 DESCRIBING = ("level", "description")  # `describe=True` adds them at the end
 
 
-@dataclass(frozen=True)
-class Kind:
-    """A verb's columns, which follow the groups, the marker and the covariates."""
-
-    name: str
-    main: str  # the findings, of which a result must have kept at least one
-    always: str  # in the verb's order
-    optional: str = ""  # patterns for those that only some calls give
-    led: bool = False  # whether one of the user's columns comes just before them
-    # A frame must have one of these. By itself, a column called weight is likelier the user's.
-    signs: str = ""
-
-    def is_whole(self, names: list[str]) -> bool:
-        """Whether the verb's columns are all there, and in their order."""
-        always = self.always.split()
-        return [name for name in names if name in always] == always
-
-    def found(self, names: list[str]) -> list[str]:
-        """The verb's columns. An optional name among the groups or covariates is the user's."""
-        always, optional = self.always.split(), "|".join(f"{self.optional} {_JOINED}".split())
-        first = always[0] if self.is_whole(names) else "marker"
-        start = names.index(first) if first in names else 0
-        end = max((place for place, name in enumerate(names) if name in always), default=0)
-        return [
-            name
-            for place, name in enumerate(names)
-            if name in always
-            or (place >= start and re.fullmatch(optional, name))
-            or (place > end and name in DESCRIBING)
-        ]
-
-    def fit(self, names: list[str]) -> tuple[bool, int, int, int]:
-        """Best is a whole and unbroken run of columns, then most explained, then fewest lacking."""
-        found, whole = self.found(names), self.is_whole(names)
-        between = names.index(found[-1]) - names.index(found[0]) + 1 - len(found) if whole else 0
-        return whole, -between, len(found), -len({*self.always.split()} - {*found})
+def _is_whole(kind: Layout, names: list[str]) -> bool:
+    """Whether the verb's columns are all there, and in their order."""
+    always = kind.always
+    return [name for name in names if name in always] == always
 
 
-_LIMITS = "se lower upper"
-_PAIRS = "marker_a marker_b", "group_a group_b"
-_DIFFERENCE = f"method index at estimate_a estimate_b difference {_LIMITS} z p_value ci_method"
-_KINDS = (
-    Kind("auc", "auc", f"method direction auc {_LIMITS} ci_method {_COUNTS}"),
-    Kind(
-        "summary",
-        "estimate",
-        f"method direction index at estimate se bias lower upper ci_method {_COUNTS}",
-    ),
-    Kind("fit", "estimate p_value", f"method term estimate {_LIMITS} {_COUNTS}", "z covariance"),
-    Kind("replicates", "estimate", "method index at replicate estimate", "direction"),
-    Kind(
-        "accuracy",
-        "estimate tp",
-        "direction threshold measure estimate lower upper ci_method tp fp fn tn n_dropped note",
-    ),
-    Kind("curve", "fpr tpr", "method threshold fpr tpr lower upper note"),
-    Kind("precision_recall", "recall precision", "threshold recall precision note"),
-    *(Kind("compare", "difference p_value", f"{pair} {_DIFFERENCE} {_COUNTS}") for pair in _PAIRS),
-    *(
-        Kind("test", "statistic p_value", f"{columns} p_value {_COUNTS}")
-        for columns in ("statistic df", "statistic critical_value")
-    ),
-    *(Kind("test", "statistic p_value", f"{pair} statistic p_value {_COUNTS}") for pair in _PAIRS),
-    Kind(
-        "screen",
-        "auc auc_validated p_value p_adjusted",
-        f"rank direction auc {_LIMITS} p_value p_adjusted {_COUNTS}",
-        f"auc_validated {_FURTHER_INDEX} (mean|nonzero)_(cases|controls)",
-    ),
-    Kind(
-        "cutpoints",
-        "threshold sensitivity specificity youden ppv npv",
-        "method direction threshold sensitivity specificity youden ppv npv threshold_lower "
-        "threshold_upper sensitivity_lower sensitivity_upper specificity_lower specificity_upper "
-        + _COUNTS,
-        "sensitivity_validated specificity_validated",
-    ),
-    Kind(
-        "pool",
-        "auc i2 tau2",
-        f"pooled direction auc {_LIMITS} weight i2 tau2 prediction_lower prediction_upper "
-        + _COUNTS,
-        led=True,
-        signs="pooled i2 tau2",
-    ),
-    Kind(
-        "compare_accuracy",
-        "difference p_value",
-        "marker_a marker_b measure estimate_a estimate_b difference lower upper p_value ci_method "
-        + _COUNTS,
-    ),
-    Kind("net_benefit", "net_benefit", f"at net_benefit lower upper treat_all {_COUNTS}"),
-    Kind(
-        "panel",
-        "auc",
-        f"top auc {_LIMITS} auc_apparent auc_base gain gain_lower gain_upper p_value {_COUNTS}",
-        signs="auc_apparent auc_base gain",
-    ),
-    Kind("panel_fit", "estimate", f"term estimate selected {_COUNTS}"),
-    Kind("power", "power versus", "auc versus n_cases n_controls power"),
-    Kind(
-        "moments",
-        "bandwidth variance_bandwidth mean sd",
-        "mean sd bandwidth variance_bandwidth n note",
-        "power",
-        led=True,
-    ),
-    Kind("transformation", "transformed", "method value transformed note"),
-)
-# These two have too few columns of their own to be known by them.
-_WORKING_SAMPLES = Kind("working_samples", "value", "value", led=True)
-_PLACEMENTS = Kind("placements", "", "")
+def _found(kind: Layout, names: list[str]) -> list[str]:
+    """The verb's columns. An optional name among the groups or covariates is the user's."""
+    always = kind.always
+    optional = "|".join([*kind.optional, *_JOINED]).replace(results.FURTHER_INDICES, _FURTHER_INDEX)
+    first = always[0] if _is_whole(kind, names) else "marker"
+    start = names.index(first) if first in names else 0
+    end = max((place for place, name in enumerate(names) if name in always), default=0)
+    return [
+        name
+        for place, name in enumerate(names)
+        if name in always
+        or (place >= start and re.fullmatch(optional, name))
+        or (place > end and name in DESCRIBING)
+    ]
+
+
+def _fit(kind: Layout, names: list[str]) -> tuple[bool, int, int, int]:
+    """Best is a whole and unbroken run of columns, then most explained, then fewest lacking."""
+    found, whole = _found(kind, names), _is_whole(kind, names)
+    between = names.index(found[-1]) - names.index(found[0]) + 1 - len(found) if whole else 0
+    return whole, -between, len(found), -len({*kind.always} - {*found})
 
 
 def _numbers(frame: pl.DataFrame) -> set[str]:
@@ -154,40 +70,42 @@ def _numbers(frame: pl.DataFrame) -> set[str]:
     }
 
 
-def _best(kinds: Iterable[Kind], names: list[str]) -> Kind | None:
+def _best(kinds: Iterable[Layout], names: list[str]) -> Layout | None:
     kinds = (kind for kind in kinds if not kind.signs or {*kind.signs.split()} & {*names})
-    return max(kinds, key=lambda kind: kind.fit(names), default=None)
+    return max(kinds, key=lambda kind: _fit(kind, names), default=None)
 
 
-def kind_with(names: list[str], layouts: Iterable[Collection[str]]) -> Kind | None:
+def kind_with(names: list[str], layouts: Iterable[Collection[str]]) -> Layout | None:
     """The likeliest of the verbs that give one of these sets of columns, if the frame has it."""
     present = [{*layout} - {"marker"} for layout in layouts if {*layout} <= {*names}]
-    able = (kind for kind in _KINDS if any(name <= {*kind.found(names)} for name in present))
+    able = (
+        kind for kind in results.LAYOUTS if any(name <= {*_found(kind, names)} for name in present)
+    )
     return _best(able, names)
 
 
-def kind_of(frame: pl.DataFrame) -> Kind:
+def kind_of(frame: pl.DataFrame) -> Layout:
     """The likeliest of all the verbs."""
     names, numbers = frame.columns, _numbers(frame)
 
-    def has_findings(kind: Kind) -> bool:
-        found = {*kind.found(names)}
+    def has_findings(kind: Layout) -> bool:
+        found = {*_found(kind, names)}
         main = "|".join([*kind.main.split(), _FURTHER_INDEX])
         is_beside_another = len(found) + ("marker" in names) > 1
         return is_beside_another and any(re.fullmatch(main, name) for name in found & numbers)
 
-    best = _best(filter(has_findings, _KINDS), names)
-    if best and best.is_whole(names):
+    best = _best(filter(has_findings, results.LAYOUTS), names)
+    if best and _is_whole(best, names):
         return best
     samples = "marker" in names and "value" in numbers and len(names) > 3
     if samples and names[-1] == "value" and frame.dtypes[-2] == pl.Boolean:
-        return _WORKING_SAMPLES
+        return results.WORKING_SAMPLES
     # A result may be grouped by a column of placements, but then that comes before its marker.
     start = names.index("marker") if best and "marker" in names else 0
     if any(PLACED.fullmatch(name) and name in numbers for name in names[start:]):
-        return _PLACEMENTS
+        return results.PLACEMENTS
     if best or (samples and pl.Boolean in frame.dtypes):
-        return best or _WORKING_SAMPLES
+        return best or results.WORKING_SAMPLES
     raise RocError(
         "report describes the result of a verb, but this frame has no estimates that it knows "
         f"among its columns {listing(frame.columns)}. Call a verb first, as in "
@@ -195,7 +113,7 @@ def kind_of(frame: pl.DataFrame) -> Kind:
     )
 
 
-def _is_concordance(frame: pl.DataFrame, kind: Kind, found: list[str]) -> bool:
+def _is_concordance(frame: pl.DataFrame, kind: Layout, found: list[str]) -> bool:
     """Whether a column `until` is a concordance's end of follow-up, and not one of the user's."""
     if "until" not in frame.columns or kind.name not in _OF_CONCORDANCES:
         return False
@@ -209,23 +127,23 @@ def _is_concordance(frame: pl.DataFrame, kind: Kind, found: list[str]) -> bool:
     return until.null_count() == len(until) or (is_time and until.drop_nulls().n_unique() == 1)
 
 
-def _columns_of_verb(frame: pl.DataFrame, kind: Kind) -> set[str]:
+def _columns_of_verb(frame: pl.DataFrame, kind: Layout) -> set[str]:
     names = frame.columns
-    if kind is _PLACEMENTS:
+    if kind is results.PLACEMENTS:
         return {*filter(PLACED.fullmatch, _numbers(frame))} | ({"description"} & {names[-1]})
-    found = kind.found(names)
+    found = _found(kind, names)
     # A status adds these where a last group would be. Either way they are kept as keys.
     status = {"case"} | ({"control"} if "case" in names else set())
     if "time" in names and frame.schema["time"] != pl.String:
         status.add("time")
     if _is_concordance(frame, kind, found):
         status.add("until")
-    if kind.led and kind.is_whole(names):
+    if kind.led and _is_whole(kind, names):
         status.discard(names[names.index(found[0]) - 1])
     return {"marker", *status, *found}
 
 
-def tagged(frame: pl.DataFrame, kind: Kind) -> pl.DataFrame:
+def tagged(frame: pl.DataFrame, kind: Layout) -> pl.DataFrame:
     of_verb = _columns_of_verb(frame, kind)
     return pl.DataFrame([c if c.name in of_verb else c.alias(tag(c.name)) for c in frame])
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from polars_roc.report import numbers
 from polars_roc.report.build import Writer, untagged
-from polars_roc.report.kinds import Kind, is_users, level_of, shown, tag
+from polars_roc.report.kinds import is_users, level_of, shown, tag
 from polars_roc.report.printing import footnoted
 from polars_roc.report.words import (
     described_footnote,
@@ -17,6 +17,7 @@ from polars_roc.report.words import (
     intervals_footnote,
     without_code,
 )
+from polars_roc.results import COLUMNS, Layout
 from polars_roc.stats.indices.table import INDICES
 from polars_roc.wording.phrases import MEASURE_TITLES
 
@@ -25,46 +26,17 @@ if TYPE_CHECKING:
 
 _HEADINGS = {
     **{kind.name: kind.title for kind in INDICES if not fields(kind)},
-    **{name: name.upper() for name in ("auc", "ppv", "npv", "fpr", "tpr", "sd", "tp/fp/fn/tn")},
-    **{
-        name: name.replace("_", " ").capitalize()
-        for name in (
-            *("marker", "group", "method", "direction", "index", "term", "measure", "rank"),
-            *("estimate", "estimates", "difference", "statistic", "critical_value", "threshold"),
-            *("sensitivity", "specificity", "precision", "recall", "weight"),
-            *("power", "versus", "mean", "cases/controls", "note"),
-            *("concordance", "events/others", "subjects", "time", "until", "case", "control"),
-            *("net_benefit", "treat_all", "gain", "selected"),
-        )
-    },
-    "auc_validated": "Validated AUC",
-    "sensitivity_validated": "Validated sensitivity",
-    "specificity_validated": "Validated specificity",
-    "auc_apparent": "Apparent AUC",
-    "auc_base": "AUC of the base",
-    "top": "Markers",
-    "at": "Risk threshold",
-    "mean_cases": "Mean in cases",
-    "mean_controls": "Mean in controls",
-    "nonzero_cases": "Nonzero in cases",
-    "nonzero_controls": "Nonzero in controls",
-    "df": "Degrees of freedom",
-    "ci_method": "Interval",
-    "p_value": "P value",
-    "p_adjusted": "Adjusted P value",
-    "i2": "I²",
-    "tau2": "τ²",
+    **{name: column.heading for name, column in COLUMNS.items()},
+    # A report makes these by merging or renaming columns.
+    **{name: name.capitalize() for name in ("group", "estimates", "concordance", "subjects")},
+    "cases/controls": "Cases/controls",
+    "events/others": "Events/others",
+    "tp/fp/fn/tn": "TP/FP/FN/TN",
     "prediction": "Prediction interval",
-    "n_cases": "Cases",
-    "n_controls": "Controls",
-    "n_dropped": "Dropped",
 }
-
-
 _HEADINGS_OF_KINDS = {
     ("panel", "auc"): "Cross-validated AUC",
     ("panel_fit", "estimate"): "Log odds ratio",
-    ("panel_fit", "selected"): "Share of folds that chose it",
 }
 # A described result's footnote has its sentences on these.
 _TOPICS = "weighting", "survey", "interval", "test", "model"
@@ -97,7 +69,7 @@ def _method(label: str) -> str:
     return label.replace("_", " ").replace("=", " ").capitalize()
 
 
-def _heading(name: str, kind: Kind) -> str:
+def _heading(name: str, kind: Layout) -> str:
     if is_users(name):
         return shown(name)
     if (kind.name, name) in _HEADINGS_OF_KINDS:
@@ -149,7 +121,7 @@ def _by_marker(table: pl.DataFrame, result: pl.DataFrame) -> pl.DataFrame | None
     return wide.sort(first, maintain_order=True)
 
 
-def styled(result: pl.DataFrame, kind: Kind, digits: int) -> "GT":
+def styled(result: pl.DataFrame, kind: Layout, digits: int) -> "GT":
     """`result` is tagged."""
     try:
         from great_tables import GT
@@ -167,7 +139,7 @@ def styled(result: pl.DataFrame, kind: Kind, digits: int) -> "GT":
         table = wide
     limits = f" ({level_of(result)} CI)".replace("( ", "(")
     headings = [
-        _heading(column.name, kind) + limits * bool(column.str.contains(_LIMITS).any())
+        _heading(column.name, kind) + (limits if column.str.contains(_LIMITS).any() else "")
         for column in table
     ]
     # Great Tables selects by name, and Polars would read some of the user's names as patterns.
@@ -178,7 +150,7 @@ def styled(result: pl.DataFrame, kind: Kind, digits: int) -> "GT":
     table = pl.DataFrame([c.alias(name) for c, name in zip(table, names, strict=True)])
     paper = GT(table.fill_null("")).cols_label(cases=dict(zip(names, headings, strict=True)))
     methods = described_footnote(result, *_TOPICS) or intervals_footnote(result, kind)
-    order = ["A difference is the first minus the second."] * ("difference" in result.columns)
+    order = ["A difference is the first minus the second."] if "difference" in result else []
     for note in (*order, *methods, *notes):
         paper = paper.tab_source_note(note)
     return paper.tab_options(table_body_hlines_style="none", column_labels_font_weight="bold")

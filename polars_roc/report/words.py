@@ -5,8 +5,9 @@ from collections import defaultdict
 
 import polars as pl
 
-from polars_roc.report.kinds import Kind, level_of
+from polars_roc.report.kinds import level_of
 from polars_roc.report.paragraph import sentences_of
+from polars_roc.results import Layout
 from polars_roc.stats.indices.table import INDICES
 from polars_roc.wording.phrases import (
     ACCURACY_WORDINGS,
@@ -43,14 +44,14 @@ def without_code(note: str) -> str:
     return "; ".join(found)
 
 
-def interval_title(label: str, kind: Kind) -> str:
+def interval_title(label: str, kind: Layout) -> str:
     # In `accuracy`, "score" is another interval than elsewhere.
     of_table = ACCURACY_WORDINGS if kind.name == "accuracy" else PAIRED_WORDINGS
     wording = of_table.get(label) or wording_of(label)
     return wording.title if wording else label
 
 
-def intervals_footnote(frame: pl.DataFrame, kind: Kind) -> list[str]:
+def intervals_footnote(frame: pl.DataFrame, kind: Layout) -> list[str]:
     """Names the intervals of a tagged frame. The first is that of any measure not listed."""
     if "ci_method" not in frame.columns:
         return []

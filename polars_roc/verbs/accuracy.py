@@ -1,6 +1,6 @@
 """`accuracy`: the 2 x 2 table at given thresholds, and its measures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -8,12 +8,14 @@ import numpy as np
 import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc import results
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
-from polars_roc.engine.verb import COUNT, REAL, TEXT, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
 from polars_roc.options.bootstrap import Bootstrap
+from polars_roc.results import TEXT, Schema
 from polars_roc.stats.accuracy import closed_forms
 from polars_roc.stats.accuracy.bootstrap import drawn_limits
 from polars_roc.stats.accuracy.table import (
@@ -77,16 +79,8 @@ class Accuracy(Verb):
         self.batching = Batching(quick=not self._draws)
         self.labels, self.of_markers = self._tests.words, self._tests.follows_direction
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {
-            "direction": TEXT,
-            "threshold": REAL,
-            "measure": TEXT,
-            **dict.fromkeys(("estimate", "lower", "upper"), REAL),
-            "ci_method": TEXT,
-            **dict.fromkeys((*CELLS, "n_dropped"), COUNT),
-            "note": TEXT,
-        }
+    def schema(self) -> Schema:
+        return results.ACCURACY.schema()
 
     def check_table(self, table: Table) -> None:
         self._tests.match_groups(table)

@@ -1,6 +1,6 @@
 """`compare` and `compare_groups`: differences between curves."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -9,13 +9,15 @@ import numpy as np
 import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc import results
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import literal
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching, NamedLabels
 from polars_roc.engine.table import Table
-from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import Schema
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.estimators.empirical import EMPIRICAL
@@ -39,7 +41,6 @@ from polars_roc.wording.phrases import CORRECTIONS
 PAIR_LIMIT = PairLimit(5_000_000, "comparisons")
 PAIR_COUNTS = "n_controls", "n_cases", "n_dropped"  # the order of `Pairs.counts`
 ONE_GROUP = "fewer than two groups to compare"
-_NUMBERS = "at estimate_a estimate_b difference se lower upper z p_value"
 
 
 def _differences(
@@ -123,6 +124,7 @@ def unpaired_rows(whole: Areas, series: Array) -> ResultRows:
 
 
 class Comparison(Verb):
+    layout: results.Layout
     pair: tuple[str, ...]  # the columns that tell one comparison of a group from another
     family: tuple[str, ...] = ("method", "index", "at")  # those that a correction is within
 
@@ -137,15 +139,8 @@ class Comparison(Verb):
             facts += fact("correction", method=self._correction, tests="comparisons")
         return facts
 
-    def _columns(self) -> dict[str, pl.DataType]:
-        numbers = _NUMBERS.split() + ["p_adjusted"] * (self._correction is not None)
-        return {
-            "method": TEXT,
-            "index": TEXT,
-            **dict.fromkeys(numbers, REAL),
-            "ci_method": TEXT,
-            **COUNTS,
-        }
+    def schema(self) -> Schema:
+        return self.layout.schema([] if self._correction is None else ["p_adjusted"])
 
     def finish(
         self, result: pl.DataFrame, groups: Array, markers: Array, table: Table
@@ -175,7 +170,7 @@ def _sides(request: Request) -> list[str]:
 class Compare(Comparison):
     takes_concordance = True
     names_marker, averages, compares_classifiers = False, True, True
-    pair = "marker_a", "marker_b"
+    layout, pair = results.COMPARE, ("marker_a", "marker_b")
 
     def __init__(
         self,
@@ -208,9 +203,6 @@ class Compare(Comparison):
             all_markers=first is None,
             baseline=first,
         )
-
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {"marker_a": TEXT, "marker_b": TEXT, **self._columns()}
 
     def check_size(self, curves: int, cells: int) -> None:
         pairs = curves * (len(self._labels) - 1) // 2 if self.batching.all_markers else curves
@@ -271,7 +263,7 @@ class Compare(Comparison):
 
 class CompareGroups(Comparison):
     takes_concordance = True
-    pair = "marker", "group_a", "group_b"
+    layout, pair = results.COMPARE_GROUPS, ("marker", "group_a", "group_b")
 
     def __init__(
         self,
@@ -298,9 +290,6 @@ class CompareGroups(Comparison):
         self.batching = Batching(
             quick=all(rows.quick for rows in self._methods) and not request.plan.model
         )
-
-    def schema(self) -> Mapping[str, pl.DataType | Level]:
-        return {"group_a": Level(), "group_b": Level(), **self._columns()}
 
     def check_table(self, table: Table) -> None:
         self._baseline.check_table(table)

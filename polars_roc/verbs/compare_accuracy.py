@@ -1,16 +1,16 @@
 """`compare_accuracy`: differences between two tests at fixed thresholds, on the same subjects."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-import polars as pl
 
+from polars_roc import results
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
-from polars_roc.engine.verb import COUNTS, REAL, TEXT, ResultRows
+from polars_roc.engine.verb import ResultRows
 from polars_roc.stats.accuracy.paired import PAIRED_MEASURES, paired_shares
 from polars_roc.stats.accuracy.table import positives
 from polars_roc.stats.arrays import Array, any_nan, critical_z
@@ -25,13 +25,13 @@ from polars_roc.verbs.compare import PAIR_LIMIT, Comparison, marker_flips, requi
 from polars_roc.verbs.hypothesis import Hypothesis, baseline_marker
 from polars_roc.verbs.thresholds import Tests
 
-_NUMBERS = "estimate_a estimate_b difference lower upper p_value"
 _TOO_BOLD = "the tests seldom disagree, so the p-value is too small: trust the interval"
 _ROUNDING = 1e-6
 
 
 class CompareAccuracy(Comparison):
     names_marker, batching = False, Batching(quick=True, all_markers=True)
+    layout = results.COMPARE_ACCURACY
     pair, family = ("marker_a", "marker_b"), ("measure",)
 
     def __init__(
@@ -55,11 +55,6 @@ class CompareAccuracy(Comparison):
         )
         self._tests = Tests(request, threshold)
         self.labels, self.of_markers = self._tests.words, self._tests.follows_direction
-
-    def schema(self) -> Mapping[str, pl.DataType]:
-        numbers = _NUMBERS.split() + ["p_adjusted"] * (self._correction is not None)
-        labels = dict.fromkeys((*self.pair, "measure"), TEXT)
-        return {**labels, **dict.fromkeys(numbers, REAL), "ci_method": TEXT, **COUNTS}
 
     def check_table(self, table: Table) -> None:
         self._tests.match_groups(table)

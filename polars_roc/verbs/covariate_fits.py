@@ -1,15 +1,16 @@
 """`working_samples` and `moments`: what a covariate model makes of each class."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
-import polars as pl
 import scipy
 
+from polars_roc import results
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.engine.table import Table
-from polars_roc.engine.verb import COUNT, COUNTS, FLAG, REAL, TEXT, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import FLAG, Schema
 from polars_roc.stats.arrays import Array, as_normal
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.covariates.location_scale import LocationScaleModel
@@ -31,29 +32,25 @@ from polars_roc.verbs.summary import curve_columns
 class _PerClass(Verb):
     """The status is a Boolean column under its own name."""
 
-    columns: Mapping[str, pl.DataType]
-
-    def __init__(self, request: Request) -> None:
-        self._status = request.outcome.label
-        if self._status in ("marker", *request.outcome.keys, *self.columns):
+    def __init__(self, request: Request, columns: Schema) -> None:
+        self._status, self._columns = request.outcome.label, columns
+        if self._status in ("marker", *request.outcome.keys, *columns):
             raise RocError(
                 f"Status column {self._status!r} clashes with a column of the result. Give it "
                 f"another name: pl.col({self._status!r}).alias('status')."
             )
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {self._status: FLAG, **self.columns}
+    def schema(self) -> Schema:
+        return {self._status: FLAG, **self._columns}
 
     def facts(self, request: Request) -> Facts:
         return fact("class_distributions")
 
 
 class WorkingSamples(_PerClass):
-    columns = {"value": REAL}  # noqa: RUF012
-
     def __init__(self, request: Request) -> None:
         request.refuse_weights("working_samples", "Call auc or curve on given(...) directly.")
-        super().__init__(request)
+        super().__init__(request, results.WORKING_SAMPLES.schema())
 
     def check_size(self, curves: int, cells: int) -> None:
         way_out = "Ask for fewer covariate values, or call auc or curve on given(...) directly."
@@ -88,11 +85,9 @@ def _moments(data: TwoSamples) -> Array:
 
 class Moments(_PerClass):
     def __init__(self, request: Request) -> None:
-        numbers, model = ["mean", "sd", "bandwidth", "variance_bandwidth"], request.plan.model
-        if isinstance(model, LocationScaleModel) and model.transform:
-            numbers.append("power")
-        self.columns = {**dict.fromkeys(numbers, REAL), "n": COUNT, "note": TEXT}
-        super().__init__(request)
+        model = request.plan.model
+        transformed = isinstance(model, LocationScaleModel) and model.transform
+        super().__init__(request, results.MOMENTS.schema(["power"] if transformed else []))
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         for series in range(len(batch)):
@@ -138,9 +133,8 @@ class RegressionTerms(Verb):
         self._interval = supported.chosen(asked, request.plan, self._estimator, statistic)
         self._terms: dict[str, Term] = {}
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        numbers = dict.fromkeys(("estimate", "se", "lower", "upper", "z", "p_value"), REAL)
-        return {"method": TEXT, "term": TEXT, **numbers, **COUNTS}
+    def schema(self) -> Schema:
+        return results.FIT.schema(["z", "p_value"])
 
     def facts(self, request: Request) -> Facts:
         return NO_FACTS if self._interval.name is None else fact("regression_test")

@@ -1,18 +1,19 @@
 """`curve`: the points of each curve, with a band."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import compress
 from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc import results
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
-from polars_roc.engine.verb import REAL, TEXT, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import Schema
 from polars_roc.stats.arrays import Array, any_nan
 from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.curves.base import Heights, Thresholds, Vertices
@@ -88,9 +89,8 @@ class Curve(Verb):
         )
         self.batching = Batching(quick=quick and not plan.model)
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        numbers = dict.fromkeys(("threshold", "fpr", "tpr", "lower", "upper"), REAL)
-        return {"method": TEXT, **numbers, "note": TEXT}
+    def schema(self) -> Schema:
+        return results.CURVE.schema()
 
     def has_interval(self, request: Request) -> bool:
         return self._band is not None
@@ -185,8 +185,8 @@ class PrecisionRecall(Verb):
             check.proportion("prevalence", prevalence, zero=False, one=False)
         self._prevalence = prevalence
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {"threshold": REAL, "recall": REAL, "precision": REAL, "note": TEXT}
+    def schema(self) -> Schema:
+        return results.PRECISION_RECALL.schema()
 
     def facts(self, request: Request) -> Facts:
         prevalence = fact("prevalence", prevalence=self._prevalence, of="precision")

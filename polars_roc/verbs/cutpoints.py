@@ -1,17 +1,18 @@
 """`cutpoints`: a threshold for each marker, and how it performs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc import results
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
-from polars_roc.engine.verb import COUNTS, REAL, TEXT, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
 from polars_roc.options.indices import Cost
+from polars_roc.results import Schema
 from polars_roc.stats.arrays import SLACK, Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.curves.cutpoints import (
@@ -219,11 +220,8 @@ class Cutpoints(Verb):
         )
         self.batching = Batching(quick=quick and not validate)
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        limits = [f"{name}_{end}" for name in _ESTIMATED for end in ("lower", "upper")]
-        validated = _VALIDATED if self._validate else ()
-        numbers = dict.fromkeys([*_ESTIMATED, *validated, "youden", "ppv", "npv", *limits], REAL)
-        return {"method": TEXT, "direction": TEXT, **numbers, **COUNTS}
+    def schema(self) -> Schema:
+        return results.CUTPOINTS.schema(_VALIDATED if self._validate else ())
 
     def facts(self, request: Request) -> Facts:
         facts = fact("prevalence", prevalence=self._prevalence, of="predictive_values")

@@ -1,16 +1,17 @@
 """`test_equal`: the test that two or more AUCs are equal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
-import polars as pl
 
+from polars_roc import results
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
-from polars_roc.engine.verb import COUNT, COUNTS, REAL, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import Schema
 from polars_roc.stats.arrays import SLACK, Array, any_nan
 from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.estimators.empirical import EMPIRICAL
@@ -54,8 +55,8 @@ class _Equality(Verb):
             raise RocError("test_equal needs a test. Use ci='auto', 'delong' or 'score'.")
         self._interval = supported.chosen(self._interval, request.plan, EMPIRICAL, AUC)
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {"statistic": REAL, "df": COUNT, "p_value": REAL, **COUNTS}
+    def schema(self) -> Schema:
+        return results.TEST_EQUAL.schema()
 
     def _test_facts(self, plan: Plan, large: bool, *, correlated: bool) -> Facts:
         return fact("estimator", estimator=estimator_of(plan, EMPIRICAL)) + fact(

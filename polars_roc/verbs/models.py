@@ -1,15 +1,16 @@
 """The verbs that show or test a fitted model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict
 
 import numpy as np
-import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc import results
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.engine.verb import COUNTS, REAL, REALS, TEXT, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import Schema
 from polars_roc.stats.arrays import Array, any_nan
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.curves.base import Terms
@@ -68,10 +69,8 @@ class Fit(Verb):
         ]
         self._covariance = covariance
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        numbers = dict.fromkeys(("estimate", "se", "lower", "upper"), REAL)
-        matrix = {"covariance": REALS} if self._covariance else {}
-        return {"method": TEXT, "term": TEXT, **numbers, **matrix, **COUNTS}
+    def schema(self) -> Schema:
+        return results.FIT.schema(["covariance"] if self._covariance else [])
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         for estimator, asked in self._methods:
@@ -128,8 +127,8 @@ class Transformation(Verb):
                     "'metz', roc.Binormal('box_cox') or roc.Binormal('yeo_johnson')."
                 )
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {"method": TEXT, "value": REAL, "transformed": REAL, "note": TEXT}
+    def schema(self) -> Schema:
+        return results.TRANSFORMATION.schema()
 
     def facts(self, request: Request) -> Facts:
         return fact("transformation")
@@ -165,8 +164,8 @@ class Binormality(Verb):
         check.whole("draws", draws, 19, check.MAX_REPLICATES)
         self._calibration, self._draws = calibration, draws
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {"statistic": REAL, "critical_value": REAL, "p_value": REAL, **COUNTS}
+    def schema(self) -> Schema:
+        return results.TEST_BINORMAL.schema()
 
     def facts(self, request: Request) -> Facts:
         seed = request.plan.seed

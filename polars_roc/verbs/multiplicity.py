@@ -1,7 +1,6 @@
 """Allowing for the number of markers: in their p-values, and in the AUCs of the best."""
 
 from collections import defaultdict
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -92,7 +91,7 @@ def _permute(count: int, batch: Batch) -> tuple[Array, Ranges]:
 
 def by_permutation(p_values: Array, table: Table, count: int) -> Array:
     """`p_values` has a row for each group and a column for each marker."""
-    table.add_fingerprints()
+    table = table.with_extras(fingerprint=table.fingerprints)
     scores, ranges = np.zeros(p_values.shape), defaultdict(list)
     batching = Batching(cells=min(1 << 22, 512 * max(table.height, 1)), quick=True, one_group=True)
     for groups, markers, (observed, found) in table.run(partial(_permute, count), batching):
@@ -125,11 +124,11 @@ def _streams(table: Table) -> Array:
 
 def _scores(table: Table, groups: Array, markers: Array, *, long: bool) -> Scores:
     """A row for each of these series."""
-    table.add_fingerprints()
+    table = table.with_extras(fingerprint=table.fingerprints)
     if long and table.extras.cluster is None:
         # Nothing says which rows are one subject. If the groups shared their draws, the same
         # places in each would be drawn, and the ranking would hardly vary.
-        table.extras = replace(table.extras, stream=_streams(table))
+        table = table.with_extras(stream=_streams(table))
     width = len(table.request.markers.names)
     row = np.full((table.group_count, width), -1)
     row[groups, markers] = np.arange(len(groups))

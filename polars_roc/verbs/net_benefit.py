@@ -1,16 +1,17 @@
 """`net_benefit`: the decision curve of each column of risks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
-import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc import results
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
-from polars_roc.engine.verb import COUNTS, REAL, ResultRows, Verb
-from polars_roc.stats.accuracy.net_benefit import NetBenefit, net_benefits
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import Schema
+from polars_roc.stats.accuracy.net_benefit import net_benefits
 from polars_roc.stats.arrays import SLACK, Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.batches.row_weights import RowWeights
@@ -44,8 +45,8 @@ class DecisionCurves(Verb):
         self._prevalence, self._labels = prevalence, request.markers.labels
         self._scales = MarkerScales(request)
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {**dict.fromkeys(("at", *NetBenefit._fields), REAL), **COUNTS}
+    def schema(self) -> Schema:
+        return results.NET_BENEFIT.schema()
 
     def check_size(self, curves: int, cells: int) -> None:
         arguments.check_rows(curves * len(self._at), "The curves", "Give fewer thresholds as at=.")

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,13 +11,15 @@ import numpy as np
 import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc import results
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import Frame
 from polars_roc.engine.execute import check_status, extend
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching, Done
 from polars_roc.engine.table import Table
-from polars_roc.engine.verb import COUNT, COUNTS, REAL, TEXT, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import REAL, TEXT, Schema
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.facts import NO_FACTS, Facts, fact, facts_where
@@ -91,7 +93,7 @@ class _PanelVerb(Verb):
     def run(self, table: Table) -> list[Done[list[ResultRows]]]:
         """With `top`, a first pass ranks the markers a block at a time, and only those that some
         split has chosen are then read together."""
-        table.add_fingerprints()
+        table = table.with_extras(fingerprint=table.fingerprints)
         if self._recipe.tops == (None,):
             return table.run(self.filled, self.batching)
         most = max(count or 0 for count in self._recipe.tops)
@@ -137,8 +139,8 @@ class PanelAuc(_PanelVerb):
     def __init__(self, request: Request, recipe: Recipe, chosen_before: bool) -> None:
         super().__init__(request, replace(recipe, with_interval=True), chosen_before)
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {"top": COUNT, **dict.fromkeys(_NUMBERS.split(), REAL), **COUNTS}
+    def schema(self) -> Schema:
+        return results.PANEL.schema()
 
     def _model_facts(self, plan: Plan, folds: int | None) -> Facts:
         facts = super()._model_facts(plan, folds) + fact("panel_auc")
@@ -187,8 +189,8 @@ class PanelTerms(_PanelVerb):
         if "intercept" in (*self._base, *self._labels):
             raise RocError("A column called 'intercept' clashes with the model's term. Rename it.")
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {"term": TEXT, "estimate": REAL, "selected": REAL, **COUNTS}
+    def schema(self) -> Schema:
+        return results.PANEL_FIT.schema()
 
     def check_table(self, table: Table) -> None:
         self._levels = {name: levels.cast(TEXT).to_list() for name, levels in table.levels.items()}
@@ -230,7 +232,7 @@ class PanelScores(_PanelVerb):
         if "risk" in request.dtypes:
             raise RocError("The frame already has 'risk'. Drop or rename that first.")
 
-    def schema(self) -> Mapping[str, pl.DataType]:
+    def schema(self) -> Schema:
         return {"risk": REAL}
 
     def _rows(self, fit: PanelFit, labels: Array) -> ResultRows:
@@ -244,7 +246,7 @@ class PanelScores(_PanelVerb):
     def added_to(self, request: Request) -> Frame:
         check_status(request, self)
         facts = self._model_facts(request.plan, None) + fact("panel_scores")
-        return extend(request, dict(self.schema()), self._column, facts, of_markers=False)
+        return extend(request, {"risk": REAL}, self._column, facts, of_markers=False)
 
     def _column(self, table: Table) -> list[pl.Series]:
         if table.per_group > 1:

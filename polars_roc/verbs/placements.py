@@ -12,8 +12,8 @@ from polars_roc.engine.execute import extend
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
-from polars_roc.engine.verb import REAL, TEXT
 from polars_roc.options.methods import Empirical
+from polars_roc.results import REAL, TEXT
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.estimators.empirical import EmpiricalEstimator
@@ -22,7 +22,7 @@ from polars_roc.stats.fits.placements import by_ranks, placements
 
 
 class _Placed(NamedTuple):
-    rows: Array | None  # None if each series is a whole column
+    rows: Array | None  # each value's row in the frame
     values: Array
     signs: Array | None
 

@@ -1,16 +1,17 @@
 """One result from several sites or folds: a pooled AUC, or a mean curve."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
-import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc import results
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
-from polars_roc.engine.verb import COUNTS, FLAG, REAL, TEXT, Level, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import Level, Schema
 from polars_roc.stats.arrays import Array, any_nan
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.curves.base import Heights
@@ -58,8 +59,6 @@ def parts_notes(batch: Batch, levels: Levels, label: str, used: Array, notes: Ar
 
 # `pool`: each site's AUC, and their weighted mean.
 
-_NUMBERS = "auc se lower upper weight i2 tau2 prediction_lower prediction_upper"
-_SCHEMA = {"pooled": FLAG, "direction": TEXT, **dict.fromkeys(_NUMBERS.split(), REAL), **COUNTS}
 _NO_SITE = "no site has both cases and controls"
 _ONE_SITE = "only one site has an AUC, so the interval is that site's own"
 _NO_TAU2 = "tau2 needs two sites with at least two subjects in each class"
@@ -72,15 +71,15 @@ class Pool(Verb):
     def __init__(self, request: Request, across: object, model: str) -> None:
         check.one_of("model", model, ("random", "fixed"))
         self._label, self._random = parts_column(request, "across"), model == "random"
-        if self._label in {"marker", *_SCHEMA, *request.outcome.keys}:
+        if self._label in {"marker", *results.POOL.always, *request.outcome.keys}:
             raise RocError(
                 f"across column {self._label!r} clashes with another column of the result. Give "
                 f"it another name: across=pl.col({self._label!r}).alias('site')."
             )
         self._rows = IndexRows(request, EMPIRICAL, AUC.items, SupportedIntervals())
 
-    def schema(self) -> Mapping[str, pl.DataType | Level]:
-        return {self._label: Level(), **_SCHEMA}
+    def schema(self) -> Schema:
+        return {self._label: Level(), **results.POOL.schema()}
 
     def _site_columns(self, fits: Areas) -> dict[str, Array]:
         found = self._rows.of(fits)

@@ -1,14 +1,15 @@
 """`replicates`: the bootstrap replicates or posterior draws behind an interval."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
+from polars_roc import results
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
-from polars_roc.engine.verb import COUNT, REAL, TEXT, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import Schema
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.estimators.base import Estimator
@@ -53,9 +54,8 @@ class Replicates(Verb):
         for estimator, _ in self._methods:
             arguments.check_indices(wanted, estimator, request.plan)
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        columns = {"method": TEXT, "index": TEXT, "at": REAL, "replicate": COUNT, "estimate": REAL}
-        return {**columns, "direction": TEXT} if self._auto else columns
+    def schema(self) -> Schema:
+        return results.REPLICATES.schema(["direction"] if self._auto else [])
 
     def check_size(self, curves: int, cells: int) -> None:
         rows = curves * self._statistic.width * sum(draw_count(*each) for each in self._methods)

@@ -1,18 +1,20 @@
 """`screen`: many markers ranked by AUC, with p-values that allow for how many there are."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc import results
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import NO_ROWS
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
-from polars_roc.engine.verb import COUNT, COUNTS, REAL, TEXT, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import COUNT, TEXT, Schema
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.batches.effects import EFFECTS, effects_of
@@ -116,10 +118,11 @@ class Screen(Verb):
                 "data without adjust or a cluster. Pivot long data, or use correction='holm'."
             )
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        numbers = ["auc", *["auc_validated"] * self._validate, "se", "lower", "upper"]
-        numbers += ["p_value", "p_adjusted", *self._names, *EFFECTS * self._effects]
-        return {"rank": COUNT, "direction": TEXT, **dict.fromkeys(numbers, REAL), **COUNTS}
+    def schema(self) -> Schema:
+        optional = ["auc_validated"] if self._validate else []
+        if self._effects:
+            optional += EFFECTS
+        return results.SCREEN.schema(optional, self._names)
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         [interval] = self._rows.intervals(batch.plan)

@@ -1,16 +1,17 @@
 """`test_curves`: the test that two ROC curves are the same curve."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-import polars as pl
 
 from polars_roc import _checks as check
+from polars_roc import results
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching, NamedLabels
 from polars_roc.engine.table import Table
-from polars_roc.engine.verb import COUNTS, REAL, TEXT, Level, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import Schema
 from polars_roc.stats.batches.batch import Batch
 from polars_roc.stats.estimators.empirical import EMPIRICAL
 from polars_roc.stats.facts import Facts, fact
@@ -29,7 +30,6 @@ from polars_roc.verbs.compare import (
 from polars_roc.verbs.hypothesis import BaselineGroup, PairLimit, baseline_marker
 
 _LIMIT = PairLimit(100_000, "permutation tests")
-_SCHEMA = {"statistic": REAL, "p_value": REAL, **COUNTS}
 
 
 def _too_small(n_controls: int, n_cases: int) -> str | None:
@@ -70,8 +70,8 @@ class SameCurveOfMarkers(_SameCurve):
         )
         self._labels = as_texts([*labels])
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {"marker_a": TEXT, "marker_b": TEXT, **_SCHEMA}
+    def schema(self) -> Schema:
+        return results.TEST_CURVES.schema()
 
     def fill(self, batch: Batch) -> Iterator[ResultRows]:
         if (first := self.batching.baseline) is not None:
@@ -109,8 +109,8 @@ class SameCurveInGroups(_SameCurve):
         self._baseline = BaselineGroup(baseline, _LIMIT)
         self.labels = NamedLabels(groups=[baseline])
 
-    def schema(self) -> Mapping[str, pl.DataType | Level]:
-        return {"group_a": Level(), "group_b": Level(), **_SCHEMA}
+    def schema(self) -> Schema:
+        return results.TEST_CURVES_OF_GROUPS.schema()
 
     def check_table(self, table: Table) -> None:
         self._baseline.check_table(table)

@@ -1,14 +1,15 @@
 """`auc` and `summary`, and the rows that the other verbs share with them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-import polars as pl
 
+from polars_roc import results
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
-from polars_roc.engine.verb import COUNTS, REAL, TEXT, ResultRows, Verb
+from polars_roc.engine.verb import ResultRows, Verb
+from polars_roc.results import Schema
 from polars_roc.stats.arrays import Array, any_nan
 from polars_roc.stats.batches.batch import SIGNS, Batch, Plan
 from polars_roc.stats.estimators.base import Estimator
@@ -98,9 +99,9 @@ class IndexRows:
         for key in dict.fromkeys(key for key, _ in asked):
             # "auto" may stand for an interval that is also asked for by name.
             sharing = tuple(dict.fromkeys(index for other, index in asked if other == key))
-            results = compute(interval_method(key[0], Indices(sharing), plan, self.estimator))
+            computed = compute(interval_method(key[0], Indices(sharing), plan, self.estimator))
             for k, index in enumerate(sharing):
-                found[key, index] = [(result, slice(k, None, len(sharing))) for result in results]
+                found[key, index] = [(result, slice(k, None, len(sharing))) for result in computed]
         return [row for each in asked for row in found[each]]
 
     def columns(self, found: Sequence[tuple[Limits, slice]]) -> dict[str, Array]:
@@ -205,13 +206,8 @@ class Summary(Verb):
             areas_only=all(rows.areas_only for rows in self._methods),
         )
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {
-            **dict.fromkeys(("method", "direction", "index"), TEXT),
-            **dict.fromkeys(("at", "estimate", "se", "bias", "lower", "upper"), REAL),
-            "ci_method": TEXT,
-            **COUNTS,
-        }
+    def schema(self) -> Schema:
+        return results.SUMMARY.schema()
 
     def check_size(self, curves: int, cells: int) -> None:
         rows = curves * sum(map(len, self._methods))
@@ -228,10 +224,5 @@ class Summary(Verb):
 class Auc(Summary):
     takes_concordance = True
 
-    def schema(self) -> Mapping[str, pl.DataType]:
-        return {
-            **dict.fromkeys(("method", "direction"), TEXT),
-            **dict.fromkeys(("auc", "se", "lower", "upper"), REAL),
-            "ci_method": TEXT,
-            **COUNTS,
-        }
+    def schema(self) -> Schema:
+        return results.AUC.schema()

@@ -188,9 +188,7 @@ def test_groups_that_share_strata_are_drawn_at_their_weighted_prevalence():
     y = np.arange(600) % 2
     df = pl.DataFrame({"y": y, "x": rng.normal(size=600) + y, "w": np.where(y, 1, 30), "all": 0})
     df = df.with_columns(g=np.arange(600) // 300)
-    options = {"auc": False, "average_precision": True, "weights": "w"}
-    apart, shared = (
-        df.roc.compare_groups("y", "x", "g", **options, **design)["se"][0]
-        for design in ({}, {"strata": "all"})
-    )
-    assert shared == pytest.approx(apart, rel=0.15)
+    options = {"auc": False, "average_precision": True, "weights": "w", "strata": "all"}
+    each = df.roc.summary("y", "x", by="g", **options)["se"]
+    difference = df.roc.compare_groups("y", "x", "g", **options)["se"][0]
+    assert difference == pytest.approx(np.hypot(*each), rel=0.15)
