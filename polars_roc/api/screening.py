@@ -101,5 +101,5 @@ class ScreeningVerbs(Namespace[FrameT]):
         arguments = dict(locals())
         from polars_roc.verbs.screen import Screen
 
-        markers = ALL_NUMERIC if markers is None else markers
+        arguments["markers"] = ALL_NUMERIC if markers is None else markers
         return self._run(Screen, arguments, screening=True)
