@@ -40,6 +40,11 @@ def few_clusters(clusters: Clusters) -> tuple[Array, str]:
     return (clusters.fewest > 1) & (clusters.fewest < _FEWEST_CLUSTERS - SLACK), _FEW_CLUSTERS
 
 
+def bessel(size: Array) -> Array:
+    """Bessel's factor size / (size - 1), also for an effective size. A class of one gets zero."""
+    return np.where(size > 1 + 1e-9, size / (size - 1), 0)
+
+
 class RowWeights:
     """Arrays are shaped like the batch's values, and pairs are of the controls and the cases."""
 
@@ -119,19 +124,6 @@ class RowWeights:
     def of_subjects(self, influence: Array) -> Array:
         """Scaled so that the squares add up to the variance, if the subjects are independent."""
         return influence / np.sqrt(np.maximum(self.given, 1)) if self.batch.counted else influence
-
-    @cached
-    def bessel(self) -> Array:
-        """DeLong's variance divides by one less than the class size, for which Kish's stands in."""
-        size = np.array(self.effective_sizes)
-        return np.where(size > 1 + 1e-9, size / (size - 1), 0)
-
-    def unbiased(self, influence: Array) -> Array:
-        """As `of_subjects`, with DeLong's divisors."""
-        controls, cases = np.sqrt(self.bessel)[..., None]
-        factor = np.where(self.batch.status > 0, cases, controls)
-        scaled: Array = self.of_subjects(influence) * factor
-        return scaled
 
     def follow_up_notes(self) -> Array | None:
         """Where few subjects are still under follow-up after the time of interest."""

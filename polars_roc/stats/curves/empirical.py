@@ -35,23 +35,22 @@ class EmpiricalCurves(Curves):
         """Arrange a value for each case by rising placement value."""
         if self.placed.order is None:
             return pick(of_cases, self._sorting)
-        return np.ascontiguousarray(of_cases[:, :: 1 if self.placed.order == "rising" else -1])
+        return of_cases if self.placed.order == "rising" else of_cases[:, ::-1]
 
     @cached
     def _low(self) -> Array:
-        return self._in_order(self.placed.low)
+        return np.ascontiguousarray(self._in_order(self.placed.low))
 
     @cached
     def _high(self) -> Array:
-        return self._in_order(self.placed.high)
+        return np.ascontiguousarray(self._in_order(self.placed.high))
 
     @cached
     def _tpr(self) -> Array:
         """The share of the cases' weight in the first 0, 1, 2, ... of them. NaN if a fit failed."""
         running = running_sum(self._in_order(self.placed.weights))
-        total = np.where(np.isnan(self._high[:, :1]), np.nan, running[:, -1:])
-        shares: Array = running / total
-        return shares
+        running /= np.where(np.isnan(self._high[:, :1]), np.nan, running[:, -1:])
+        return running
 
     def auc(self) -> Array:
         return self.placed.auc()

@@ -75,7 +75,9 @@ def _linear_moments(block: SortedBlock, fit: Residuals, won: Array, auc: Array) 
     influence = block.unsorted(by_rank.ravel(), 0.0) + fit.influence
     from_controls = dot_rows(influence, influence) * m / np.maximum(m - 1, 1) + fit.hidden
     effective = np.where(np.isnan(auc), np.nan, 1 / (1 / m + fit.imbalance))
-    return AucMoments(auc, effective * from_controls, areas.variances(block, won)[1], effective, n)
+    return AucMoments(
+        auc, effective * from_controls, areas.delong_variances(block, won)[1], effective, n
+    )
 
 
 def _residual_aucs(batch: Batch, values: Array) -> Array:

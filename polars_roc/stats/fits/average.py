@@ -7,10 +7,10 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, any_nan, cached
 from polars_roc.stats.batches.batch import Batch
+from polars_roc.stats.batches.row_weights import bessel
 from polars_roc.stats.curves.base import Statistic, Thresholds
 from polars_roc.stats.estimators.base import Estimator
 from polars_roc.stats.fits.base import Fits, WholeCurves
-from polars_roc.stats.fits.block import BlockFits
 from polars_roc.stats.fits.curve_fit import CurveFit
 from polars_roc.stats.fits.draws import Resampling, resampled, statistic_of
 from polars_roc.stats.indices.base import AUC, Index
@@ -128,10 +128,14 @@ class AverageFits(WholeCurves):
     @cached
     def auc_estimate(self) -> Estimate:
         """A row's influence is the mean of its influences on the classes' AUCs."""
-        parts = [part for part in self._parts if isinstance(part, BlockFits)]
-        each = [part.influence.whole for part in parts]
-        if not self.plan.design:
-            each = [part.row_weights.unbiased(part.influence.whole) for part in parts]
+        parts, each = self._parts, []
+        for part in parts:
+            estimate = part.auc_estimate
+            if self.plan.design:
+                each.append(estimate.of_rows)
+            else:  # a subject is a case in some parts and a control in others
+                controls, cases = (np.sqrt(bessel(size))[:, None] for size in estimate.sizes)
+                each.append(estimate.of_subjects * np.where(part.batch.status > 0, cases, controls))
         influence = _mean(self._shares[..., None], np.array(each))
         influence = np.asarray(
             influence.reshape(len(influence), -1, self.scores.shape[2]).sum(axis=1)

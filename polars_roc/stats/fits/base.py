@@ -323,8 +323,7 @@ class SeparateFits(Fits):
             fit = self.single(series)
             classes = zip(fit.sample.classes, fit.components, fit.original, strict=True)
             for members, centred, weights in classes:
-                size = weights.total[0]
-                scale = np.sqrt(weights.each[0] / (size * max(size - 1, 1)))
+                scale = np.sqrt(weights.each[0]) / weights.total[0]
                 influence[series, members.index] = centred[0] * scale
             is_case[series, fit.sample.cases.index] = True
         return Estimate(self.auc, self.batch, self.sizes, influence, is_case)

@@ -73,13 +73,15 @@ class BlockFits(Fits, RankedAreas):
         return areas.directed_auc(self.wins, self._pairs, self.sign)
 
     @cached
-    def influence(self) -> areas.Influence:
-        return areas.influence_on_auc(self._block, self.row_weights, self.wins, self.sign)
+    def _influence(self) -> Array:
+        return areas.influence_on_auc(self._block, self.wins, self.sign)
 
     @cached
     def auc_estimate(self) -> Estimate:
-        of_rows, is_case = self.influence.whole, self.batch.status > 0
-        of_subjects = self.row_weights.unbiased(of_rows)
+        of_rows, row_weights = self._influence, self.row_weights
+        if not self._plain:
+            of_rows = row_weights.influence(row_weights.weights * of_rows)
+        of_subjects, is_case = row_weights.of_subjects(of_rows), self.batch.status > 0
         clustered = None if self.batch.design is None else of_rows
         return Estimate(self.auc, self.batch, self.effective_sizes, of_subjects, is_case, clustered)
 
@@ -90,7 +92,9 @@ class BlockFits(Fits, RankedAreas):
     @cached
     def moments(self) -> AucMoments:
         if self._plain:
-            return AucMoments(self.auc, *areas.variances(self._block, self.wins), *self.sizes)
+            return AucMoments(
+                self.auc, *areas.delong_variances(self._block, self.wins), *self.sizes
+            )
         return variance(self.auc_estimate, clustered=bool(self.plan.design))
 
     def _sample(self, series: int) -> CasesAndControls:
@@ -139,7 +143,7 @@ class BlockFits(Fits, RankedAreas):
         notes = self._with_weight_notes(reasons)
         if self.batch.extras.weights is None:
             return notes
-        doubts = self.row_weights.overlap_notes(self.auc, lambda: self.influence.shares)
+        doubts = self.row_weights.overlap_notes(self.auc, lambda: self._influence)
         return np.where(notes.astype(bool), notes, doubts)
 
     @cached
@@ -164,7 +168,7 @@ class BlockFits(Fits, RankedAreas):
     def survey_deviate(self, test: RankTest) -> Array:
         independent = variance(self.auc_estimate, clustered=False).variance
         factor = areas.null_variance_factor(
-            self._block, self.row_weights, self.influence, independent
+            self._block, self.row_weights, self._influence, independent
         )
         z = survey_deviate(self.auc, *self.effective_sizes, factor)
         return z if self.batch.weighted else z * test.tail_factor
@@ -172,7 +176,7 @@ class BlockFits(Fits, RankedAreas):
     def has_related_weights(self) -> Array:
         if self.batch.extras.weights is None:
             return super().has_related_weights()
-        return self.row_weights.follow_marker(self.influence.shares)
+        return self.row_weights.follow_marker(self._influence)
 
     def overstates_p_value(self, p_value: Array) -> Array:
         if self.plan.weighted:

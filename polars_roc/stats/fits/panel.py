@@ -191,7 +191,7 @@ class PanelFit:
             block = SortedBlock(logit.round(10), status, UPWARD, weights=weights)
             controls, cases = (total[:, None] for total in block.totals)
             won[rows], pairs[rows] = areas.wins(block), (controls * cases)[:, 0]
-            below, turn = areas.components(block), np.arange(rows.start, rows.stop)
+            below, turn = areas.other_class_below(block), np.arange(rows.start, rows.stop)
             parts = (
                 weights * np.where(self._is_case, below, cases - below),
                 weights * np.where(self._is_case, controls, cases),
@@ -213,12 +213,11 @@ class PanelFit:
     def _moments(self, auc: float, influence: Array) -> AucMoments:
         """The variance as if the model had been given, and not fitted on these subjects."""
         row_weights, counts = self.row_weights, self._everybody.training
-        of_class = row_weights.bessel[self._is_case.astype(np.intp), 0]
         estimate = Estimate(
             np.array([auc]),
             self.whole,
             row_weights.effective_sizes,
-            of_subjects=influence * np.sqrt(of_class / counts),
+            of_subjects=influence / np.sqrt(counts),
             is_case=self._is_case[None],
             of_rows=self._by_row(influence[None]),
         )

@@ -10,6 +10,7 @@ import numpy as np
 
 from polars_roc.stats.arrays import Array, beyond_rounding, dot_rows
 from polars_roc.stats.batches.batch import Batch
+from polars_roc.stats.batches.row_weights import bessel
 from polars_roc.stats.intervals.auc import AucMoments, under_design
 from polars_roc.stats.intervals.difference import Joint, doubly_centred
 from polars_roc.stats.samples.design import satterthwaite
@@ -26,7 +27,7 @@ class Estimate:
     batch: Batch  # which has the clusters and strata
     sizes: tuple[Array, Array]  # the effective numbers of controls and of cases
     # With shape (series, subjects), and scaled so that the squares add up to the variance if the
-    # subjects are independent.
+    # subjects are independent. A row with a count holds the root of its subjects' summed squares.
     of_subjects: Array
     is_case: Array | None = None  # which subjects are cases, if each is in one class alone
     of_rows: Array | None = None  # unscaled, and shaped like the batch; needed for clusters only
@@ -44,14 +45,18 @@ class Estimate:
 
 
 def _independent(estimate: Estimate) -> AucMoments:
-    """The sum of the squared influences, split between the controls and the cases."""
+    """The sum of the squared influences, split between the controls and the cases.
+
+    Like DeLong's sample variances, each class's part has the divisor size - 1.
+    """
     influence, (m, n) = estimate.of_subjects, estimate.sizes
     if estimate.is_case is None:  # the two classes are then taken to be equally variable
         each = beyond_rounding(dot_rows(influence, influence)) / (1 / m + 1 / n)
         return AucMoments(estimate.value, each, each, m, n)
-    squares = influence**2
-    controls = beyond_rounding(m * dot_rows(squares, 1.0 * ~estimate.is_case))
-    cases = beyond_rounding(n * dot_rows(squares, 1.0 * estimate.is_case))
+    of_cases = influence * estimate.is_case
+    of_controls = influence - of_cases
+    controls = beyond_rounding(m * bessel(m) * dot_rows(of_controls, of_controls))
+    cases = beyond_rounding(n * bessel(n) * dot_rows(of_cases, of_cases))
     return AucMoments(estimate.value, controls, cases, m, n)
 
 
@@ -97,6 +102,7 @@ def covariance(estimate: Estimate) -> tuple[Array, float]:
     if estimate.is_case is None:
         return influence @ influence.T, float(satterthwaite(1 / m, 1 / n, m, n))
     is_case = estimate.is_case[0]
-    controls, cases = (part @ part.T for part in (influence[:, ~is_case], influence[:, is_case]))
-    of_contrasts = (np.trace(doubly_centred(part)) for part in (controls, cases))
-    return controls + cases, float(satterthwaite(next(of_contrasts), next(of_contrasts), m, n))
+    controls = bessel(m) * influence[:, ~is_case] @ influence[:, ~is_case].T
+    cases = bessel(n) * influence[:, is_case] @ influence[:, is_case].T
+    first, second = (np.trace(doubly_centred(part)) for part in (controls, cases))
+    return controls + cases, float(satterthwaite(first, second, m, n))

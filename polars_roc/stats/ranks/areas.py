@@ -1,21 +1,26 @@
-"""The empirical AUC of a sorted block, and its variance.
+"""The empirical AUC of each series of a sorted block, and its variance.
 
-For equal, independent subjects that is the variance of DeLong, DeLong and Clarke-Pearson (1988),
-which `variances` finds from sums over the cases. Under weights or clusters it follows from each
-row's `Influence`, which gives the same number where the weights are equal.
+The notation is that of DeLong, DeLong and Clarke-Pearson (1988), for m controls and n cases. A
+case's component V10 is the share of the controls below it, and a control's component V01 is the
+share of the cases above it. A tie counts half. Both have the AUC as their mean, and
+
+    var(AUC) = var(V10) / n + var(V01) / m.
+
+`delong_variances` gives the two terms for equal, independent subjects. Under weights or clusters,
+and for paired markers, `influence_on_auc` gives the components themselves. Results have the shape
+(series,), unless a docstring says otherwise.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from polars_roc.stats.arrays import SLACK, Array, beyond_rounding, dot_rows, row_sums
-from polars_roc.stats.batches.row_weights import RowWeights
+from polars_roc.stats.batches.row_weights import RowWeights, bessel
 from polars_roc.stats.ranks.block import SortedBlock
 from polars_roc.stats.ranks.mann_whitney import TiePattern, describe_ties
 
 
-def _over_ties(block: SortedBlock, values: Array) -> Array:
+def _sum_over_ties(block: SortedBlock, values: Array) -> Array:
+    """Sum a value for each of `block.ties` within each series."""
     return row_sums(values, np.searchsorted(block.ties.start, block.starts))
 
 
@@ -25,29 +30,38 @@ def _pairs_in_each_tie(block: SortedBlock) -> Array:
 
 
 def tied_pairs(block: SortedBlock) -> Array:
-    """The pairs of a case and a control that have the same value."""
-    return _over_ties(block, _pairs_in_each_tie(block))
+    """Count the pairs of a case and a control that have the same value."""
+    return _sum_over_ties(block, _pairs_in_each_tie(block))
+
+
+def _controls_beaten(block: SortedBlock) -> Array:
+    """For each of `block.cases`, the weight of the controls below it, a tie counting half."""
+    beaten: Array = (block.controls_at_or_below + block.controls_below) / 2
+    return beaten
 
 
 def wins(block: SortedBlock) -> Array:
-    """The pairs in which the case is higher, a tie counting half. A pair weighs the product of its
-    weights. They are summed in sorted order, so that the rows' order cannot change the rounding.
+    """Mann and Whitney's (1947) U: the pairs in which the case is higher, a tie counting half.
+
+    A pair weighs the product of its two weights. The pairs are summed in sorted order, so that the
+    order of the rows cannot change the rounding.
     """
     if block.weights is not None:
-        beaten = (block.controls_at_or_below + block.controls_below) / 2
-        return row_sums(beaten * block.weights[block.cases], block.first_case)
-    reached = row_sums(block.controls_at_or_below, block.first_case)
-    count: Array = reached - tied_pairs(block) / 2
+        return row_sums(_controls_beaten(block) * block.weights[block.cases], block.first_case)
+    count: Array = row_sums(block.controls_at_or_below, block.first_case) - tied_pairs(block) / 2
     return count
 
 
 def better_sign(won: Array, pairs: Array) -> Array:
-    """The direction in which the AUC is at least a half."""
+    """The direction in which the AUC is at least a half: 1 for higher values, and -1 for lower."""
     return np.where(won < (0.5 - SLACK) * pairs, -1, 1)
 
 
 def directed_auc(won: Array, pairs: Array, sign: Array) -> Array:
-    """The pairs are counted in the marker's own direction, so equal counts give equal AUCs."""
+    """The AUC is U / (m n), or one less that if lower values point to a case (Bamber 1975).
+
+    The pairs are counted in the marker's own direction, so that equal counts give equal AUCs.
+    """
     auc: Array = (np.where(sign > 0, won, pairs - won) / pairs).clip(0, 1)
     return auc
 
@@ -64,75 +78,114 @@ def tie_pattern(block: SortedBlock, counts: Array | None) -> TiePattern:
     return describe_ties(start // block.width, block.weight_below(counts, 0.0)[start], length, size)
 
 
+# DeLong's variance for equal, independent subjects, from sums over the cases alone.
+
+
 def component_variance(squares: Array, total: Array, size: Array, other: Array) -> Array:
-    """Of a class's components, from their sum and sum of squares as counts of the other class."""
+    """The sample variance of the components of a class of `size` subjects.
+
+    Each component is a count of subjects of the `other` class, divided by that class's size.
+    `total` is the sum of those counts, and `squares` the sum of their squares. A class of one has
+    no variance to show, and gets zero.
+    """
     variance = (size * squares - total**2) / (size * (size - 1) * other**2)
     return np.where(size * other > other, beyond_rounding(variance, subtracted=True), 0.0)
 
 
-def variances(block: SortedBlock, won: Array) -> tuple[Array, Array]:
-    """Of DeLong's components among the controls and among the cases, without forming them."""
-    (m, n), first, ties, reached = (
-        block.sizes,
-        block.first_case,
-        block.ties,
-        block.controls_at_or_below,
-    )
-    # The sums are taken as if a case beat the controls that tie with it, and then corrected.
-    pairs, cases_below = _pairs_in_each_tie(block), ties.first_case - first[ties.row]
-    controls_below = ties.start - block.starts[ties.row] - cases_below
-    of_cases = row_sums(reached * reached, first)
-    of_cases -= _over_ties(block, pairs * (controls_below + 0.75 * (ties.length - ties.cases)))
-    # Summed over controls, (cases below)**2 is a sum over pairs of cases of the controls above
-    # both, and case j is the higher one in 2j + 1 ordered pairs.
-    turn, full = np.arange(len(reached), dtype=np.float64), won + _over_ties(block, pairs) / 2
-    turn *= reached
-    of_controls = m * n * n - 2 * (row_sums(turn, first) - first[:-1] * full) - full
-    of_controls += _over_ties(block, pairs * (cases_below + 0.25 * ties.cases))
-    return component_variance(of_controls, m * n - won, m, n), component_variance(
-        of_cases, won, n, m
-    )
+def _squares_of_cases(block: SortedBlock, cases_below: Array) -> Array:
+    """The sum over the cases of (m V10)**2.
+
+    A case with r controls at or below it has m V10 = r, unless it is in a tie. In a tie with t
+    controls, which has b controls below it, r = b + t and m V10 = b + t / 2. Each of the tie's
+    cases then has r**2 - (m V10)**2 = t (b + 3 t / 4), which is taken off.
+    """
+    ties, r = block.ties, block.controls_at_or_below
+    b, t = ties.start - block.starts[ties.row] - cases_below, ties.length - ties.cases
+    excess = _pairs_in_each_tie(block) * (b + 0.75 * t)
+    squares: Array = row_sums(r * r, block.first_case) - _sum_over_ties(block, excess)
+    return squares
 
 
-def components(block: SortedBlock) -> Array:
-    """In the rows' own order: how much of the other class lies below each subject, ties as half."""
-    cases_below = block.weight_below(block.weights_of(1))
-    controls_below = block.weight_below(block.weights_of(0))
-    cases_below[block.cases] = controls_below[block.cases]
-    return block.unsorted(cases_below, 0.0)
+def _squares_of_controls(block: SortedBlock, cases_below: Array, won: Array) -> Array:
+    """The sum over the controls of c**2, where c = n (1 - V01) counts the cases below a control.
+
+    Without ties, c**2 is the number of ordered pairs of cases that are both below the control.
+    Number the cases j = 0, 1, ... upwards. Case j is the higher one in 2 j + 1 such pairs, and has
+    m - r_j controls above it. So the sum is that of (2 j + 1) (m - r_j), or m n**2 - sum((2 j + 1)
+    r_j). In a tie with k cases, which has a cases below it, this gives each control a**2 in place
+    of (a + k / 2)**2. The difference k (a + k / 4) is added.
+    """
+    (m, n), first, r = block.sizes, block.first_case, block.controls_at_or_below
+    pairs = _pairs_in_each_tie(block)
+    sum_r = won + _sum_over_ties(block, pairs) / 2
+    products = np.arange(len(r), dtype=np.float64)  # j counts on through all the series
+    products *= r
+    sum_jr = row_sums(products, first) - first[:-1] * sum_r
+    shortfall = pairs * (cases_below + 0.25 * block.ties.cases)
+    squares: Array = m * n * n - 2 * sum_jr - sum_r + _sum_over_ties(block, shortfall)
+    return squares
 
 
-class Influence(NamedTuple):
-    """Each has an entry for each row of a batch."""
+def delong_variances(block: SortedBlock, won: Array) -> tuple[Array, Array]:
+    """The variances var(V01) among the controls and var(V10) among the cases, given `wins`.
 
-    shares: Array  # DeLong's component: the share of the other class that the row is in order with
-    centred: Array  # that less the AUC, over its class's total weight
-    whole: Array  # what the row adds to the AUC
+    The components are never formed, which makes this several times quicker than the definition.
+    `tests/stats/ranks/test_kernel.py` holds it equal to `delong_components` in `intervals/auc.py`,
+    which follows the paper line by line.
+    """
+    m, n = block.sizes
+    # For each tie, the number of its series' cases that are below it.
+    cases_below = block.ties.first_case - block.first_case[block.ties.row]
+    controls = component_variance(_squares_of_controls(block, cases_below, won), m * n - won, m, n)
+    cases = component_variance(_squares_of_cases(block, cases_below), won, n, m)
+    return controls, cases
 
 
-def influence_on_auc(
-    block: SortedBlock, row_weights: RowWeights, won: Array, sign: Array
-) -> Influence:
-    controls, cases = (total[:, None] for total in block.totals)
-    is_case, below = row_weights.batch.status > 0, components(block)
-    shares = np.where(is_case, below / controls, 1 - below / cases)
-    centred = np.where(is_case, sign[:, None] / cases, sign[:, None] / controls)
-    centred *= shares - np.minimum(won[:, None] / (controls * cases), 1)
-    return Influence(shares, centred, row_weights.influence(row_weights.weights * centred))
+# The components themselves, under any weights. These need an indexed block.
+
+
+def other_class_below(block: SortedBlock) -> Array:
+    """The weight of the other class below each subject, a tie counting half.
+
+    The result has the shape (series, rows), in the rows' own order, with zero for a missing row.
+    """
+    below = block.weight_below(block.weights_of(1))
+    below[block.cases] = _controls_beaten(block)
+    return block.unsorted(below, 0.0)
+
+
+def influence_on_auc(block: SortedBlock, won: Array, sign: Array) -> Array:
+    """Each subject's influence on the AUC per unit of its weight, with shape (series, rows).
+
+    It is (V10 - AUC) / n for a case and (V01 - AUC) / m for a control, where m and n are the total
+    weights of the classes. It is zero for a missing row. `intervals/influence.py` turns it into a
+    variance, which for equal, independent subjects is DeLong's.
+    """
+    m, n = block.totals
+    upward = np.minimum(won / (m * n), 1)  # the AUC if higher values point to a case
+    scale, cases = sign / (m * n), np.diff(block.first_case)
+    # For a control, n (V01 - AUC) = n (1 - AUC) - (the cases below it).
+    influence = block.weight_below(block.weights_of(1)).reshape(block.rows, block.width)
+    influence -= (n * (1 - upward))[:, None]
+    influence *= -scale[:, None]
+    # For a case, m (V10 - AUC) = (the controls below it) - m AUC.
+    of_cases = _controls_beaten(block) - np.repeat(m * upward, cases)
+    influence.ravel()[block.cases] = of_cases * np.repeat(scale, cases)
+    return block.unsorted(influence.ravel(), 0.0)
 
 
 def null_variance_factor(
-    block: SortedBlock, row_weights: RowWeights, influence: Influence, variance: Array
+    block: SortedBlock, row_weights: RowWeights, influence: Array, variance: Array
 ) -> Array:
     """The factor by which ties and weights change the null variance of classes of Kish's sizes.
 
     Those sizes hold the whole design effect (Rao and Scott 1981), unless the weights go with the
-    marker. What is left of it shows in the AUC's `variance` among independent subjects.
+    marker. What is left of it shows in the AUC's `variance` among independent subjects, against
+    the variance that the same `influence_on_auc` would give if the weights were unrelated to it.
     """
-    within = row_weights.by_class(row_weights.weights * influence.centred**2) * np.array(
-        block.totals
-    )
-    if_unrelated = (within * row_weights.bessel / np.array(row_weights.effective_sizes)).sum(axis=0)
+    within = row_weights.by_class(row_weights.weights * influence**2) * np.array(block.totals)
+    sizes = np.array(row_weights.effective_sizes)
+    if_unrelated = (within * bessel(sizes) / sizes).sum(axis=0)
     effect = np.where(beyond_rounding(if_unrelated) > 0, variance / if_unrelated, 1)
     # Ties take away the cubes of the values' weights, less those of the subjects' own.
     assert block.weights is not None

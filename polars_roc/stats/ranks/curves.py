@@ -55,13 +55,17 @@ class BlockCurves(EmpiricalCurves):
         def beyond(below: Array) -> Array:
             """The controls on a case's positive side, from those `below` it."""
             weight: Array = self._arranged(below)
-            return np.subtract(controls, weight, out=weight, where=higher)
+            weight *= -self._sign[:, None]
+            weight += np.where(higher, controls, 0)
+            return weight
 
         above = at_or_above = beyond(block.controls_at_or_below)
         if block.has_tied_pairs:
             other = beyond(block.controls_below)
             above, at_or_above = np.minimum(above, other), np.maximum(above, other)
-        weights = 1.0 * (np.arange(self._turn.shape[1]) < block.sizes[1][:, None])
+        weights: Array = np.ones(self._turn.shape)
+        if (n := block.sizes[1][:, None]).min() < weights.shape[1]:
+            weights *= np.arange(weights.shape[1]) < n
         if block.weights is not None:
             weights *= self._arranged(block.weights[block.cases])
         return Placements(above, at_or_above, controls, weights, block.has_tied_pairs, "rising")

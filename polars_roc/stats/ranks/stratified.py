@@ -53,7 +53,7 @@ def _blocks(values: Array, status: Array, covariates: Array) -> Iterator[tuple[A
 def _sums(series: Array, block: SortedBlock, count: int) -> Array:
     """For each of `count` series, sums over those of its strata that hold both classes."""
     (m, n), won, ties = block.sizes, areas.wins(block), block.ties
-    controls, cases = areas.variances(block, won)
+    controls, cases = areas.delong_variances(block, won)
     tie_term = np.bincount(ties.row, ties.length**3.0 - ties.length, block.rows)
     both = m * n > 0
     if not both.all():

@@ -112,20 +112,15 @@ def class_weights(
     sample: CasesAndControls, drawn: Sequence[ReplicateWeights] | None = None
 ) -> tuple[ReplicateWeights, ReplicateWeights]:
     """The same for estimators, which take a class's weights to add up to its subjects."""
-    if not sample.weighted and (drawn is not None or not sample.counted):
-        return (
-            (drawn[0], drawn[1])
-            if drawn
-            else (ReplicateWeights.ones(sample.sizes[0]), ReplicateWeights.ones(sample.sizes[1]))
-        )
-    controls, cases = (
-        ReplicateWeights(
-            np.nan_to_num(weights * (size / weights.sum(axis=1, keepdims=True))),
-            weights.sum(axis=1),
-        )
-        for weights, size in zip(subject_weights(sample, drawn), sample.subjects, strict=True)
-    )
-    return controls, cases
+    if not sample.weighted and drawn is not None:
+        return drawn[0], drawn[1]
+    if not (sample.weighted or sample.counted):
+        return ReplicateWeights.ones(sample.sizes[0]), ReplicateWeights.ones(sample.sizes[1])
+    found = []
+    for weights, size in zip(subject_weights(sample, drawn), sample.subjects, strict=True):
+        mass = weights.sum(axis=1)
+        found.append(ReplicateWeights(weights * np.where(mass > 0, size / mass, 0)[:, None], mass))
+    return found[0], found[1]
 
 
 def design_effects(sample: CasesAndControls) -> tuple[float, float]:
