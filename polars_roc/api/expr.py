@@ -15,7 +15,7 @@ from polars_roc.stats.intervals.auc import AucMoments, score_variance
 from polars_roc.stats.intervals.limits import wilson
 
 Direction = Literal["higher", "lower"]
-_MOMENTS = AucMoments._fields[:5]  # rows are independent here, so there is no freedom to count
+_MOMENTS = AucMoments._fields[:5]  # rows are independent here, so the df are infinite
 
 
 def _area(ranked: Ranked) -> pl.Expr:

@@ -78,11 +78,11 @@ def power(
 ) -> pl.DataFrame:
     """The power of a study to tell an AUC from a fixed value, or from a second marker's.
 
-    For one AUC the formula is that of Obuchowski, Lieber and Wians (2004). It is too hopeful for
-    classes of under about 20, and cautious for a high `versus`. For two markers the power is that
-    of the default test of `compare`. Both assume normal markers with equal spreads, and are too
-    hopeful where the cases are both fewer and more spread out than the controls. Any argument may
-    be a list, which gives a row for every combination.
+    For one AUC the formula is that of Obuchowski, Lieber and Wians (2004). It is optimistic for
+    classes of under about 20, and conservative for a high `versus`. For two markers the power is
+    that of the default test of `compare`. Both assume normal markers with equal spreads, and are
+    optimistic where the cases are both fewer and more spread out than the controls. Any argument
+    may be a list, which gives a row for every combination.
 
     Parameters
     ----------

@@ -59,8 +59,8 @@ class ScreeningVerbs(Namespace[FrameT]):
         validate
             Add `auc_validated`. The markers are ranked again without each of ten folds, and
             scored on that fold, twenty times over. It does not go with `adjust`. In long data each
-            group has its own folds, which errs low if the markers are correlated: pivot the data,
-            or name the subjects with `cluster=`.
+            group has its own folds, which biases it downwards if the markers are correlated: pivot
+            the data, or name the subjects with `cluster=`.
         effects
             Add each class's mean, and the share of its values that are not zero.
         exact

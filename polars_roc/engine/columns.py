@@ -74,10 +74,13 @@ class Resolver:
                 matched = self._expand(role, item, reserved, found.names)
                 selected.update(matched.names if item.meta.has_multiple_outputs() else ())
             else:
+                matrix = (
+                    ", or give markers=roc.Matrix(values, names) alone" if role == "markers" else ""
+                )
                 raise RocError(
                     f"{role} must be given as column names or expressions, not as "
                     f"{type(item).__name__}. Add outside data to the frame with with_columns"
-                    f"{', or give markers=roc.Matrix(values, names) alone' * (role == 'markers')}."
+                    f"{matrix}."
                 )
             found.labels.extend(matched.labels)
             found.names.extend(matched.names)
@@ -104,7 +107,7 @@ class Resolver:
     def one(self, role: str, wanted: object) -> tuple[str, str]:
         labels, names = self.several(role, wanted)
         if len(labels) != 1:
-            order = " The status comes first, and the markers second." * (role == "status")
+            order = " The status comes first, and the markers second." if role == "status" else ""
             raise RocError(
                 f"{role} must be one column, but matches {len(labels)}. Name one.{order}"
             )

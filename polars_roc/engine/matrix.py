@@ -35,9 +35,10 @@ def _checked(values: Any) -> Any:
             "is on disk. Convert a table with .to_numpy()."
         )
     if values.ndim != 2 or not values.shape[1]:
+        fix = " For one marker, use .reshape(-1, 1)." if values.ndim == 1 else ""
         raise RocError(
             "roc.Matrix needs a row for each subject and a column for each marker, but got the "
-            f"shape {values.shape}.{' For one marker, use .reshape(-1, 1).' * (values.ndim == 1)}"
+            f"shape {values.shape}.{fix}"
         )
     if values.dtype.kind not in "biuf":
         raise RocError(f"roc.Matrix needs real numbers, not {values.dtype}. Use .astype(float).")

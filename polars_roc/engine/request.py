@@ -228,7 +228,9 @@ def make_request(
         resolver.dtypes |= dict.fromkeys(chosen.names, matrix.dtype)
     outcome.marker_count = len(chosen.names)
     if isinstance(status, Classes) and status.average and direction == "auto":
-        raise RocError("direction='auto' would flatter each class of an average. Give a direction.")
+        raise RocError(
+            "direction='auto' would bias each class of an average upwards. Give a direction."
+        )
     counted = weight_column is not None and weight_column.counted
     plan = Plan(
         "each" if isinstance(direction, Mapping) else str(direction),
@@ -332,7 +334,7 @@ def _markers(
     if not chosen.names:
         raise RocError(
             f"markers={markers!r} picks no column. Selectors skip the status, by, covariate and "
-            "cluster columns. Name at least one marker." + NO_ROWS * resolver.is_empty
+            "cluster columns. Name at least one marker." + (NO_ROWS if resolver.is_empty else "")
         )
     # Thousands of markers share a few types, so each type is looked at once.
     dtypes = [resolver.dtypes[name] for name in chosen.names]

@@ -131,7 +131,7 @@ class Along:
         if not missing.any():
             return []
         notes, named = [], missing & False
-        wholes = [("line", layout.varying)] + [("at", [self.x])] * (not self.numeric)
+        wholes = [("line", layout.varying)] + ([("at", [self.x])] if not self.numeric else [])
         for field, keys in wholes:
             empty = rows.select(pl.col("estimate").is_null().all().over(field)).to_series()
             if keys:
@@ -180,7 +180,7 @@ def _reversed(frame: pl.DataFrame, keys: list[str]) -> list[str]:
         return []
     lower = frame.filter(pl.col("direction").cast(pl.String) == "lower")
     if lower.height in (0, frame.height):
-        return ["Lower values indicate a case."] * bool(lower.height)
+        return ["Lower values indicate a case."] if lower.height else []
     # The fewest columns that single those rows out are the ones that name them.
     names = labels_of(frame, keys, named=True)
     for key in keys:
@@ -208,7 +208,7 @@ def conditional_chart(
 
     # A threshold is in its marker's units, and each index has a scale of its own.
     units = "".join(role for role, name in (("x", x), ("y", y)) if name.startswith("threshold"))
-    apart = ["index", *["marker"] * bool(units)]
+    apart = ["index", *(["marker"] if units else [])]
     layout = kept_apart(frame, keys, apart, color, facet)
     if color is None and facet is None and layout.colored:
         bands = Along(frame, x, about).banded and with_limits(frame, y)["lower"].is_not_null().any()

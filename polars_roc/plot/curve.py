@@ -133,7 +133,8 @@ def curve_chart(
         else:
             layers += _band_layers(base, y, styles, most)
             captions += level_captions(frame, "Bands")
-            captions += ["Thin lines are the limits of each curve's band."] * (most > _MOST_SHADED)
+            if most > _MOST_SHADED:
+                captions.append("Thin lines are the limits of each curve's band.")
     on_curve = base.encode(y=alt.Y("tpr:Q", **y))
     layers.append(on_curve.mark_line(**line_mark(layout)).encode(**styles.line()))
     if points is not None:
@@ -147,8 +148,7 @@ def curve_chart(
         parts["key"], key = _key(parts["key"], rows, side, styles)
         layers += key
     tooltips = [
-        *layout.tooltips(),
-        *[alt.Tooltip("threshold:Q", title="Threshold", format=".6~g")] * ("threshold" in numbers),
+        *layout.tooltips(threshold="threshold" in numbers),
         alt.Tooltip("tpr:Q", title="Sensitivity", format=".3f"),
         alt.Tooltip("specificity:Q", title="Specificity", format=".3f"),
     ]

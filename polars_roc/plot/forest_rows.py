@@ -48,7 +48,7 @@ def forest_of(result: pl.DataFrame, color: Choice, facet: Choice, top: int) -> F
     rows = with_limits(frame, value).hstack(_numbers(frame))
     site = None if rows["pooled"].all() else site_of(frame)
     keys = [key for key in keys if key != "pooled" or not site]
-    frame, keys = told_apart(frame, keys, *["pooled"] * bool(site))
+    frame, keys = told_apart(frame, keys, *(["pooled"] if site else []))
     varying = [key for key in keys if frame[key].n_unique() > 1 or key == site]
     asked = Layout(frame, [], color or False, facet or False)
     faceted = _default_panels(frame, varying, site) if facet is None else asked.faceted
@@ -89,7 +89,7 @@ def forest_of(result: pl.DataFrame, color: Choice, facet: Choice, top: int) -> F
     if rows["auc_validated"].count():
         footnotes.append("\u25cb Validated AUC: what to expect on new subjects at this rank.")
     if rows["weight"].count():
-        diamond = " A diamond spans the pooled interval." * rows["pooled"].any()
+        diamond = " A diamond spans the pooled interval." if rows["pooled"].any() else ""
         footnotes.append("A square's area shows its weight." + diamond)
     # A number's label has its column's name already.
     worded = [key for key in named if not frame.schema[key].is_numeric()]
@@ -203,7 +203,7 @@ def _first(rows: pl.DataFrame, top: int) -> tuple[pl.DataFrame, str | None]:
         text = f"Only {drawn:,} of {whole:,} rows are shown: the first in each panel."
     if (hidden := rows["panel"].n_unique() - len(panels)) > 0:
         text += f" Panels left out: {hidden:,}."
-    return kept, text + " Pooled rows use all the sites." * kept["pooled"].any()
+    return kept, text + (" Pooled rows use all the sites." if kept["pooled"].any() else "")
 
 
 def _in_order(rows: pl.DataFrame, frame: pl.DataFrame) -> pl.DataFrame:
@@ -230,13 +230,13 @@ def _marked(rows: pl.DataFrame, frame: pl.DataFrame) -> tuple[pl.DataFrame, list
     distinct = [*dict.fromkeys(filter(None, notes))]
     marks = {note: f"[{min(n, _MOST_NOTES + 1)}]" for n, note in enumerate(distinct, 1)}
     positive = "an earlier event or a higher outcome" if "until" in frame.columns else "a case"
-    footnotes = [f"{LOWER_MARK} Lower values indicate {positive}."] * any(lower)
+    footnotes = [f"{LOWER_MARK} Lower values indicate {positive}."] if any(lower) else []
     footnotes += [f"{marks[note]} {note}" for note in distinct[:_MOST_NOTES]]
     if distinct[_MOST_NOTES:]:
         footnotes.append(f"[{_MOST_NOTES + 1}] Further notes are in the table of results.")
     short = shortened(rows["row"], _LONGEST_LABEL)
     labels = [
-        short[row] + f" {LOWER_MARK}" * is_lower
+        short[row] + (f" {LOWER_MARK}" if is_lower else "")
         for row, is_lower in zip(rows["row"], lower, strict=True)
     ]
     return rows.with_columns(
@@ -287,10 +287,10 @@ def _with_text(
     name, limits_name = area if value == "auc" else value.capitalize(), f"{level_of(frame)} CI"
     two_classes = rows["n_controls"].count() or rows["tn"].count()
     left = {"/".join(sizes_of(frame)).capitalize() if two_classes else "Subjects": "sizes"}
+    if rows["lower"].count() or rows["upper"].count():
+        name += f" ({limits_name.strip()})"
     right = {
-        name
-        + f" ({limits_name.strip()})"
-        * bool(rows["lower"].count() + rows["upper"].count()): "interval",
+        name: "interval",
         "Weight": "weight_text",
         "Validated AUC": "validated",
         "Adjusted P" if rows["p_adjusted"].count() else "P value": "p",

@@ -145,10 +145,14 @@ class Layout:
             channels["strokeDash"] = alt.StrokeDash("series:N", scale=dashes, **shared)
         return channels
 
-    def tooltips(self) -> list[alt.Tooltip]:
+    def tooltips(self, *, threshold: bool = False) -> list[alt.Tooltip]:
         name = field_title(heading_of(self.colored))
-        found = [alt.Tooltip("series:N", title=name)] * bool(self.colored)
-        return found + [alt.Tooltip("curve:N", title="Of")] * ("curve" in self.fields.columns)
+        found = [alt.Tooltip("series:N", title=name)] if self.colored else []
+        if "curve" in self.fields.columns:
+            found.append(alt.Tooltip("curve:N", title="Of"))
+        if threshold:
+            found.append(alt.Tooltip("threshold:Q", title="Threshold", format=".6~g"))
+        return found
 
     def shrunk(self, size: int) -> int:
         """The side of a square panel in `grid`."""

@@ -184,7 +184,7 @@ def stacked(**parts: pl.DataFrame) -> pl.DataFrame:
 def absences(frame: pl.DataFrame, missing: pl.Series, keys: Sequence[str], what: str) -> list[str]:
     """A sentence that names the curves which could not be drawn, if there are any."""
     absent = labels_of(frame.filter(missing), keys, named=True).unique(maintain_order=True)
-    return [f"No {what} for {check.listing(absent, 4)}"] * bool(len(absent))
+    return [f"No {what} for {check.listing(absent, 4)}"] if len(absent) else []
 
 
 def _left_out_of_mean(frame: pl.DataFrame, keys: list[str]) -> list[str]:
@@ -200,10 +200,11 @@ def _left_out_of_mean(frame: pl.DataFrame, keys: list[str]) -> list[str]:
             if found:
                 curves[f"{sites} ({without_code(reason)})"].append(name)
     count = labels_of(frame, keys).n_unique()
-    return [
-        f"Left out of the mean{f' for {check.listing(names, 4)}' * (len(names) < count)}: {text}."
-        for text, names in [*curves.items()][:_MOST_CAPTIONS]
-    ]
+    captions = []
+    for text, names in [*curves.items()][:_MOST_CAPTIONS]:
+        which = f" for {check.listing(names, 4)}" if len(names) < count else ""
+        captions.append(f"Left out of the mean{which}: {text}.")
+    return captions
 
 
 def curve_captions(frame: pl.DataFrame, layout: Layout, value: str) -> list[str]:

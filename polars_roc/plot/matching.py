@@ -101,7 +101,8 @@ class CurveRows:
             if line in self._paths and not pooled:
                 self._check_area(line, area)
             limits = "" if None in (lower, upper) else f" ({level}{lower:.3f}, {upper:.3f})"
-            texts[line] = f"{'pooled ' * pooled}AUC {area:.3f}{limits}".replace("-", "\u2212")
+            name = "pooled AUC" if pooled else "AUC"
+            texts[line] = f"{name} {area:.3f}{limits}".replace("-", "\u2212")
         return pl.DataFrame(
             {"line": self._lines, "area": pl.Series(list(texts.values()), dtype=pl.String)}
         )
@@ -148,7 +149,8 @@ class CurveRows:
         captions = []
         for line, x, y, across in found.select("line", "fpr", "tpr", "across").iter_rows():
             if self._is_on_curve(line, x, y):
-                captions += [_IN_TIES] * self._is_off_the_line(line, x, y)
+                if self._is_off_the_line(line, x, y):
+                    captions.append(_IN_TIES)
                 continue
             if not across:
                 raise RocError(

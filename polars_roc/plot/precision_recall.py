@@ -71,8 +71,7 @@ def precision_recall_chart(
     # Average precision credits each gain in recall with the precision at its end.
     steps = on_curve.mark_line(interpolate="step-before", **line_mark(layout))
     tooltips = [
-        *layout.tooltips(),
-        *[alt.Tooltip("threshold:Q", title="Threshold", format=".6~g")] * ("threshold" in numbers),
+        *layout.tooltips(threshold="threshold" in numbers),
         alt.Tooltip("recall:Q", title="Recall", format=".3f"),
         alt.Tooltip("precision:Q", title="Precision", format=".3f"),
     ]

@@ -42,9 +42,8 @@ def _objection(estimator: Estimator, plan: Plan, with_terms: bool) -> str | None
     if plan.average and (
         isinstance(estimator, Bayesian) or (plan.counted and not estimator.takes_counts)
     ):
-        return "cannot be averaged over classes" + " with counts=" * (
-            not isinstance(estimator, Bayesian)
-        )
+        when = "" if isinstance(estimator, Bayesian) else " with counts="
+        return f"cannot be averaged over classes{when}"
     if plan.model is not None and not _suits(estimator, plan):
         verb = "given(...)" if plan.given else "adjust="
         return f"has no meaning under {verb} with {plan.model.name}"
@@ -113,7 +112,7 @@ def indices(
     flags = {"auc": auc, "average_precision": average_precision}
     for name, flag in (flags | {"standardize": standardize, "interpolate": interpolate}).items():
         check.flag(name, flag)
-    found: list[Index] = [WholeArea()] * bool(auc)
+    found: list[Index] = [WholeArea()] if auc else []
     for limit in [] if pauc is None else check.as_list(pauc):
         if isinstance(limit, Range):
             start, end = limit.fpr or limit.tpr or (0, 1)
@@ -123,7 +122,7 @@ def indices(
             found.append(PartialArea(end, standardize=bool(standardize)))
     found += [TprAt(at, bool(interpolate)) for at in rates("tpr_at", tpr_at)]
     found += [FprAt(at, bool(interpolate)) for at in rates("fpr_at", fpr_at)]
-    found += [AveragePrecision()] * bool(average_precision)
+    found += [AveragePrecision()] if average_precision else []
     found += map(find_index, [] if index is None else check.as_list(index))
     if not found:
         raise RocError("auc=False leaves nothing to report. Give pauc, tpr_at or fpr_at.")

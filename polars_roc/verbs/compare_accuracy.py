@@ -25,7 +25,7 @@ from polars_roc.verbs.compare import PAIR_LIMIT, Comparison, marker_flips, requi
 from polars_roc.verbs.hypothesis import Hypothesis, baseline_marker
 from polars_roc.verbs.thresholds import Tests
 
-_TOO_BOLD = "the tests seldom disagree, so the p-value is too small: trust the interval"
+_ANTI_CONSERVATIVE = "the tests seldom disagree, so the p-value is too small: trust the interval"
 _ROUNDING = 1e-6
 
 
@@ -109,7 +109,7 @@ class CompareAccuracy(Comparison):
             lacking = np.isnan(b - a) & (given & (m * n > 0))[:, None]
             # Kosinski's variance has no floor at zero, where the interval's has one all around.
             rejects = np.abs(z) > critical_z(asked.level) + _ROUNDING
-            too_bold = rejects & (lower < asked.null) & (asked.null < upper)
+            anti_conservative = rejects & (lower < asked.null) & (asked.null < upper)
             by_row = {
                 "measure": as_texts([*PAIRED_MEASURES])[None],
                 "estimate_a": a,
@@ -125,7 +125,7 @@ class CompareAccuracy(Comparison):
                     texts(
                         a.shape,
                         (lacking, "one of the tests gives everybody the same result"),
-                        (too_bold, _TOO_BOLD),
+                        (anti_conservative, _ANTI_CONSERVATIVE),
                         (np.isnan(z) & ~np.isnan(b - a), ONE_UNIT),
                     ),
                 ),

@@ -201,7 +201,7 @@ class MeanCurve(Curve):
         used = ~any_nan(heights)
         number = np.bincount(levels.series[used], minlength=len(batch))
         remarks = levels.curves.each(lambda fits: fits.notes(any_nan(estimates[fits])))
-        alone = "only one curve to average" + ", so no band" * bool(self._band)
+        alone = "only one curve to average" + (", so no band" if self._band else "")
         notes = join_each(
             texts(len(batch), (number == 0, _NO_CURVE), (number == 1, alone)),
             parts_notes(batch, levels, self._label, used, remarks),
@@ -232,6 +232,7 @@ def _band(
     lower, upper = folds.limits(heights(0), (heights(-1) + heights(1)) / 2, cases, level)
     # Beyond a fold's most extreme control, nothing is known of its curve.
     unseen = np.maximum.reduceat(1 / (controls + 1), folds.starts)[:, None]
-    lower = np.where(np.array(fpr) < unseen, 0 * lower, lower)
-    upper = np.where(np.array(fpr) > 1 - unseen, 0 * upper + 1, upper)
-    return np.where((np.array(fpr) == 1) & ~np.isnan(lower), 1, lower), upper
+    rates, known = np.array(fpr), ~np.isnan(lower)
+    lower = np.where(known & (rates < unseen), 0, lower)
+    upper = np.where(known & (rates > 1 - unseen), 1, upper)
+    return np.where(known & (rates == 1), 1, lower), upper

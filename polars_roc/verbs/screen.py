@@ -106,7 +106,8 @@ class Screen(Verb):
         self._rows = IndexRows(request, EMPIRICAL, AUC.items, supported)
         self._further = further
         self._names = [
-            index.label + f"_{index.rate:.12g}" * (not np.isnan(index.rate)) for index in further
+            index.label if np.isnan(index.rate) else f"{index.label}_{index.rate:.12g}"
+            for index in further
         ]
         areas_only = self._rows.areas_only and not (further or exact)
         self.batching = Batching(quick=self._rows.quick, areas_only=areas_only)

@@ -1,8 +1,8 @@
 """Every sentence of a methods paragraph, by topic.
 
 `writer.py` fills them in. A result keeps only their text, also when it is saved, so a report finds
-the ones for its footnotes by matching that text against this same table. A sentence that a release
-has written must therefore still match an entry, and each entry must be a single sentence.
+the ones for its footnotes by matching that text against this same table. Such a sentence that a
+release has written must therefore still match an entry, and each entry must be a single sentence.
 """
 
 import re
@@ -35,7 +35,7 @@ _BY_TOPIC = {
         ),
         "direction_auto": (
             "Whether higher or lower values indicate {positive} was chosen on these data, for each "
-            "marker, which flatters weak ones."
+            "marker, which biases the estimates of weak markers upwards."
         ),
         "paired_markers": "Each pair of markers was compared in the subjects who had both.",
         "software": "Analyses used the Python package polars-roc, version {version}.",

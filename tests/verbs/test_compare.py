@@ -27,7 +27,9 @@ def test_pairs_use_rows_complete_for_both():
         pl.when(pl.int_range(141) % 9 > 0).then("ca125"), other=pl.col("ca199") % 7
     )
     first, second, _ = gaps.roc.compare("status", [*MARKERS, "other"]).to_dicts()
-    assert first == row(gaps.drop_nulls().roc.compare("status", MARKERS)) | {"n_dropped": 16}
+    complete = row(gaps.drop_nulls().roc.compare("status", MARKERS))
+    # The dropped rows are zeros in a sum of squares, which moves its rounding.
+    assert first == pytest.approx(complete | {"n_dropped": 16}, rel=1e-14)
     assert second["n_dropped"] == 0
 
 

@@ -28,7 +28,7 @@ def check_labels(case: object, control: object, status: str = "stage") -> None:
             tested = f"pl.col({status!r}).is_in({several})"
             raise RocError(
                 f"{name}={label!r} must be one label. For several, pass an expression as the "
-                f"status, such as {'~' * (name == 'control')}{tested}."
+                f"status, such as {'~' if name == 'control' else ''}{tested}."
             )
         if isinstance(label, int) and label.bit_length() > 127:
             raise RocError(f"{name} is a larger number than any column can hold. Check the label.")
