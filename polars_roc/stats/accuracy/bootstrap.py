@@ -37,7 +37,10 @@ def _as_sample(subjects: Array) -> CasesAndControls:
 def _cells(
     negatives: tuple[int, int], controls: ReplicateWeights, cases: ReplicateWeights
 ) -> Array:
-    """Each class is sorted, so its `negatives` come first."""
+    """The weights of tp, fp, fn and tn, with shape (4, replicates).
+
+    Each class is sorted, so its `negatives` come first.
+    """
     (tn, fp), (fn, tp) = (
         [
             part.sum(axis=1) * np.nan_to_num(weights.mass / weights.total)
@@ -49,8 +52,12 @@ def _cells(
 
 
 def _on_drawn_scale(cells: Array, table: TwoByTwo, prevalence: float | None, kind: str) -> Array:
-    """Ratios are drawn as logarithms. For the kinds that need their variance, half a subject in an
-    empty cell keeps them finite (Haldane 1956)."""
+    """The measures of each replicate, with shape (replicates, measures) and the ratios as
+    logarithms.
+
+    For the kinds of interval that need a variance, half a subject in an empty cell keeps the ratios
+    finite. Haldane (1956) adds it to every cell, and this package only to the empty ones.
+    """
     found = measures(cells, prevalence)
     if kind in ("normal", "studentized", "wilson"):
         half = np.tile((cells[:2] + cells[2:]) / table.sizes[:2] / 2, (2, 1))
@@ -60,7 +67,12 @@ def _on_drawn_scale(cells: Array, table: TwoByTwo, prevalence: float | None, kin
 
 
 def _with_prior(cells: Array, sample: CasesAndControls, seed: int) -> Array:
-    """Jeffreys's prior adds half a subject of its class's typical weight to each cell."""
+    """Add the Jeffreys prior to the drawn `cells`, which have the shape (4, draws).
+
+    Each cell gains c G, where G is Gamma(1/2) and c = sum(w**2) / sum(w) over the cell's class. The
+    drawn cells have a fixed total and not a gamma one, so a proportion of k out of n equal subjects
+    is only approximately Beta(k + 1/2, n - k + 1/2).
+    """
     controls, cases = (
         effect * weights.mass[0] / size
         for effect, weights, size in zip(
@@ -75,7 +87,11 @@ def _with_prior(cells: Array, sample: CasesAndControls, seed: int) -> Array:
 def drawn_limits(
     batch: Batch, threshold: float, table: TwoByTwo, interval: Interval, prevalence: float | None
 ) -> Limits:
-    """For a batch of one series."""
+    """The bootstrap or posterior limits of the `MEASURES`, for a batch of one series.
+
+    The threshold stays fixed in every replicate. The limits of a ratio are found on the log scale.
+    "jeffreys" draws both classes as one pool, so that the prevalence varies too.
+    """
     [kind], [name], plan = map(str, interval.kinds), map(str, interval.labels), batch.plan
     clusters = df = np.inf
     if interval.design:

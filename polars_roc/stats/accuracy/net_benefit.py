@@ -25,7 +25,7 @@ class NetBenefit(NamedTuple):
 
 
 def _reach(share: Array, size: Array, level: float) -> Array:
-    """How far a share's interval reaches down and up."""
+    """The distances from a proportion down and up to its Wilson limits, with shape (2, series)."""
     reach: Array = np.abs(np.array(wilson(share, 1 / size, critical_z(level))) - share)
     return reach
 
@@ -33,7 +33,17 @@ def _reach(share: Array, size: Array, level: float) -> Array:
 def net_benefits(
     row_weights: RowWeights, at: Array, compared: Array, prevalence: float | None
 ) -> NetBenefit:
-    """`compared` has a row for each threshold in `at`, as each series' risks are set against it."""
+    """The net benefit at each risk threshold t in `at`, its limits, and that of treating everyone.
+
+    With the odds o = t / (1 - t), the net benefit is p TPR - (1 - p) FPR o, and that of treating
+    everyone is p - (1 - p) o. On each side, the limit is sqrt(a**2 + b**2 + c**2 + 2 r a b) away.
+    Here a, b and c are the distances of the sensitivity, the specificity and p to their Wilson
+    limits, times the slopes p, (1 - p) o and TPR + FPR o. The two rates have the correlation r, and
+    c is zero at a given `prevalence`.
+
+    `compared` has the shape (thresholds, series), and holds the values that the risks are set
+    against.
+    """
     level, upward = row_weights.batch.plan.level, np.ones(len(row_weights.batch), int)
     # Where everybody is positive, the positive predictive value is the prevalence.
     everybody = two_by_two(row_weights, -np.inf * upward, upward)
@@ -54,5 +64,6 @@ def net_benefits(
         third = (sensitivity + odds * (1 - specificity)) * share_reach
         down, up = np.sqrt(first**2 + second**2 + third**2 + 2 * table.correlation * first * second)
         lower, upper = np.maximum(benefit - down, -odds), np.minimum(benefit + up, 1)
-        found.append([benefit, lower, upper, share - harm + 0 * benefit])
+        treat_all = np.where(np.isfinite(benefit), share - harm, np.nan)
+        found.append([benefit, lower, upper, treat_all])
     return NetBenefit(*np.transpose(found, (1, 2, 0)))

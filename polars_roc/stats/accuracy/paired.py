@@ -33,8 +33,17 @@ class PairedShares(NamedTuple):
 
 
 def _tango(only_a: Array, only_b: Array, n: Array) -> Callable[[Array], Array]:
-    """The variance of the difference at a given true one, where so many of n subjects are got right
-    by one test alone (Tango 1998)."""
+    """Tango's (1998) variance of a difference in paired proportions, as a function of its value d.
+
+    Of n subjects, `only_a` are classified rightly by test a alone, and `only_b` by test b alone.
+    The variance is (2 q + d (1 - d)) / n, where q is the maximum likelihood estimate, given d, of
+    the probability that only a is right:
+
+        q = (sqrt(B**2 + 8 n only_a d (1 - d)) - B) / (4 n),
+        B = (2 n - only_b + only_a) d - only_a - only_b.
+
+    At d = 0 the score test is McNemar's.
+    """
 
     def variance(null: Array) -> Array:
         linear = (2 * n - only_b + only_a) * null - only_a - only_b
@@ -46,8 +55,18 @@ def _tango(only_a: Array, only_b: Array, n: Array) -> Callable[[Array], Array]:
 
 
 def _kosinski(shares: Array, sizes: Array, right: Array, wrong: Array) -> Callable[[Array], Array]:
-    """The same for two predictive values, where both tests make the call in so many subjects
-    rightly, and in so many wrongly. At zero it is Kosinski's (2013) weighted generalised score."""
+    """The variance of a difference in paired predictive values, as a function of its value d.
+
+    The tests make the call in n_a and n_b subjects (`sizes`). Both make it in R subjects rightly
+    (`right`), and in W wrongly. With the restricted estimates p_a and p_b = p_a + d, the variance
+    is
+
+        p_a (1 - p_a) / n_a + p_b (1 - p_b) / n_b
+            - 2 (R (1 - p_a) (1 - p_b) + W p_a p_b) / (n_a n_b).
+
+    At d = 0 this gives Kosinski's (2013) weighted generalised score statistic. The extension to
+    other d, and the floor under the variance, are specific to this package.
+    """
     (a, b), (size_a, size_b) = shares, sizes
 
     def variance(null: Array) -> Array:
@@ -68,9 +87,12 @@ def _kosinski(shares: Array, sizes: Array, right: Array, wrong: Array) -> Callab
 def _design_effect(
     row_weights: RowWeights, terms: Array, among: Array, of_one_class: bool
 ) -> Array:
-    """By how much the variance exceeds what it would be if the weights were counts of subjects.
+    """The linearised variance of the difference, over that if the weights were counts of subjects.
 
-    `terms` is each row's influence on the difference per unit of its weight.
+    `terms` has the shape (series, rows), and holds each row's influence u per unit of its weight w,
+    so the denominator is sum(w u**2). The numerator is the larger of the variances between subjects
+    and between clusters. Within one class, the effect is at least sum(w**2) / sum(w). Both floors
+    are specific to this package.
     """
     batch, weights = row_weights.batch, row_weights.weights
     influence = row_weights.influence(weights * terms)
@@ -88,8 +110,13 @@ def _design_effect(
 def _measure(
     row_weights: RowWeights, right: Array, among: Array, df: Array, asked: Question
 ) -> PairedShares:
-    """Each test's share of subjects who are `right`, out of those it is `among`. One of the two
-    has a first axis for the tests, and the other is the same for both."""
+    """Estimate one proportion for both tests, with the score interval and test of b - a.
+
+    The proportion is the weighted share of subjects who are `right`, out of those it is `among`.
+    One of those has the shape (2, series, rows), for the two tests, and the other (series, rows).
+    The statistic at a difference d is (b - a - d) / sqrt(design effect * variance(d)), and is
+    referred to Student's t on `df` degrees of freedom.
+    """
     weights, of_one_class = row_weights.weights, among.ndim == 2
 
     def total(chosen: Array) -> Array:
@@ -124,7 +151,10 @@ def _measure(
 
 
 def paired_shares(row_weights: RowWeights, positive: Array, asked: Question) -> list[PairedShares]:
-    """For each of the `PAIRED_MEASURES`. `positive` has a first axis for the two tests."""
+    """Compare two tests in each of the `PAIRED_MEASURES`.
+
+    `positive` has the shape (2, series, rows), with a first axis for the two tests.
+    """
     batch = row_weights.batch
     is_case = np.broadcast_to(batch.status > 0, batch.values.shape)
     of_cases = of_controls = of_all = np.full(len(batch), np.inf)

@@ -27,9 +27,11 @@ PROPORTIONS = {
 
 
 class TwoByTwo(NamedTuple):
+    """The 2 x 2 tables of a batch. Each array has a column for each table."""
+
     subjects: Array  # a row for each of the cells
     weights: Array  # the same, weighted
-    sizes: Array  # a row for each of the proportions: the effective number of subjects behind it
+    sizes: Array  # a row for each of the proportions: the effective sample size
     correlation: Array  # one row: between sensitivity and specificity, if they share clusters
 
     def take(self, position: int) -> "TwoByTwo":
@@ -37,11 +39,12 @@ class TwoByTwo(NamedTuple):
 
 
 def totals(cells: Array) -> Array:
-    """What each of the proportions is out of."""
+    """The denominators of the six `PROPORTIONS`, with shape (6, tables)."""
     return np.array([cells[hits + misses].sum(axis=0) for hits, misses in PROPORTIONS.values()])
 
 
 def proportions(cells: Array) -> Array:
+    """The six `PROPORTIONS`, with shape (6, tables), from `cells` of shape (4, tables)."""
     parts = np.array([cells[hits].sum(axis=0) for hits, _ in PROPORTIONS.values()])
     shares: Array = parts / totals(cells)
     return shares
@@ -53,7 +56,11 @@ def f1_of(jaccard: Array) -> Array:
 
 
 def measures(cells: Array, prevalence: float | None) -> Array:
-    """A row for each measure. A ratio may be infinite, and 0 / 0 is NaN."""
+    """The ten `MEASURES`, with shape (10, tables), from the `cells` tp, fp, fn and tn.
+
+    With a `prevalence`, each class is first rescaled to its share, which gives the predictive
+    values of Bayes' theorem. A ratio may be infinite, and 0 / 0 is NaN.
+    """
     tp, fp, fn, tn = cells
     tpr, fpr, fnr, tnr = tp / (tp + fn), fp / (fp + tn), fn / (tp + fn), tn / (fp + tn)
     if prevalence is not None:
@@ -97,17 +104,25 @@ def _left_in_cohort(row_weights: RowWeights) -> Array:
     batch = row_weights.batch
     if batch.extras.weights is None or batch.extras.time is not None or batch.plan.design:
         return np.zeros((2, 1))
-    rows, worth = row_weights.heavy_sizes
+    rows, effective = row_weights.heavy_sizes
     each = np.array(row_weights.by_class(row_weights.weights)) / rows
-    by_class = (worth > rows * (1 - 1e-9)).all(axis=0)
+    by_class = (effective > rows * (1 - 1e-9)).all(axis=0)
     return np.where(by_class, (1 - each.min(axis=0) / each) / rows, 0)
 
 
 def _effective_sizes(
     row_weights: RowWeights, cells: list[Array], weights: Array
 ) -> tuple[Array, Array]:
-    """How many independent, equal subjects would leave each proportion as unsure as it is (Korn
-    and Graubard 1998); and the correlation between the first two, sensitivity and specificity.
+    """The effective sample size of each proportion, and the correlation of the first two.
+
+    A proportion p with the linearised variance v has the effective sample size p (1 - p) / v (Korn
+    and Graubard 1998). Under a design, that is multiplied by (z / t)**2, for the normal critical
+    value z and Student's t on the clusters' degrees of freedom. The size where v is zero, the cap
+    at Kish's size within one class, and the allowance for a case-control sample are specific to
+    this package.
+
+    The shapes are (6, tables) and (1, tables). The correlation, which is between sensitivity and
+    specificity, is zero without a design.
     """
     batch, left_in_cohort = row_weights.batch, _left_in_cohort(row_weights)
     design = batch.plan.design
@@ -120,7 +135,7 @@ def _effective_sizes(
         terms = row_weights.weights * (hit - share[:, None] * (hit | missed)) / whole[:, None]
         influence = row_weights.influence(np.nan_to_num(terms))
         scaled = batch.deviations(influence) if design else row_weights.of_subjects(influence)
-        # In a case-control sample, the prevalence is as sure as the cohort's.
+        # In a case-control sample, the prevalence is as precise as the cohort's.
         fixed = (np.square(row_weights.by_class(terms)) * left_in_cohort).sum(axis=0)
         variance = dot_rows(scaled, scaled) - np.nan_to_num(fixed)
         # A share of 0 or 1 shows no variance. The subject who is missing from it would have
@@ -153,6 +168,7 @@ def positives(values: Array, threshold: Array, sign: Array) -> Array:
 
 
 def two_by_two(row_weights: RowWeights, threshold: Array, sign: Array) -> TwoByTwo:
+    """Count each series' 2 x 2 table at its `threshold`, with the effective sample sizes."""
     batch = row_weights.batch
     values, present = batch.values, batch.values == batch.values
     controls, cases = present & (batch.status == 0), present & (batch.status > 0)
@@ -168,7 +184,10 @@ def two_by_two(row_weights: RowWeights, threshold: Array, sign: Array) -> TwoByT
 
 
 def _clusters_behind(cells: list[int], clusters: Clusters) -> Array:
-    """The cells of cases have even numbers, and those of controls odd ones."""
+    """The larger effective number of clusters among the classes that these cells belong to.
+
+    The cells of cases have even numbers, and those of controls odd ones.
+    """
     found: Array = np.max([clusters.controls if k % 2 else clusters.cases for k in cells], axis=0)
     return found
 

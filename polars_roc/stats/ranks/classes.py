@@ -125,7 +125,10 @@ def _middles(counts: Array, bounds: Array, sizes: Array) -> Array:
 
 
 class _Runs:
-    """In order of class, then series, then value. Levels are in order of series, then value."""
+    """The runs of a batch, each of which counts one class at one value of one series.
+
+    They are in order of class, then series, then value. Levels are in order of series, then value.
+    """
 
     def __init__(self, entries: _Entries) -> None:
         (self.rows, self.classes), self.sizes = entries.sizes.shape, entries.sizes
@@ -155,8 +158,7 @@ class _Runs:
         return np.asarray(self._keys.searchsorted(wanted.astype(self._keys.dtype)))
 
     def total(self, terms: Array, chosen: Array | None = None) -> Array:
-        """Of a term for each run, or for each of the `chosen` ones. It has a row for each series
-        and a column for each class."""
+        """Sum a term for each run, or for each `chosen` one, into the shape (series, classes)."""
         bounds = self.bounds if chosen is None else chosen.searchsorted(self.bounds)
         return row_sums(terms, bounds).reshape(self.classes, self.rows).T
 
@@ -175,8 +177,19 @@ class _Runs:
 
 
 def _delong_sums(runs: _Runs, component: Array, tied_controls: Array, m: Array) -> list[Array]:
-    """The pair count and the two variances. Each run has a `component`, which is the number of
-    controls below it with ties counting half, and ties with so many controls."""
+    """Mann and Whitney's U, and the variances of DeLong's V01 and V10, each as (series, classes).
+
+    A run has k cases, c = m V10 controls below it (`component`) and a cases below it, both with
+    ties counting half. It ties with t controls (`tied_controls`). With sums over the runs on the
+    right,
+
+        U = sum(k c),
+        the sum over the cases of (m V10)**2 = sum(k c**2),
+        the sum over the controls of (n (1 - V01))**2 = m n**2 - sum(2 k a c + t k**2 / 4).
+
+    `tests/stats/ranks/test_class_ranks.py` holds the results equal to the definition of DeLong et
+    al. (1988), computed from all pairs.
+    """
     n, won = runs.sizes, runs.count * component
     # A control's squared count of cases below it is n**2, less the step that each run above it
     # makes in that square. A run of k cases steps by 2 * k * cases_below. A control that ties
@@ -193,7 +206,7 @@ def _delong_sums(runs: _Runs, component: Array, tied_controls: Array, m: Array) 
 
 
 def _ties_of_pairs(runs: _Runs, length: Array, below: Array, size: Array) -> TiePattern:
-    """Of each class together with a reference class, in order of class and then series.
+    """Describe the ties of each class pooled with a reference class, by class and then series.
 
     The reference has `length` subjects at each level, and those `below` it with ties as half.
     """
@@ -232,7 +245,7 @@ class _Side(NamedTuple):
 
 
 def _wins_between(row: Array, level: Array, levels: int, first: _Side, second: _Side) -> Array:
-    """For each series, how often each of the first groups beats each of the second."""
+    """The U of each first group against each second one, with shape (series, first, second)."""
     (rows, count), others = first.sizes.shape, second.sizes.shape[1]
     if others > count:  # the work grows with the number of the second groups
         lost = _wins_between(row, level, levels, second, first).swapaxes(1, 2)
@@ -278,11 +291,16 @@ class _Clustered:
     def variance(
         self, runs: _Runs, below: Array, reference: int | None, wins: Array
     ) -> list[Array]:
-        """Of each class's AUC, followed by its `Clusters`.
+        """The between-cluster variance of each class's AUC, and then its `Clusters`.
 
-        The pool is the reference class, or else everybody, and so many of it lie `below` each
-        level. A cluster's influence is what its cases win against the pool, and what its part of
-        the pool loses to all the cases, less what that many pairs would win on average.
+        A cluster with n_i of the n cases and m_i of the m controls has the influence
+
+            (the sum of its cases' V10 - n_i AUC) / n
+                + (the sum of its controls' V01 - m_i AUC) / m,
+
+        as in Obuchowski (1997), and the design turns those into a variance. The components are
+        counted against a pool, which is the `reference` class or else everybody, and of which so
+        many lie `below` each level. `wins` and each result have the shape (series, classes).
         """
         (_, row, label, _, n, _), cases = self.entries, self._sizes
         pool = cases.sum(axis=1) if reference is None else cases[:, reference]
@@ -307,22 +325,26 @@ class _Clustered:
 def _against(
     runs: _Runs, reference: int | None, missing: Array, clustered: _Clustered | None
 ) -> tuple[list[Array], TiePattern, Array]:
-    """Every class against the rest or a reference: tables with a row for each series and a column
-    for each class, the patterns of ties, and a table of which pattern each AUC has."""
+    """Compare every class with the `reference` class, or with the rest if that is None.
+
+    Returns tables of shape (series, classes) in the order of the fields of `ClassRanks`, the
+    patterns of ties, and a table of which pattern each AUC has.
+    """
     n, series = 1.0 * runs.sizes, np.arange(runs.rows)[:, None]
     length = runs.length if reference is None else runs.of_class(reference)
     pool = n.sum(axis=1) if reference is None else n[:, reference]
     below = _middles(length, runs.first_level, pool)
     component, tied_controls = below.take(runs.level), length.take(runs.level)
     if reference is None:
-        m, missing = pool[:, None] - n, missing.sum(axis=1, keepdims=True) + 0 * n
+        m = pool[:, None] - n
+        missing = np.broadcast_to(missing.sum(axis=1, keepdims=True), n.shape)
         component -= runs.cases_below
         tied_controls -= runs.count
         levels, row = runs.tied(length)
         ties = describe_ties(row, below[levels] - length[levels] / 2, length[levels], pool)
         pattern = np.broadcast_to(series, n.shape)
     else:
-        m, missing = pool[:, None] + 0 * n, missing + missing[:, [reference]]
+        m, missing = np.broadcast_to(pool[:, None], n.shape), missing + missing[:, [reference]]
         ties = _ties_of_pairs(runs, length, below, m + n)
         pattern = series + runs.rows * np.arange(runs.classes)
     tables = [m, n, missing, *_delong_sums(runs, component, tied_controls, m)]
@@ -332,7 +354,7 @@ def _against(
 
 
 def _parts(values: Values, least: int) -> Iterator[slice]:
-    """Stretches of series. Each series needs room for at `least` so many numbers."""
+    """Cut the series into stretches, allowing each series room for at `least` so many numbers."""
     if isinstance(values, np.ndarray):
         cost = np.full(len(values), max(values.shape[1], least) / _DENSE_CELLS)
     else:
@@ -343,10 +365,10 @@ def _parts(values: Values, least: int) -> Iterator[slice]:
 def class_ranks(
     values: Values, labels: Array, contrasts: Sequence[Contrast], design: Design | None = None
 ) -> ClassRanks:
-    """`values` has a row for each series, and `labels` has one for each or one for all.
+    """Mann and Whitney's U, DeLong's variances and the ties, for each series and contrast.
 
-    A subject with a negative label or a NaN is left out. With a `design`, all series must have the
-    same subjects.
+    `values` has the shape (series, subjects), and `labels` that or (1, subjects). A subject with a
+    negative label or a NaN is left out. With a `design`, all series must have the same subjects.
     """
     case = np.array([contrast.case for contrast in contrasts])
     by_reference: dict[int | None, list[int]] = {}

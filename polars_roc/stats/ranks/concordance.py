@@ -15,7 +15,7 @@ from polars_roc.stats.work import checkpoint
 
 
 class Pairings(NamedTuple):
-    """For each row of a batch, the weight of its pairs per unit of its own weight."""
+    """The weight of each subject's pairs per unit of its own weight, with shape (series, rows)."""
 
     concordant: Array
     as_earlier: Array  # the comparable pairs in which it has the event first
@@ -23,8 +23,10 @@ class Pairings(NamedTuple):
 
 
 def _stages(outcome: Array, is_event: Array) -> tuple[Array, Array]:
-    """The order of each series' rows by outcome, and their stages in that order. An event is
-    comparable with exactly the subjects of a later stage."""
+    """Order each series' rows by outcome, and number their stages in that order.
+
+    An event is comparable with exactly the subjects of a later stage.
+    """
     order = np.argsort(np.where(is_event, outcome, np.nextafter(outcome, np.inf)), axis=1)
     outcome, is_event = pick(outcome, order), pick(is_event, order)
     closes = is_event[:, :-1] & ~(is_event[:, 1:] & (outcome[:, 1:] == outcome[:, :-1]))
@@ -32,8 +34,9 @@ def _stages(outcome: Array, is_event: Array) -> tuple[Array, Array]:
 
 
 def _strictly_concordant(stage: Array, weights: Array, factor: Array, bounds: Array) -> Array:
-    """For entries that ascend in the marker within each series, between the `bounds`.
+    """The weight of each entry's concordant pairs, per unit of its own, without ties in the marker.
 
+    The entries ascend in the marker within each series, and the series lie between the `bounds`.
     Two stages first differ in one bit. Taking the bits from the highest, the entries of a group
     agree in all the bits so far. Those with a 0 are earlier than those with a 1, so one running sum
     counts the pairs between the two, which then become groups of their own.
@@ -65,8 +68,10 @@ def _strictly_concordant(stage: Array, weights: Array, factor: Array, bounds: Ar
 
 
 def _in_runs(edges: Array, inner: Array, weights: Array, factor: Array) -> tuple[Array, Array]:
-    """Each entry's pairs as the earlier and as the later subject, within the runs between `edges`.
-    Stages ascend within a run, and change at the `inner` edges."""
+    """Weigh each entry's pairs as the earlier and as the later subject, within its run.
+
+    The runs lie between the `edges`. Stages ascend within a run, and change at the `inner` edges.
+    """
     run = edges.searchsorted(inner[:-1], "right")
     of_all, of_events = running_sum(weights), running_sum(weights * factor)
     later = of_all[edges[run]] - of_all[inner[1:]]
@@ -77,8 +82,18 @@ def _in_runs(edges: Array, inner: Array, weights: Array, factor: Array) -> tuple
 def pairings(
     values: Array, outcome: Array, is_event: Array, weights: Array, factor: Array
 ) -> Pairings:
-    """A pair weighs the product of its `weights`, times the `factor` of the earlier subject. That
-    is zero for a subject without an event. Rows that take no part have no weight."""
+    """Weigh each subject's concordant and comparable pairs, without forming the pairs.
+
+    A comparable pair in which i is the earlier weighs w_i w_j f_i, for the `weights` w and the
+    `factor` f. That is 1 for Harrell's C, 1 / G(T-)**2 for Uno's, and 0 for a subject without an
+    event. Rows that take no part have no weight. Every pair is counted for both its subjects, so
+
+        C = sum(w * concordant) / sum(w * (as_earlier + as_later)).
+
+    `values` has the shape (series, rows), and the others that or (1, rows).
+    `test_against_all_pairs` in `tests/stats/ranks/test_concordance.py` holds C equal to the sum
+    over all pairs.
+    """
     (rows, width), (by_outcome, stage) = values.shape, _stages(outcome, is_event)
     starts = np.arange(rows + 1) * width
     source = (by_outcome + starts[:-1, None]).ravel()

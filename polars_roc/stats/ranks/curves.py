@@ -16,8 +16,11 @@ from polars_roc.stats.work import in_chunks
 
 
 class BlockCurves(EmpiricalCurves):
-    """The curve of each series. `block` holds the `values` sorted upwards, and `sign` has each
-    series' direction."""
+    """The empirical ROC curve of each series, as the distribution of its cases' placements.
+
+    A case's placement is the share of the controls on its positive side (Pepe 2003). `block` holds
+    the `values`, of shape (series, rows), sorted upwards, and `sign` has each series' direction.
+    """
 
     def __init__(
         self,
@@ -33,8 +36,10 @@ class BlockCurves(EmpiricalCurves):
 
     @cached
     def _turn(self) -> Array:
-        """Each series' cases from the most positive down, as positions in `block.cases`. A series
-        with fewer cases than the others repeats its last."""
+        """Each series' cases from the most positive down, as positions in `block.cases`.
+
+        A series with fewer cases than the others repeats its last.
+        """
         first, n = self._block.first_case, np.diff(self._block.first_case)[:, None]
         step = np.arange(max(n.max(), 1))
         step = step if n.min() == len(step) else np.minimum(step, n - 1)
@@ -43,7 +48,9 @@ class BlockCurves(EmpiricalCurves):
         return turn
 
     def _arranged(self, of_cases: Array) -> Array:
-        """From a value for each of `block.cases` to the shape (series, cases), in that order."""
+        """Arrange a value for each of `block.cases` as (series, cases), from the most positive
+        down.
+        """
         if not len(of_cases):
             return np.zeros(self._turn.shape)
         return of_cases.take(self._turn, mode="clip")
@@ -95,13 +102,16 @@ class BlockCurves(EmpiricalCurves):
         return Rises(placed.weights, found, placed.at_or_above, cases)
 
     def threshold_at(self, fpr: Array) -> Array:
-        """The controls' values are thresholds too, so this needs every vertex."""
+        """The threshold at each `fpr`. A control's value may be one, so this needs every vertex."""
         points, is_vertex = padded_vertices(self._values, self._status, self._sign, self._weights)
         latest = np.maximum.accumulate(is_vertex * np.arange(is_vertex.shape[1]), axis=1)
         threshold, across, up = (np.take_along_axis(column, latest, axis=1) for column in points)
         return Steps(Points(threshold * self._sign[:, None], across, up)).threshold_at(fpr)
 
     def rates(self, threshold: Array) -> tuple[Array, Array]:
+        """The weighted shares of the controls and of the cases at or beyond each oriented
+        threshold.
+        """
         oriented, present = self._values * self._sign[:, None], self._values == self._values
 
         def rate(which: int) -> Array:
@@ -134,8 +144,11 @@ def _count_rates(block: SortedBlock, fpr: Array, tpr: Array) -> None:
 def padded_vertices(
     values: Array, status: Array, sign: Array, weights: Array | None
 ) -> tuple[Points, Array]:
-    """The origin and then a point for each subject, from the most positive down; and which of
-    them are vertices. The others lie inside a block of ties, or stand for missing values."""
+    """The origin and a point (FPR, TPR) for each subject, and which of them are vertices.
+
+    Subjects run from the most positive down, and each array has the shape (series, rows + 1). The
+    points that are no vertices lie inside a block of ties, or stand for missing values.
+    """
     block = SortedBlock(values, status, -sign, weights=weights)
     (m, n), shape = block.sizes, (block.rows, block.width)
     threshold, fpr, tpr = points = Points(*np.empty((3, block.rows, block.width + 1)))
@@ -164,7 +177,7 @@ def padded_vertices(
 
 
 def vertices(values: Array, status: Array, sign: Array, weights: Array | None) -> Vertices:
-    """A row that lacks a class has none."""
+    """The vertices of each series' empirical curve, end to end. One that lacks a class has none."""
     points, is_vertex = padded_vertices(values, status, sign, weights)
     counts, kept = np.count_nonzero(is_vertex, axis=1), is_vertex.ravel()
     flat = (

@@ -16,7 +16,7 @@ _MOST_STEPS = 1e9
 
 
 def can_be_counted(m: Array, n: Array) -> Array:
-    """Whether m controls and n cases are few enough, as 120 + 120 or 10 + 2,000 are."""
+    """Whether the exact test is feasible, as it is for 120 + 120 or 10 + 2,000 subjects."""
     few: Array = 2 * (m + n) * np.minimum(m, n) * m * n <= _MOST_STEPS
     return few
 
@@ -49,9 +49,12 @@ def _tail_chances(lengths: tuple[int, ...], drawn: int) -> Array:
 
 
 def exact_p_value(lengths: Array, m: float, n: float, wins: float) -> float:
-    """The two-sided p-value of m controls and n cases, where the cases win so many pairs.
+    """The exact permutation p-value P(|U - m n / 2| >= |wins - m n / 2|), for m controls and n
+    cases.
 
-    `lengths` holds the number of subjects at each distinct value, from the lowest up.
+    `lengths` holds the number of subjects at each distinct value, from the lowest up. Either
+    class's rank sum is as far from its mean as U is from m n / 2, so the smaller class is counted.
+    Ties can make the distribution asymmetric, and the p-value is then not twice the smaller tail.
     """
     chances = _tail_chances(tuple(map(int, lengths)), int(min(m, n)))
     return float(chances[round(abs(2 * wins - m * n))])

@@ -9,6 +9,11 @@ centred midrank on the marker, and a is a score that does not depend on the mark
                                        the earlier, less that in which it is the later
 
 Scores with only two values make it the Mann-Whitney test, whose tails are in `mann_whitney.py`.
+
+Below, N is the number of subjects, and W0 and W1 are the total weights of the classes. For two
+classes, S is the difference between their weighted mean midranks. Unless a docstring says
+otherwise, `a`, `g`, `w` and `counts` have the shape (series, rows), in sorted order, and results
+have the shape (series,).
 """
 
 from typing import NamedTuple
@@ -42,11 +47,20 @@ def linear_rank_test(
 
     `scores` holds the total score of each row, `counts` the number of subjects that the row stands
     for, and `sampling_weights` its weight, if there are any. All have the shape (series, rows) or
-    (1, rows). A series' scores must add up to zero.
+    (1, rows). A series' scores must add up to zero. The steps are these:
 
-    Over the permutations of the marker, S has a mean of zero and the variance var(g) sum(a**2).
-    The normal approximation to that distribution fails in the far tail where a marker is mostly
-    zero or a few scores are large, so small p-values come from a saddlepoint approximation.
+        1. z = |S| / sd(S), with the permutation variance sum(a**2) sum(g**2) / (N - 1).
+        2. p = 2 Phi(-z) up to z = 1.96, and a saddlepoint tail beyond (`_p_value`). The normal
+           tail is anti-conservative where a marker is mostly zero or a few scores are large.
+        3. If the sampling weights follow the marker (`_weights_follow_marker`), it cannot be
+           permuted apart from them. Then p is the larger of two: that of Student's t for
+           z / sqrt(`_design_effect`), and that of `_permuting_status`. If the weights raise the
+           variance, it is also at least the p of step 2.
+        4. If the scores have only two values, the Mann-Whitney test replaces steps 1 to 3.
+
+    Step 3 and the switch at 1.96 are specific to this package. In
+    `tests/stats/ranks/test_linear_rank.py`, `test_p_values_are_near_those_of_random_permutations`
+    checks the result against the permutation distribution.
     """
     counts = block.in_sorted_order(counts)
     a = block.in_sorted_order(scores) / np.maximum(counts, 1)
@@ -83,13 +97,26 @@ def _is_constant(a: Array) -> Array:
 
 
 def _deviate(a: Array, g: Array, counts: Array) -> Array:
-    """|S| over its permutation standard deviation. Both `a` and `g` must be centred."""
+    """The deviate z = |sum(a g)| / sqrt(sum(a**2) sum(g**2) / (N - 1)), for centred `a` and `g`.
+
+    The denominator is the exact permutation standard deviation (Hájek and Šidák 1967). The sums run
+    over subjects, so each row enters `counts` times. Without any variance, z is 0.
+    """
     variance = dot_rows(counts * g, g) / (counts.sum(axis=1) - 1) * dot_rows(counts * a, a)
     return np.where(variance > 0, np.abs(dot_rows(counts * a, g)) / np.sqrt(variance), 0.0)
 
 
 def _p_value(a: Array, g: Array, counts: Array, z: Array) -> Array:
-    """The chance that S is `z` standard deviations or more from zero, on either side."""
+    """Approximate the permutation p-value P(|S| >= z sd(S)).
+
+    It is 2 Phi(-z) up to z = 1.96. Beyond that it is the sum of the `_upper_tail` of S and of -S,
+    with `a` and `g` binned and scaled so that var(S) = 1. That sum is held at or above prod(k!) /
+    N!, for bins of g that hold k subjects each, which is the probability of one arrangement of the
+    bins.
+
+    There is no correction for continuity, so the p-value can be anti-conservative where S takes
+    only a few values, as for a marker that is zero in all but one or two subjects.
+    """
     p_value: Array = 2 * scipy.special.ndtr(-z)
     in_tail = np.flatnonzero(z > _TAIL_FROM)
     for start in range(0, len(in_tail), _TESTS_AT_ONCE):
@@ -116,8 +143,11 @@ def _p_value(a: Array, g: Array, counts: Array, z: Array) -> Array:
 def _weights_follow_marker(a: Array, g: Array, w: Array) -> tuple[Array, Array]:
     """Whether the weights clearly raise the variance of S, and whether they clearly lower it.
 
-    That is judged by the correlation of the log weights with (g - mean)**2 on each side. The
-    allowances for such weights would cost much power if they were made for every marker.
+    Among the k rows with positive scores, and again among those with negative ones, r is the
+    correlation of log(w) with (g - mean)**2, where the mean is weighted by a. The weights raise the
+    variance if r sqrt(k - 1) > 1.5 on either side. Otherwise they lower it if r sqrt(k - 1) < -2.5
+    on either side. This pretest is specific to this package. Allowing for such weights in every
+    marker would cost much power.
     """
     log_weights, deviates = np.log(np.where(w > 0, w, 1)), []
     for side in a > 0, a < 0:
@@ -131,10 +161,17 @@ def _weights_follow_marker(a: Array, g: Array, w: Array) -> tuple[Array, Array]:
 
 
 def _design_effect(a: Array, g: Array, w: Array) -> tuple[Array, Array]:
-    """The linearised variance of S over what it would be with unrelated weights.
+    """The design effect V / V0 of the weights on S, and its degrees of freedom.
 
-    Also gives its degrees of freedom. They are Satterthwaite's, for a variance of which only the
-    excess over the permutation variance is estimated.
+    V is the linearised variance, and V0 is what it would be if the weights were unrelated to the
+    marker. Each adds a term for the positive scores and one for the negative scores:
+
+        V = sum(u),   u = a**2 (g - the mean of g weighted by a)**2,
+        V0 = sum(a**2) * the mean of (g - the mean of g weighted by b)**2, weighted by b**2,
+
+    where b = a / w is the score without its sampling weight. The degrees of freedom are V**2 /
+    sum(u**2) * (V / (V - V0))**2, and infinite if V <= V0. This is the package's own use of
+    Satterthwaite's approximation, in which only the excess of V over V0 counts as estimated.
     """
     terms, if_unrelated = np.zeros(a.shape), np.zeros(len(a))
     for side in a > 0, a < 0:
@@ -151,8 +188,10 @@ def _design_effect(a: Array, g: Array, w: Array) -> tuple[Array, Array]:
 def _permuting_status(a: Array, g: Array, w: Array, counts: Array) -> Array:
     """The p-value where each subject keeps its weight and its marker, and the status is permuted.
 
-    S is also the sum of w (g - mean) times a / w, which is a linear statistic of the same kind. The
-    weights are first scaled to a mean of 1 on each side, as the classes may be sampled unequally.
+    As the scores add up to zero, S = sum(w (g - mean) * a / w), with the mean of g weighted by w.
+    That is again a linear permutation statistic, so `_p_value` applies to its two factors. The
+    weights are first scaled to a mean of 1 among the positive scores and among the negative ones,
+    as the classes may be sampled at different rates.
     """
     scale = np.where(a > 0, _mean(w, a > 0)[:, None], _mean(w, a < 0)[:, None])
     w = w / scale
@@ -181,10 +220,11 @@ class _Distribution(NamedTuple):
 
 
 def _binned(values: Array, counts: Array) -> _Distribution:
-    """Each row's centred values, gathered into bins so that a tail costs the same for any size.
+    """Standardise each series' centred values, and gather them into 31 bins.
 
-    A bin stands at the mean of its values. The bins are equally wide on the scale of arcsinh, so
-    that a few outlying values leave enough bins for the rest.
+    A tail then costs the same for any sample size. A bin stands at the mean of its values. The bins
+    are equally wide on the scale of arcsinh, so that a few outlying values leave enough bins for
+    the rest.
     """
     values = np.where(counts > 0, values, 0)
     values = values / np.sqrt(_mean(values**2, counts))[:, None]
@@ -201,10 +241,14 @@ def _binned(values: Array, counts: Array) -> _Distribution:
 
 
 def _cumulants(t: Array, a: Array, subjects: Array, ranks: _Distribution) -> list[Array]:
-    """K(t) = sum over the subjects of log mean(exp(t a g)), and its first two derivatives.
+    """The cumulant generating function K(t) of S, with K'(t) and K''(t), each of shape (tests,).
 
-    This is the cumulant generating function of S if each subject draws its midrank independently.
-    Drawing without replacement has lighter tails (Hoeffding 1963), so it is on the safe side.
+        K(t) = sum_i subjects_i * log(sum_j shares_j * exp(t a_i g_j))
+
+    Here i runs over the bins of the scores, and j over those of the `ranks`. `a` and `subjects`
+    have the shape (tests, bins). K is exact if each subject draws its midrank independently. A
+    permutation draws without replacement, which at the same variance usually has lighter tails, so
+    the approximation tends to be conservative. It is not a bound.
     """
     g = ranks.values[:, None, :]
     exponent = (t[:, None] * a)[:, :, None] * g + np.log(ranks.shares)[:, None, :]
@@ -218,10 +262,15 @@ def _cumulants(t: Array, a: Array, subjects: Array, ranks: _Distribution) -> lis
 
 
 def _upper_tail(a: Array, subjects: Array, ranks: _Distribution, z: Array) -> Array:
-    """P(S >= z) by the r* formula of Barndorff-Nielsen (1986), where S has a variance of 1.
+    """Approximate P(S >= z), where var(S) = 1, by the r* formula of Barndorff-Nielsen (1986).
 
-    So many `subjects` have each score in `a`. The saddlepoint t solves K'(t) = z. Newton's method
-    finds it, and falls back on bisection where a step would leave the bracket.
+    With K from `_cumulants`, and the saddlepoint t that solves K'(t) = z,
+
+        w = sqrt(2 (t z - K(t))),   u = t sqrt(K''(t)),   P = Phi(-(w + log(u / w) / w)).
+
+    P is capped at Chernoff's bound exp(K(t) - t z). Newton's method on log K'(t) finds t, and falls
+    back on bisection where a step would leave the bracket. `a` and `subjects` have the shape
+    (tests, bins), and give each score and the number of subjects who have it.
     """
     t, low, high = z.copy(), np.zeros(len(z)), np.full(len(z), np.inf)
     k0, k1, k2 = _cumulants(t, a, subjects, ranks)

@@ -1,4 +1,13 @@
-"""The Mann-Whitney test, and the description of a marker's ties that it needs."""
+"""The test of Mann and Whitney (1947), and the description of a marker's ties that it needs.
+
+There are m controls and n cases, and N = m + n. U, which the code calls `wins`, counts the pairs in
+which the case is higher, a tie counting half. If both classes have the same distribution,
+
+    E(U) = m n / 2,   var(U) = m n (N + 1) / 12 * (1 - sum(t**3 - t) / (N**3 - N)),
+
+where t runs over the lengths of the blocks of equal values. Start at `mann_whitney_test`. Arrays
+have the shape (tests,), unless a docstring says otherwise.
+"""
 
 from typing import NamedTuple
 
@@ -24,10 +33,11 @@ _SMALL_P_VALUE = 0.05
 
 
 class TiePattern(NamedTuple):
-    """One row per marker. Nothing here depends on the classes.
+    """The ties of each marker, with both classes pooled.
 
-    `start` and `length` have a column for each of the largest blocks, from the largest down. A
-    length of zero means no block, and a marker without a dominant block has none at all.
+    `size` and `tie_term` have the shape (markers,). `start` and `length` have the shape (markers,
+    BLOCKS), and describe the largest blocks from the largest down. A length of zero means no block,
+    and a marker without a dominant block has none at all.
     """
 
     size: Array
@@ -40,7 +50,11 @@ class TiePattern(NamedTuple):
 
 
 def describe_ties(row: Array, start: Array, length: Array, size: Array) -> TiePattern:
-    """From every block of two or more equal values, in any order, and the size of each row."""
+    """Find each marker's sum of t**3 - t, and its largest blocks if one of them is dominant.
+
+    `row`, `start` and `length` have an entry for every block of two or more equal values, in any
+    order: its marker, the number of values below it, and its t. `size` holds each marker's N.
+    """
     size, length = np.asarray(size, np.float64), np.asarray(length, np.float64)
     tie_term = np.bincount(row, (length * length - 1) * length, len(size)).astype(np.float64)
     starts, lengths = np.zeros((2, BLOCKS, len(size)))
@@ -62,6 +76,13 @@ def describe_ties(row: Array, start: Array, length: Array, size: Array) -> TiePa
 
 
 def segments(ties: TiePattern) -> Segments:
+    """Cut each marker's sorted values into its described blocks and the stretches between them.
+
+    A segment of k values with b below it has the centred mean midrank b + (k - N) / 2. Its midranks
+    have no variance in a block, and (k**2 - 1) / 12 in a stretch without ties. The smaller ties
+    reduce that by 1 - sum(t**3 - t) / sum(k**3 - k), summed over all the stretches, so that the
+    marker's total variance is exact.
+    """
     used = np.count_nonzero(ties.length.any(axis=0))
     start, length = ties.start.T[:used], ties.length.T[:used]
     # A stretch starts at the bottom or where a block ends, and runs up to the next block.
@@ -78,7 +99,7 @@ def segments(ties: TiePattern) -> Segments:
     factor = np.where(spread > 1e-15 * ties.tie_term, spread / np.maximum(loose_cubes, 1), 0.0)
     size = np.vstack([length, loose])
     centre = np.vstack([start, lower]) + (size - ties.size) / 2
-    variance = np.vstack([0 * length, np.minimum(factor, 1) * (loose * loose - 1) / 12])
+    variance = np.vstack([np.zeros_like(length), np.minimum(factor, 1) * (loose * loose - 1) / 12])
 
     source, marker = np.nonzero(size)
     place = (np.cumsum(size > 0, axis=0) - 1)[source, marker]
@@ -98,19 +119,22 @@ class RankTest(NamedTuple):
 
 
 def tie_factor(size: Array, tie_term: Array) -> Array:
-    """By how much ties shrink the variance of the pair count, if the classes are alike."""
+    """The factor 1 - sum(t**3 - t) / (N**3 - N) by which ties reduce the null variance of U."""
     factor: Array = np.maximum(1 - tie_term / (size**3 - size), 0)
     return factor
 
 
 def null_variance(m: Array, n: Array, untied: Array | float = 1.0) -> Array:
-    """Of the AUC of m controls and n cases that are alike. `untied` is the `tie_factor`."""
+    """The null variance of the AUC, untied * (m + n + 1) / (12 m n).
+
+    There are m controls and n cases, and `untied` is the `tie_factor`.
+    """
     variance: Array = untied * (m + n + 1) / (12 * m * n)
     return variance
 
 
 def _normal_deviate(m: Array, n: Array, wins: Array, untied: Array) -> Array:
-    """|U - mn / 2| over its null standard deviation, with the correction for continuity."""
+    """The continuity-corrected deviate z = max(|U - m n / 2| - 1/2, 0) / sd(U)."""
     distance = np.abs(wins - m * n / 2) - 0.5
     with np.errstate(divide="ignore", invalid="ignore"):
         z = distance / np.sqrt((m * n) ** 2 * null_variance(m, n, untied))
@@ -118,7 +142,7 @@ def _normal_deviate(m: Array, n: Array, wins: Array, untied: Array) -> Array:
 
 
 def _permutation_p_values(m: Array, n: Array, wins: Array, ties: TiePattern) -> Array:
-    """Close to the exact p-values, by the summed and saddlepoint tails of `permutation.py`."""
+    """Approximate the permutation p-value P(|U - m n / 2| >= that observed) by `two_sided`."""
     # Either class's rank sum is as far from its mean, and the smaller has fewer branches.
     drawn, distance = np.minimum(m, n), np.abs(wins - m * n / 2)
     # Formulas run over whole arrays, including entries whose results are then passed over.
@@ -127,7 +151,11 @@ def _permutation_p_values(m: Array, n: Array, wins: Array, ties: TiePattern) -> 
 
 
 def tail_factor(z: Array, p_value: Array) -> Array:
-    """The normal deviate that has a small `p_value`, as a share of `z`, but at most 1."""
+    """The factor by which the deviate `z` must shrink to have the two-sided `p_value`.
+
+    It is z_p / z, where 2 Phi(-z_p) = p, if 1 < z_p < z, and otherwise 1. This package uses it to
+    carry a heavy permutation tail over to the test between clusters.
+    """
     of_tail = -scipy.special.ndtri(p_value / 2)
     heavier = (of_tail > 1) & (of_tail < z * (1 - 1e-9))
     factor: Array = np.divide(of_tail, z, out=np.ones(len(z)), where=heavier)
@@ -135,13 +163,17 @@ def tail_factor(z: Array, p_value: Array) -> Array:
 
 
 def mann_whitney_test(m: Array, n: Array, wins: Array, ties: TiePattern) -> RankTest:
-    """Mann and Whitney's (1947) test of m controls and n cases, where the cases win so many pairs.
+    """Mann and Whitney's (1947) two-sided test that both classes have the same distribution.
 
-    All arrays have the shape (tests,), and `wins` counts a tied pair as a half. The null hypothesis
-    is that both classes have the same distribution. The p-value is that of the normal
-    approximation, with the corrections for ties and continuity. But where one value makes up half
-    of a marker, the rank sum is skewed and lumpy and small p-values would be far too small, so
-    such a marker gets its permutation p-value.
+    The p-value is that of the normal approximation, with the corrections for ties and continuity:
+
+        z = max(|U - m n / 2| - 1/2, 0) / sd(U),   p = 2 Phi(-z),
+
+    with the module docstring's var(U). It is NaN without both classes. Where one value makes up
+    half of a marker or more, U is skewed and coarsely discrete, and the normal tail is far too
+    small. Such a marker gets the approximate permutation p-value of `permutation.py`, which
+    `tests/stats/ranks/test_sparse_p_values.py` compares with the exact one. That switch is specific
+    to this package.
     """
     m, n = np.asarray(m, np.float64), np.asarray(n, np.float64)
     z = _normal_deviate(m, n, wins, tie_factor(ties.size, ties.tie_term))
@@ -155,9 +187,11 @@ def mann_whitney_test(m: Array, n: Array, wins: Array, ties: TiePattern) -> Rank
 
 
 def overstates_p_value(m: Array, n: Array, wins: Array, ties: TiePattern, p_value: Array) -> Array:
-    """Whether a small sample's `p_value`, from the normal approximation, is over twice the exact.
+    """Whether a `p_value` from the normal approximation is over twice the permutation p-value.
 
-    A sample is small with fewer than 50 in a class, if the exact test can be had for it.
+    Only p-values below 0.05 are checked, in samples that have fewer than 50 in a class and for
+    which the exact test is feasible. The permutation p-value is the approximation of
+    `permutation.py`.
     """
     small = (np.minimum(m, n) < _SMALL_CLASS) & can_be_counted(m, n)
     overstated = np.zeros(len(m), bool)
@@ -167,20 +201,27 @@ def overstates_p_value(m: Array, n: Array, wins: Array, ties: TiePattern, p_valu
 
 
 def survey_deviate(auc: Array, m: Array, n: Array, factor: Array) -> Array:
-    """|AUC - 1/2| over its null standard deviation, with the correction for continuity.
+    """The Mann-Whitney deviate on the scale of the AUC, for a design effect to be applied to.
 
-    It is for a design effect to be applied to, so `m` and `n` are Kish's sizes of the two classes.
-    Ties and unequal weights multiply the null variance by `factor`.
+        z = max(|AUC - 1/2| - 1 / (2 m n), 0) / sqrt(factor * (m + n + 1) / (12 m n))
+
+    Here m and n are the effective sample sizes of Kish (1965), and `factor` allows for ties and for
+    weights that go with the marker. For equal subjects and the `tie_factor`, this is the z of
+    `mann_whitney_test` with its numerator and denominator divided by m n.
     """
     distance = np.abs(auc - 0.5) - 0.5 / (m * n)
     return np.where(distance > 0, distance / np.sqrt(null_variance(m, n, factor)), 0.0)
 
 
 def resampled_p_values(auc: Array, se: Array, least_variance: Array, df: Array) -> Array:
-    """A test of AUC = 0.5 from an error that allows for covariates or clusters.
+    """The two-sided t test of AUC = 1/2, from an error `se` that allows for covariates or clusters.
 
-    An AUC's error shrinks as it leaves 0.5, so the error is scaled back to what it would be
-    there, and is never taken below the Mann-Whitney test's own.
+        se0 = se / (2 sqrt(AUC (1 - AUC))),   t = |AUC - 1/2| / max(se0, sqrt(least_variance))
+
+    The reference is Student's t on `df` degrees of freedom. The variance of an AUC is roughly
+    proportional to AUC (1 - AUC), so se0 is its error under the null. At an AUC of 0 or 1, se0 is
+    `se`. `least_variance` is the Mann-Whitney null variance. The rescaling and the floor are
+    specific to this package.
     """
     at_null = np.where((auc > 0) & (auc < 1), se / (2 * np.sqrt(auc * (1 - auc))), se)
     t = np.where(auc == 0.5, 0, np.abs(auc - 0.5) / np.maximum(at_null, np.sqrt(least_variance)))

@@ -1,4 +1,25 @@
-"""The permutation distribution of a rank sum, where one value is very common."""
+"""The permutation p-value of a rank sum, for a marker in which one value is very common.
+
+Under the null hypothesis a class is a random sample, without replacement, of k of the N centred
+midranks. With R for their sum, |R| = |U - m n / 2|, and the p-value is P(R >= d) + P(-R >= d) at
+the observed distance d. The number C drawn from a block of ties with midrank r is hypergeometric,
+so
+
+    P(R >= d) = sum over c of P(C = c) P(R' >= d - c r),
+
+where R' sums k - c draws from the other values. This identity is exact. It is applied to one
+segment of the sorted values after another, and each term is called a branch. A branch ends in one
+of three ways:
+
+    `hypergeometric_tail`   the count alone decides whether the sum is reached
+    `smooth_tail`           a saddlepoint approximation is accurate enough, or the branch negligible
+    `scatter_tail`          all counts are fixed, and only the ranks within segments still vary
+
+Start at `two_sided`. The scheme, its error estimates and its tolerances are specific to this
+package, and are heuristics, not bounds. `tests/stats/ranks/test_sparse_p_values.py` compares the
+result with exact enumeration, for tails down to 1e-12. Arrays have one entry for each test or
+branch, unless a docstring says otherwise.
+"""
 
 from functools import cache, partial
 from itertools import pairwise
@@ -26,7 +47,7 @@ def _log_factorials() -> Array:
 
 
 def _log_factorial(count: Array) -> Array:
-    """Looking it up is several times quicker, and gives the same number."""
+    """Return log(count!), from a table where possible, which is several times quicker."""
     found: Array = _log_factorials().take(count.astype(np.intp), mode="clip")
     if (large := count >= _TABULATED).any():
         found[large] = scipy.special.gammaln(count[large] + 1)
@@ -39,7 +60,10 @@ def log_choose(total: Array, chosen: Array) -> Array:
 
 
 def count_variance(total: Array, marked: Array, drawn: Array) -> Array:
-    """Of the number of marked items among those drawn without replacement."""
+    """The hypergeometric variance k p (1 - p) (N - k) / (N - 1).
+
+    N is the `total`, k the number `drawn` without replacement, and p the share that is `marked`.
+    """
     share = marked / total
     variance: Array = drawn * share * (1 - share) * (total - drawn) / np.maximum(total - 1, 1)
     return variance
@@ -48,11 +72,19 @@ def count_variance(total: Array, marked: Array, drawn: Array) -> Array:
 def table_deviate(
     total: Array, marked: Array, drawn: Array, excess: Array, *, whole: bool = False
 ) -> Array:
-    """The normal deviate of drawing `excess` more marked items than expected.
+    """The deviate r* for which Phi(-r*) is the chance of `excess` or more marked items over the
+    mean.
 
-    This is the double saddlepoint of Skovgaard (1987), which for a two by two table has a closed
-    form. The count is taken as continuous unless it is `whole`, in which case `excess` must lie
-    halfway between two counts. The result is NaN where a cell holds less than a half.
+    This is the double saddlepoint approximation of Skovgaard (1987) to the hypergeometric tail, in
+    the r* form. For the 2 x 2 table of drawn by marked, with cells O, expected cells E and log odds
+    ratio L, it has the closed form
+
+        w = sign(excess) sqrt(2 sum(O log(O / E))),   r* = w + log(u / w) / w,
+        u = L sqrt(total * prod(O) / prod(the four margins)).
+
+    The count is taken as continuous unless it is `whole`. Then 2 sinh(L / 2) replaces L, which is
+    Skovgaard's continuity correction, and `excess` must lie halfway between two counts. The result
+    is NaN where a cell holds less than a half.
     """
     first = drawn * marked / total
     second, third = drawn - first, marked - first
@@ -76,7 +108,11 @@ def table_deviate(
 
 
 def hypergeometric_tail(total: Array, marked: Array, drawn: Array, least: Array) -> Array:
-    """The chance of at least `least` marked items among those drawn without replacement."""
+    """The chance of at least `least` marked items among those drawn without replacement.
+
+    The tail is summed if the count's variance is at most 25, and otherwise comes from
+    `table_deviate`. `test_binary_markers_are_hypergeometric` holds it within 1% of SciPy's.
+    """
     tail: Array = 1.0 * (least <= np.maximum(drawn + marked - total, 0))
     is_open = (tail == 0) & (least <= np.minimum(marked, drawn))
     is_wide = count_variance(total, marked, drawn) > _SUMMED_VARIANCE
@@ -90,6 +126,7 @@ def hypergeometric_tail(total: Array, marked: Array, drawn: Array, least: Array)
 
 
 def _summed_tail(total: Array, marked: Array, drawn: Array, least: Array) -> Array:
+    """Sum the hypergeometric probabilities from `least` up, each from its ratio to the last."""
     # The terms are summed away from the mean, where they soon die out. A tail that holds the
     # mean is therefore found from its complement, which is a tail of the unmarked items.
     flipped = least * total <= drawn * marked
@@ -108,7 +145,15 @@ def _summed_tail(total: Array, marked: Array, drawn: Array, least: Array) -> Arr
 
 
 def uniform_sum_tail(z: Array, terms: Array) -> Array:
-    """The chance that a sum of uniform terms is `z` standard deviations or more above its mean."""
+    """The chance that a sum of k uniform `terms` is `z` standard deviations or more above its mean.
+
+    A term on (-1, 1) has the cumulant generating function K(s) = log(sinh(s) / s). With x = z /
+    sqrt(3 k) and the saddlepoint K'(s) = x, the formula of Barndorff-Nielsen (1986) is
+
+        w = sqrt(2 k (s x - K(s))),   u = s sqrt(k K''(s)),   P = Phi(-(w + log(u / w) / w)).
+
+    The code calls w `root` and u `wald`. k need not be a whole number.
+    """
     share = z / np.sqrt(3 * terms)  # of the way from the mean to the largest possible sum
     x = np.clip(np.abs(share), 0.02, 1 - 1e-9)
     # The saddlepoint solves coth(s) - 1/s = x. One Newton step refines a rational first guess.
@@ -146,7 +191,7 @@ class Segments(NamedTuple):
 
 
 class Branches(NamedTuple):
-    """Each asks for the chance that `sign` times a sum of drawn midranks is at least `least`."""
+    """Terms of a p-value: `weight` * P(`sign` * the sum of `drawn` midranks >= `least`)."""
 
     test: Array  # in rising order; each test has its own column of segments
     sign: Array
@@ -169,7 +214,13 @@ class Branches(NamedTuple):
         return [self.take(slice(*ends)) for ends in pairwise([*cuts, len(self.test)])]
 
     def after(self, head: Segments, count: Array) -> "Branches":
-        """What is left to ask once `count` of the draws are known to come from the head."""
+        """Condition each branch on `count` of its draws coming from the segment `head`.
+
+        Their mean, count * centre, comes off the sum that is needed. If the head is a stretch of s
+        values whose midranks have the variance v, the c draws also scatter about that mean. The
+        scatter is a centred Mann-Whitney count, with variance v c (s - c) / (s - 1) and reach c (s
+        - c) / 2.
+        """
         left = self._replace(
             drawn=self.drawn - count,
             least=self.least - self.sign * count * head.centre[self.test],
@@ -192,7 +243,12 @@ class Branches(NamedTuple):
 
 
 def scatter_tail(branches: Branches) -> Array:
-    """The tail once every count is known, and only the scatter within stretches is random."""
+    """The tail once every count is known, and only the scatter within stretches is random.
+
+    The scatter is a sum of independent, centred Mann-Whitney counts. It is approximated by a sum of
+    uniform terms with the same variance and kurtosis, or by more terms if those would not span its
+    range. A tail that can be reached is at least the probability of one arrangement.
+    """
     tail = 1.0 * (branches.least - ROUNDING <= -branches.reach)
     is_open = np.flatnonzero((tail == 0) & (branches.least - ROUNDING <= branches.reach))
     variance, reach = branches.variance[is_open], branches.reach[is_open]
@@ -234,6 +290,11 @@ class Urn(NamedTuple):
 
 
 def urn_from(whole: Segments, first: int) -> Urn:
+    """Find the moments of the midranks in the segments from `first` on, and their lattice steps.
+
+    A two-valued distribution with skewness c has the share (1 - c / sqrt(c**2 + 4)) / 2 at its
+    upper value, and the kurtosis c**2 + 1. These give `upper_share` and `kurtosis_gap`.
+    """
     left = Segments(*(field[first:] for field in whole))
     size = left.size.sum(axis=0)
     weight = left.size / size
@@ -279,10 +340,15 @@ def urn_from(whole: Segments, first: int) -> Urn:
 
 
 def smooth_tail(urn: Urn, drawn: Array, sign: Array, least: Array) -> tuple[Array, Array, Array]:
-    """The chance that `sign` times the sum of the drawn midranks is at least `least`.
+    """Approximate the chance that `sign` times the sum of the drawn midranks is at least `least`.
 
-    Also returns the likely error in its logarithm, and its normal deviate. All three are NaN
-    where the stand-in cannot reach so far.
+    The urn is replaced by a two-valued one with the same mean, variance and skewness. The sum is
+    then linear in a hypergeometric count, whose tail comes from `table_deviate`. Where the
+    Edgeworth series converges fast enough, the deviate r is corrected by -k4 (r**3 - 3 r) / 24, for
+    the difference k4 between the standardised fourth cumulants of the two sums.
+
+    Returns the tail, a heuristic estimate of the error in its logarithm, and its normal deviate.
+    All three are NaN where the two-valued urn cannot reach so far.
     """
     share = 0.5 + sign * (urn.upper_share - 0.5)
     excess = least - 0.5 - sign * drawn * urn.mean
@@ -303,7 +369,7 @@ def smooth_tail(urn: Urn, drawn: Array, sign: Array, least: Array) -> tuple[Arra
     following = 3 * np.sqrt((square + 3) * skew) + (square + 3) * (gap + skew + 2 / effective) / 2
     deviate -= (following < 1) * cumulant * deviate * (deviate * deviate - 3) / 24
     shape = np.maximum(np.abs(cumulant), 0.4 * gap) * np.minimum(following, 1)
-    # The second is that the sum comes in lumps. Only part of the blur is counted on, since the
+    # The second is that the sum is discrete. Only part of the blur is counted on, since the
     # steps are rough guesses and a tail favours some values over others.
     lumps = urn.coarse * np.exp(-np.minimum(0.6 * balance * urn.coarse_blur, 30))
     lumps += urn.fine * np.exp(-np.minimum(0.6 * balance * urn.fine_blur, 30)) / 2
@@ -322,7 +388,12 @@ _NEGLIGIBLE = 1e-3  # as a share of the p-value
 
 
 def two_sided(segments: Segments, drawn: Array, distance: Array) -> Array:
-    """The chance that the sum of `drawn` midranks is `distance` or further from its mean."""
+    """The chance that the sum of `drawn` midranks is `distance` or further from its mean.
+
+    `segments` has the shape (segments, tests), and the other arrays and the result (tests,). Each
+    test starts with one branch for each tail. A branch at level j has been conditioned on the
+    counts in the first j segments.
+    """
     urns = cache(partial(urn_from, segments))
     test, sign = np.repeat(np.arange(len(drawn)), 2), np.tile([1.0, -1.0], len(drawn))
     ones, zeros = np.ones(len(test)), [np.zeros(len(test))] * 5
@@ -345,14 +416,18 @@ def two_sided(segments: Segments, drawn: Array, distance: Array) -> Array:
 def _settle_or_split(
     branches: Branches, urns: Urn, head: Segments, found: Array, *, is_first: bool
 ) -> list[Branches]:
-    """Add to `found` the chances that can be told now, and return the branches that remain."""
+    """Add to `found` the branches that need no more conditioning, and split the others.
+
+    A branch takes its `smooth_tail` if the estimated error is within the `_tolerance`, or if it
+    could move the p-value by less than 0.1%. Returns the new branches, in batches.
+    """
     urn = Urn(*(field[branches.test] for field in urns))
     tail, error, deviate = smooth_tail(urn, branches.drawn, branches.sign, branches.least)
     usable = (error == error) & (branches.variance == 0)  # the closed form knows no scatter
     tail, error = np.where(usable, tail, 0.0), np.where(usable, np.minimum(error, 50), 50)
     is_binary = urn.rest_low == urn.rest_high  # which is cheap to sum exactly
     settled = usable & ~is_binary & (error < _tolerance(deviate, urn))
-    # Half the error is added, so that what remains of it is mostly on the safe side.
+    # Half the error is added, so that what remains of it is mostly conservative.
     leaning = branches.weight * tail * np.exp(np.minimum(error, 1) * (1 - tail) / 2)
     np.add.at(found, branches.test, settled * leaning)
     if settled.all():
@@ -377,12 +452,16 @@ def _settle_or_split(
 def _tolerance(deviate: Array, urn: Urn) -> Array:
     """The error allowed in the logarithm of a tail: 8% at 0.025, 18% at 1e-12, then more."""
     allowed: Array = 0.04 + 0.02 * np.abs(deviate) + 0.05 * np.maximum(deviate - 8, 0) ** 2
-    # With values on both sides of the head no count decides the matter, and a split is dear.
+    # With values on both sides of the head no count decides the matter, and a split is costly.
     return np.where((urn.rest_low < 0) & (urn.rest_high > 0), allowed + 0.1, allowed)
 
 
 def _bound(branches: Branches, urn: Urn, head: Segments) -> Array:
-    """Bernstein's bound on the tail, which holds without replacement too (Hoeffding 1963)."""
+    """Bernstein's bound on the tail, which holds without replacement too (Hoeffding 1963).
+
+    It is exp(-e**2 / (2 (k v + b e / 3))) for an excess e over the mean of k draws, each of which
+    has the variance v and exceeds its mean by at most b. Any scatter is taken at its largest.
+    """
     excess = branches.least - branches.reach - branches.sign * branches.drawn * urn.mean
     excess = np.maximum(excess, 0)
     highest = np.maximum(branches.sign * urn.rest_low, branches.sign * urn.rest_high)

@@ -33,7 +33,7 @@ def _by_polars(keys: Array) -> None:
 
 @cache
 def numpy_is_slow() -> bool:
-    """Found once, by a race of a few milliseconds."""
+    """Whether Polars sorts clearly faster than NumPy here. It is timed once, in milliseconds."""
     keys = np.random.default_rng(0).integers(2**62, size=_TRIAL)
     best: dict[object, float] = {}
     for route in (_by_numpy, _by_polars) * 2:
@@ -245,10 +245,11 @@ def repair_runs(values: Array, sign: Array, order: Array, tied: Array, is_case: 
 
 
 def find_levels(values: Array, row: Array, rows: int) -> ValueLevels:
-    """`row` says which of `rows` series each value belongs to. No value may be NaN.
+    """Number the distinct values of each series in ascending order.
 
-    A key holds the series, as many of the value's leading bits as fit, and the value's position.
-    Sorting such keys is several times faster than an argsort.
+    `row` says which of `rows` series each value belongs to. No value may be NaN. A key holds the
+    series, as many of the value's leading bits as fit, and the value's position. Sorting such keys
+    is several times faster than an argsort.
     """
     exact, index_bits = _as_integers(values), len(values).bit_length()
     value_bits = min(8 * values.itemsize, 63 - index_bits - (rows - 1).bit_length())

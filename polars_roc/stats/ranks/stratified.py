@@ -13,7 +13,7 @@ from polars_roc.stats.ranks.sorting import UPWARD
 
 
 class StratifiedAuc(NamedTuple):
-    """An entry for each series, with higher values pointing to a case."""
+    """The covariate-adjusted AUC, with higher values pointing to a case. Shapes are (series,)."""
 
     auc: Array
     placed: Array  # the cases that have a control in their stratum
@@ -51,7 +51,20 @@ def _blocks(values: Array, status: Array, covariates: Array) -> Iterator[tuple[A
 
 
 def _sums(series: Array, block: SortedBlock, count: int) -> Array:
-    """For each of `count` series, sums over those of its strata that hold both classes."""
+    """Sum eight terms over the strata that hold both classes, giving the shape (8, count).
+
+    A stratum has m controls, n cases, the AUC A, the `tie_factor` f, and DeLong's components V10
+    and V01. In the order and with the names of `stratified_auc`, its terms are
+
+        n         n
+        credit    n A = sum(V10)
+        squares   sum(V10**2)
+        seen      n (n - 1) / m**2 * ((m - 1) var(V01) + (1 - f) (A - 1/2)**2)
+        assumed   n (n - 1) / m**2 * f
+        sharing   n**2 / m
+        null      n**2 f (m + n + 1) / (12 m n)
+        steps     n / (m + 1)
+    """
     (m, n), won, ties = block.sizes, areas.wins(block), block.ties
     controls, cases = areas.delong_variances(block, won)
     tie_term = np.bincount(ties.row, ties.length**3.0 - ties.length, block.rows)
@@ -77,14 +90,18 @@ def _sums(series: Array, block: SortedBlock, count: int) -> Array:
 def stratified_auc(values: Array, status: Array, covariates: Array) -> StratifiedAuc:
     """The mean, over the cases, of the share of their own stratum's controls that they beat.
 
+    This is the covariate-adjusted AUC of Janes and Pepe (2009): sum(n A) / sum(n) over the strata,
+    each with n cases and the AUC A. `values` has the shape (series, rows). The variance is specific
+    to this package, and `_sums` lists its terms.
+
     The spread of those shares gives the whole variance if no two cases share a control, as in
-    matched sets. Each pair of cases in one stratum adds a covariance, which is the variance of
-    the controls' components there over their number. One or two controls cannot show that
-    variance, so each stratum gets one more degree of freedom, worth A (1 - A) / 3 without ties.
-    At an AUC of a half this is the 1 / 12 of a useless marker.
+    matched sets. Each pair of cases in one stratum adds a covariance, which is the variance of the
+    controls' components there over their number. One or two controls cannot show that variance, so
+    each stratum gets one more degree of freedom, set to A (1 - A) / 3 without ties. At an AUC of a
+    half this is the 1 / 12 of a useless marker.
 
     Where nearly all values tie, one unusual control can move its whole stratum's AUC. So, in the
-    share by which ties shrink it, that degree of freedom is worth the stratum's own squared
+    share by which ties shrink it, that degree of freedom is instead the stratum's own squared
     distance from a half.
     """
     sums = np.zeros((8, len(values)))

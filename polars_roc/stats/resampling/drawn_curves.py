@@ -1,8 +1,16 @@
 """Posterior draws of an empirical curve, which share its corners and differ in their weights.
 
-Arrays here have a column for each draw and are in single precision, so that a step along the
-curve is one short run of memory. Each class is counted from its most positive subject down. A
-half subject of the Jeffreys prior stands before the first and another after the last.
+Each class is counted from its most positive subject down. A half subject of the Jeffreys prior
+stands before the first and another after the last (see `jeffreys.py`). In one draw, a corner that
+has passed k subjects of a class has that class's rate
+
+    (prior[0] + the drawn weight of the first k) / (prior[0] + the weight of all + prior[1]).
+
+The first corner is (0, 0) and the last (1, 1), so the half subjects of both classes lie in the
+first and the last segment.
+
+Arrays here have a column for each draw and are in single precision, so that a step along the curve
+is one short run of memory. `DrawnCurves` returns a row for each draw.
 """
 
 from bisect import bisect_left
@@ -29,7 +37,13 @@ class Corners(NamedTuple):
 
     @classmethod
     def of(cls, sample: CasesAndControls, *, by_count: bool) -> "Corners":
-        """With `by_count`, a row passes as many subjects as its weight says."""
+        """Find the corners of a sample's curve. With `by_count`, a row counts as its weight in
+        subjects.
+
+        A segment is a run of controls, a run of cases, or a value that both classes have. Only the
+        last kind is `tied`, except that an end segment is tied if several subjects have the extreme
+        value.
+        """
         x, y = sample.controls.values, sample.cases.values
         left, right = x.searchsorted(y), x.searchsorted(y, "right")
         # Cases with the same controls below them make one rise, which slants if they tie with any.
@@ -51,7 +65,9 @@ class Corners(NamedTuple):
         return cls(corners[0], corners[1], tied)
 
     def thinned(self, control_marks: Array, case_marks: Array) -> "Corners":
-        """Only the corners on either side of these numbers of subjects, joined by lines."""
+        """Keep only the corners on either side of these numbers of subjects, and join them by
+        lines.
+        """
         after = np.concatenate(
             [self.controls.searchsorted(control_marks), self.cases.searchsorted(case_marks)]
         )
@@ -85,7 +101,7 @@ class ClassDraws:
         self._short: dict[float, Array] = {}
 
     def before(self, places: Array) -> Array:
-        """The weight up to each of these ascending places."""
+        """The cumulative weight at each of these ascending places, with shape (places, draws)."""
         weights: Array = self.running.take(places - 1, axis=0, mode="clip")
         weights += self.prior[0]
         if places[0] == 0:
@@ -110,7 +126,7 @@ class ClassDraws:
         return found
 
     def reached(self, rates: Array) -> Reached:
-        """The classes of one size share their draws, so the answer is kept."""
+        """Locate each rate in each draw. Classes of one size share draws, so this is cached."""
         if (key := rates.tobytes()) not in self._reached:
             cells = self._search(rates)
             lowest, highest = cells.min(axis=1), cells.max(axis=1)
@@ -122,7 +138,7 @@ class ClassDraws:
         return self._reached[key]
 
     def short_of(self, rate: float) -> Array:
-        """For each place until none is left, how far each draw's share is short of `rate`."""
+        """Return max(rate - share, 0), with shape (places, draws), until it is 0 in every draw."""
         if rate not in self._short:
             most, rows = rate * self.total, range(len(self.running))
             count = bisect_left(rows, True, key=lambda k: (self.running[k] >= most).all())
@@ -143,10 +159,11 @@ class _Axis(NamedTuple):
 
 
 def _read_across(along: _Axis, other: _Axis, rates: Array, straight: Array, ahead: bool) -> Array:
-    """The other class's share where that of the class `along` is each of the `rates`.
+    """The other class's rate where that of the class `along` is each of the `rates`.
 
-    The `straight` segments are read part of the way. Any other is a step, which is read at its
-    start, or if `ahead` at its end.
+    In each draw, let (x0, y0) be the last corner with x0 <= rate, and (x1, y1) the next. If that
+    segment is `straight`, the result is y0 + (y1 - y0) (rate - x0) / (x1 - x0). Any other segment
+    is a step, which gives y0, or y1 if `ahead`. The result has the shape (draws, rates).
     """
     reached = along.draws.reached(rates)
     last = len(straight)
@@ -174,7 +191,12 @@ def _read_across(along: _Axis, other: _Axis, rates: Array, straight: Array, ahea
 
 
 def _area_up_to(along: _Axis, other: _Axis, rate: float) -> Array:
-    """Each rise of the curve adds a strip, which runs from there to `rate`."""
+    """The area under each drawn curve from 0 to `rate`, with shape (draws,).
+
+    The area is summed in horizontal strips. A segment that starts at x0, and has the width b and
+    the rise h, adds h (s - c + c**2 / (2 b)), where s = max(rate - x0, 0) and c = min(s, b). For a
+    vertical segment that is h s.
+    """
     short = along.draws.short_of(rate)
     places = other.places[: along.places.searchsorted(len(short) - 1) + 1]
     if not len(rises := (places[1:] > places[:-1]).nonzero()[0]):
@@ -208,17 +230,31 @@ class DrawnCurves(Curves):
         )
 
     def height(self, fpr: Array) -> Array:
+        """The height of the straight-line curve at each `fpr`, with shape (draws, rates)."""
         every = np.ones(len(self._corners.tied), bool)
         return _read_across(self._controls, self._cases, fpr[0], every, ahead=False)
 
     def tpr_at(self, fpr: Array) -> Array:
+        """The best sensitivity at a false positive rate of at most `fpr`, with shape (draws,
+        rates).
+
+        It is the drawn share of the cases at the last corner whose drawn share of the controls is
+        at most `fpr`. No threshold splits a tie, so a tied segment is a step. An end segment whose
+        extreme value is untied is interpolated linearly. `fpr` has the shape (1, rates).
+        """
         return _read_across(self._controls, self._cases, fpr[0], ~self._corners.tied, ahead=False)
 
     def fpr_at(self, tpr: Array) -> Array:
+        """The least false positive rate at a sensitivity of at least `tpr`, with shape (draws,
+        rates).
+
+        A tied segment is a step, and an untied end segment is interpolated linearly.
+        """
         found = _read_across(self._cases, self._controls, tpr[0], ~self._corners.tied, ahead=True)
         return np.where(tpr > 0, found, 0)
 
     def fpr_on_line(self, tpr: Array) -> Array:
+        """The false positive rate of the straight-line curve at each `tpr`."""
         every = np.ones(len(self._corners.tied), bool)
         return np.where(
             tpr > 0, _read_across(self._cases, self._controls, tpr[0], every, ahead=True), 0
@@ -228,10 +264,14 @@ class DrawnCurves(Curves):
         return _area_up_to(self._controls, self._cases, fpr)
 
     def area_beside(self, tpr: float) -> Array:
+        """The area to the right of each curve, between the sensitivities 0 and `tpr`."""
         return tpr - _area_up_to(self._cases, self._controls, tpr)
 
     def rises(self) -> Rises:
-        """The classes' totals are drawn too, so the prevalence is as unsure as the sample's."""
+        """The drawn weights of true and false positives at each rise, for the average precision.
+
+        The classes' totals are drawn too, so the draws include the uncertainty of the prevalence.
+        """
         controls, cases = self._controls, self._cases
         ends = np.flatnonzero(np.diff(cases.places)) + 1  # the corners at which a rise ends
         found = cases.draws.before(cases.places[ends])

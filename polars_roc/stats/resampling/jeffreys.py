@@ -1,10 +1,29 @@
 """The Bayesian bootstrap of Gu, Ghosal and Roy (2008), with a Jeffreys prior.
 
-Each subject or cluster gets an Exp(1) weight. Half a subject of each class, with a Gamma(1/2)
-weight, joins the highest run of values, and likewise the lowest.
+The prior is this package's addition. One posterior draw of a statistic is made as follows.
 
-Weights belong to sorted positions, so one table of them serves every marker and group. A large
-class needs only the sums of its weights over blocks of neighbouring subjects.
+    1. Subject i gets the weight w_i E_i, where w_i is its sampling weight (1 without any) and
+       E_i is Exp(1). The subjects of a cluster share one E.
+    2. Each class gets two half subjects, each with the weight c G. G is Gamma(1/2), and
+       c = sum(w**2) / sum(w) over the class, which is its total weight over Kish's (1965)
+       effective sample size.
+    3. The highest run of one class's values (or the highest value, if both classes have it)
+       becomes one block, and a half subject of each class joins it. Likewise at the lowest.
+    4. The statistic is read off the weighted empirical curve (`drawn_curves.py`).
+
+At a fixed threshold between the end blocks, with k of n equal cases above it, the sensitivity is
+then Beta(k + 1/2, n - k + 1/2), which is its posterior under the Jeffreys prior. For `tpr_at` the
+threshold varies too, with the controls' weights. The limits are quantiles of the draws, which
+`intervals/draws.py` takes. `test_the_draws_follow_the_definition` in
+`tests/stats/resampling/test_jeffreys.py` compares the draws for equal subjects with a plain version
+of these steps.
+
+Under censoring, w includes the censoring weight, which stays fixed over the draws.
+
+Start at `of_sample`. Steps 1 and 2 for a weighted sample are in `_of_members`. The E belong to
+sorted positions, so one table of them serves every marker and group. A class of more than 1,024 is
+drawn approximately (`_shared_out`, `_read_in_blocks`). `which` is 0 for the controls and 1 for the
+cases.
 """
 
 from collections.abc import Callable
@@ -29,7 +48,7 @@ _BLOCK_SHARE = 1 / 8
 
 
 class DrawSpec(NamedTuple):
-    """Which random numbers: those of this seed, for so many draws."""
+    """The seed and the number of draws, which together fix the random numbers."""
 
     seed: int
     draws: int
@@ -38,7 +57,7 @@ class DrawSpec(NamedTuple):
 @shared_draws
 @lru_cache(8)
 def _table(spec: DrawSpec, which: int, rows: int) -> Array:
-    """A row of weights for each subject. A longer table begins with the rows of a shorter one."""
+    """Draw Exp(1) weights, with shape (rows, draws). A longer table begins with a shorter one."""
     return Stream.JEFFREYS.rng(spec.seed, which).standard_exponential(
         (rows, spec.draws), np.float32
     )
@@ -63,10 +82,11 @@ def _deviates(spec: DrawSpec, which: int) -> Array:
 
 
 def _prior(spec: DrawSpec, which: int, correlation: float = 1.0) -> Array:
-    """The weights of a class's two half subjects. Half a squared normal deviate is Gamma(1/2).
+    """Draw the Gamma(1/2) weights of a class's two half subjects, with shape (2, draws).
 
-    A second marker's deviates have this `correlation` with the first one's, because a subject who
-    is extreme in one of two correlated markers tends to be extreme in the other.
+    Each is Z**2 / 2 for a standard normal Z. A second marker's deviates have this `correlation`
+    with the first one's, because a subject who is extreme in one of two correlated markers tends to
+    be extreme in the other.
     """
     first, other = _deviates(spec, which)
     prior: Array = (correlation * first + (1 - correlation**2) ** 0.5 * other) ** 2 / 2
@@ -88,7 +108,7 @@ def _marks(size: int) -> Array:
 @shared_draws
 @lru_cache(64)
 def _equal_subjects(spec: DrawSpec, which: int, size: int) -> ClassDraws:
-    """The draws of a class whose subjects are independent and count alike."""
+    """Draw the cumulative weights, at its `_marks`, of a class of equal, independent subjects."""
     if size <= _TABLE_ROWS:
         running = _running_table(spec, which, len(_table_for(spec, which, size)))[: size + 1]
     else:  # a sum of k Exp(1) weights is one Gamma(k) weight
@@ -100,7 +120,7 @@ def _equal_subjects(spec: DrawSpec, which: int, size: int) -> ClassDraws:
 
 
 class _Members(NamedTuple):
-    """One class, from its most positive row down."""
+    """The subjects of one class and the source of their weights, from the most positive down."""
 
     table: Array
     rows: Array  # the row of the table that each subject takes its weight from
@@ -108,7 +128,12 @@ class _Members(NamedTuple):
     prior: Array
 
     def draws(self, marks: Array) -> ClassDraws:
-        """With the running weight at these ascending numbers of subjects, from 0 on."""
+        """Sum w_i E_i over the first k subjects, for each k of the ascending `marks`, which start
+        at 0.
+
+        A sparse matrix of shape (marks, table rows) holds the w_i of the subjects between each mark
+        and the one before. Its product with the table, accumulated, has the shape (marks, draws).
+        """
         table, rows, weights, prior = self
         weights = np.ones(len(rows), np.float32) if weights is None else weights.astype(np.float32)
         shape = len(marks), len(table)
@@ -120,7 +145,7 @@ class _Members(NamedTuple):
 
 
 def _at_corners(drawn: ClassDraws, marks: Array, corners: Array) -> ClassDraws:
-    """From the running weights at `marks` to those at `corners`, straight across each block."""
+    """Interpolate the cumulative weights linearly, from the `marks` to the `corners`."""
     after = marks.searchsorted(corners).clip(1, len(marks) - 1)
     part = (corners - marks[after - 1]) / (marks[after] - marks[after - 1])
     running = drawn.running[after]
@@ -131,8 +156,16 @@ def _at_corners(drawn: ClassDraws, marks: Array, corners: Array) -> ClassDraws:
 def _read_in_blocks(
     statistic: Statistic, corners: Corners, draws: list[ClassDraws], weights: list[Array] | None
 ) -> Array:
-    """For large classes, whose `draws` are known at their `_marks`. `weights` are the classes' own,
-    most positive first."""
+    """The statistic of each draw, for large classes whose `draws` are known only at their `_marks`.
+
+    Only the corners next to a mark are kept, and the weights are interpolated between marks. With T
+    for the statistic, the result is
+
+        T(thinned drawn curve) + T(observed curve) - T(thinned observed curve),
+
+    cut to the statistic's range. `weights` holds each class's sampling weights, most positive
+    first.
+    """
     counts = corners.controls, corners.cases
 
     def passed(which: int, subjects: Array) -> Array:
@@ -163,6 +196,7 @@ def _read_in_blocks(
 
 
 def _of_equal_subjects(statistic: Statistic, sample: CasesAndControls, spec: DrawSpec) -> Array:
+    """The statistic of each draw, with shape (draws, width), without weights or clusters."""
     draws = [_equal_subjects(spec, k, size) for k, size in enumerate(sample.subjects)]
     corners = Corners.of(sample, by_count=sample.counted)
     if max(sample.subjects) > _TABLE_ROWS:
@@ -176,7 +210,13 @@ def _of_members(
     tables: list[tuple[Array, Array]],
     priors: list[Array],
 ) -> Array:
-    """`tables` gives, for each class, a table and the row of it that each subject takes."""
+    """The statistic of each draw, with shape (draws, width), where each row takes a given E.
+
+    `tables` gives, for each class, a table of Exp(1) weights and the row of it that each subject
+    takes, in ascending order of the marker. `priors` holds each class's Gamma(1/2) weights, with
+    shape (2, draws). Under sampling weights w they are multiplied by sum(w**2) / sum(w), so that a
+    half subject is half of one of the class's effective sample size.
+    """
     weights = None
     if sample.weighted or sample.counted:
         weights = [row[0, ::-1] for row in subject_weights(sample)]
@@ -205,10 +245,11 @@ def _distinct(ascending: Array) -> tuple[Array, Array]:
 
 
 def _shared_out(units: Array, spec: DrawSpec, ends: Array) -> list[tuple[Array, Array]]:
-    """One table for the classes that end at `ends`, and the row for each subject or cluster.
+    """Assign the `units` (subjects or clusters) to the rows of one table, for classes ending at
+    `ends`.
 
-    Where there are more units than rows, they share the rows at random. That keeps the variance of
-    the draws, as the method of random groups does in a survey.
+    Beyond 1,024 units, they share the rows at random. That keeps the variance of the draws on
+    average, as the method of random groups does in a survey.
     """
     count = int(units.max()) + 1
     if count > _TABLE_ROWS:
@@ -236,7 +277,10 @@ def _tables(
 def of_sample(
     statistic: Statistic, sample: CasesAndControls, spec: DrawSpec, *, clustered: bool
 ) -> Array:
-    """The readout of each draw, one row each."""
+    """Draw the statistic from its posterior, as the module docstring describes.
+
+    The result has the shape (draws, statistic.width).
+    """
     if not (clustered or sample.weighted):
         return _of_equal_subjects(statistic, sample, spec)
     tables = _tables(spec, sample, clustered=clustered)
@@ -246,7 +290,10 @@ def of_sample(
 def of_groups(
     statistic: Statistic, a: CasesAndControls, b: CasesAndControls, spec: DrawSpec
 ) -> tuple[Array, Array]:
-    """For two groups that share clusters, and so share those clusters' weights."""
+    """Draw the statistic of two groups that share clusters, and so share those clusters' weights.
+
+    The groups' half subjects are independent. Each result has the shape (draws, statistic.width).
+    """
     tables = _tables(spec, a, b, clustered=True)
     return (
         _of_members(statistic, a, tables[:2], [_prior(spec, 0), _prior(spec, 1)]),
@@ -255,9 +302,10 @@ def of_groups(
 
 
 def _spearman(a: Array, b: Array, order: Array) -> float:
-    """Of one class's ascending values of two markers, where `a[order]` lines up with `b`.
+    """Spearman's correlation between two markers within one class, or 0 if it is negative.
 
-    It is taken as 0 if it is less. In a large class a sample of the subjects will do.
+    `a` and `b` hold the ascending values, and `a[order]` lines up with `b`. A class of 1,024 or
+    more is represented by a systematic sample of its subjects.
     """
     step = len(a) // _TABLE_ROWS + 1
     ranks = [
@@ -277,9 +325,11 @@ def of_markers(
     *,
     clustered: bool,
 ) -> tuple[Array, Array]:
-    """For two markers on the same subjects, each of whom has one weight for both.
+    """Draw the statistic of two markers on the same subjects, each with one weight for both.
 
-    `alignment` says, for each class, where each of b's subjects stands in a's order.
+    `alignment` says, for each class, where each of b's subjects stands in a's order. The normal
+    deviates behind the two markers' half subjects have the markers' `_spearman` correlation, a rule
+    that is specific to this package. Each result has the shape (draws, statistic.width).
     """
     tables = _tables(spec, a, clustered=clustered)
     if clustered or a.weighted or max(a.sizes) > _TABLE_ROWS:

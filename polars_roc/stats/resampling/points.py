@@ -5,6 +5,9 @@ uniform draws on that line. A point on the curve asks only two things of it: whe
 given rank fell, which is the threshold, and how many draws fell below a given value. The first
 comes from gamma spacings, and the second is then binomial. So the replicates have exactly the joint
 distribution of resampled rows, at a cost that does not grow with n.
+
+`test_distribution_is_that_of_resampled_rows` in `tests/stats/resampling/test_point_bootstrap.py`
+compares the two.
 """
 
 from dataclasses import dataclass
@@ -52,7 +55,9 @@ class _Line:
 class _Resamples:
     """Resamples of one class, a row each, of which only the draws of some ranks are made.
 
-    Ranks count from 1. `thresholds` has a column with the value of each rank.
+    The k-th smallest of n uniform draws is distributed as S(k) / S(n + 1), where S(k) sums k
+    independent Exp(1) variables. Ranks count from 1, and `thresholds` has the shape (replicates,
+    ranks).
     """
 
     def __init__(self, line: _Line, ranks: Array, rows: int, rng: np.random.Generator) -> None:
@@ -65,11 +70,11 @@ class _Resamples:
         self.thresholds = line.value_at(self._places[:, 1:-1])[:, column]
 
     def below(self, cuts: Array) -> Array:
-        """How many draws lie below each cut. Give all cuts in one call, as their counts depend on
-        each other.
+        """Count the draws below each of the `cuts`, which have the shape (replicates, cuts).
 
-        The draws between two of known rank are uniform between them. Going up the line, each cut
-        takes a binomial share of those that the cuts before it have left.
+        Give all cuts in one call, as their counts depend on each other. The draws between two of
+        known rank are uniform between them. Going up the line, each cut takes a binomial share of
+        those that the cuts before it have left.
         """
         if not cuts.size:
             return cuts
@@ -92,7 +97,12 @@ class _Resamples:
 def _tpr_and_fpr(
     controls: _Line, cases: _Line, fpr: Array, tpr: Array, rows: int, rng: np.random.Generator
 ) -> Array:
-    """The sensitivity at each `fpr`, and then the false positive rate at each `tpr`."""
+    """Draw the sensitivity at each `fpr`, and then the false positive rate at each `tpr`.
+
+    The first is the share of cases above the control of rank m - floor(m fpr). The second is the
+    share of controls at or above the case of rank n + 1 - ceil(n tpr). There is a row for each
+    replicate.
+    """
     m, n = controls.size, cases.size
     needed = np.ceil(n * (tpr - SLACK)).astype(np.int64)
     barred = _first_barred(m, fpr)
@@ -129,7 +139,7 @@ def _first_barred(m: int, fpr: Array) -> Array:
 
 
 def reads_points(statistic: Statistic) -> bool:
-    """Whether `replicate_points` can serve this readout."""
+    """Whether `replicate_points` can serve this statistic."""
     if isinstance(statistic, Indices):
         return all(
             isinstance(index, CurvePoint) and not index.interpolate for index in statistic.items
@@ -148,7 +158,7 @@ def replicate_points(
     control_counts: Array | None = None,
     case_counts: Array | None = None,
 ) -> Array:
-    """The readout of `count` replicates, one row each.
+    """The statistic of `count` bootstrap replicates, with shape (count, statistic.width).
 
     `controls` and `cases` are ascending values, and neither class may be empty. The counts are
     integers that say how many subjects have each value, by default one.

@@ -27,7 +27,12 @@ def _end_block(near: Array, far: Array, present: Array) -> tuple[Array, Array]:
 
 
 class _CurvesWithPrior(EmpiricalCurves):
-    """`prior` holds the half subjects' weights as shares: by class, then end, then draw."""
+    """Empirical curves to whose end blocks the prior's half subjects have been added.
+
+    `prior` has the shape (classes, ends, draws), and holds their weights as shares of the class's
+    total. With the shares `top` and `bottom`, a rate r between the end blocks becomes (top + r) /
+    (1 + top + bottom). An end block is interpolated linearly if it is `untied`.
+    """
 
     def __init__(self, plain: SampleCurves, prior: Array, untied: tuple[bool, bool]) -> None:
         data, placed = plain.data, plain.placed
@@ -100,7 +105,13 @@ class _CurvesWithPrior(EmpiricalCurves):
 
 @dataclass(frozen=True, eq=False)
 class WithPrior(Statistic):
-    """`statistic`, taken from empirical curves once the prior's half subjects have joined them."""
+    """`statistic`, taken from empirical curves once the prior's half subjects have joined them.
+
+    A half subject's share of its class is G * design effect / total, where G is Gamma(1/2) and the
+    total is the class's number of subjects in the draw. That is G over Kish's (1965) effective
+    sample size. Where the resampler fixes that total, this approximates `jeffreys.py`, in which the
+    total is random too.
+    """
 
     statistic: Statistic
     weights: Array  # Gamma(1/2) draws for the half subjects, with shape (classes, ends, draws)

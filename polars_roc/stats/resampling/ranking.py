@@ -29,8 +29,11 @@ class Scores(NamedTuple):
 
 
 def _accumulate(table: Array) -> None:
-    """Running sums down the first two axes, read as one. Adding whole slices is several times
-    quicker than `np.cumsum`, and with two axes there are few of them."""
+    """Take running sums in place down the first two axes, read as one.
+
+    Adding whole slices is several times quicker than `np.cumsum`, and with two axes there are few
+    of them.
+    """
     for k in range(1, table.shape[1]):
         table[:, k] += table[:, k - 1]
     for k in range(1, len(table)):
@@ -58,7 +61,12 @@ class _SortedMarkers:
         self._order[:, 1 : len(self._controls) + 1] = order
 
     def aucs(self, weights: Array) -> Iterator[tuple[slice, Array]]:
-        """Some markers at a time, with a column for each row of `weights`."""
+        """Yield the weighted AUCs of some markers at a time, with shape (markers, replicates).
+
+        The AUC is sum(w_j (B_j + R_j) / 2) / (W0 W1) over the cases j. B_j is the weight of the
+        controls below case j, R_j also includes those tied with it, and W0 and W1 are the classes'
+        totals. `weights` has the shape (replicates, subjects).
+        """
         width = len(weights)
         controls = np.zeros((len(self._controls) + 1, width), weights.dtype)
         controls[:-1] = weights.T[self._controls]
@@ -82,7 +90,7 @@ class _SortedMarkers:
 
 
 def _alike(present: Array) -> list[Array]:
-    """The markers that lack the same subjects."""
+    """Group the markers that lack the same subjects."""
     found: dict[bytes, list[int]] = {}
     for marker, row in enumerate(present):
         found.setdefault(row.tobytes(), []).append(marker)
@@ -92,7 +100,11 @@ def _alike(present: Array) -> list[Array]:
 def marker_aucs(
     batch: Batch, subjects: Subjects, tables: Iterable[tuple[slice, Array]], count: int
 ) -> Array:
-    """For some markers of one group, the AUC under each of `count` rows of counts of subjects."""
+    """The AUC of each marker of a batch in each of `count` resamples, with shape (markers, count).
+
+    The batch holds one group. Each of the `tables` gives a slice of the resamples, and how often
+    each subject is in them.
+    """
     aucs = np.full((len(batch), count), np.nan, np.float32)
     is_control, is_case = subjects.status == 0, subjects.status == 1
     values = batch.values[:, subjects.rows]
@@ -109,7 +121,12 @@ def marker_aucs(
 
 
 def block_scores(batch: Batch) -> Scores:
-    """For some markers of one group."""
+    """The training and held-out AUCs of a batch's markers, in repeated ten-fold cross-validation.
+
+    The batch holds one group. Unless the direction is fixed, each training set chooses it for both
+    of its AUCs. There are fewer folds if a class is too small for ten, and NaN if it is too small
+    for two.
+    """
     subjects, aucs = Subjects(batch), np.full((len(batch), 2, REPLICATES), np.nan, np.float32)
     if (folds := subjects.splitter.most_folds(FOLDS)) > 1:
         # The two sides of each split come one after the other.
@@ -133,7 +150,11 @@ def block_scores(batch: Batch) -> Scores:
 
 
 def by_rank(scores: Scores) -> tuple[Array, Array]:
-    """The mean score at each rank, best first, and the share of the folds that gave one."""
+    """The mean held-out AUC at each rank, best first, and the share of the splits that gave one.
+
+    Each split ranks the markers by their training AUCs. The mean is therefore that of whichever
+    marker has the rank, and not of one marker. Both results have the shape (markers,).
+    """
     count = len(scores.drawn)
     total, scored = np.zeros(count), np.zeros(count)
     step = max(_CACHED_CELLS // count, 1)

@@ -61,8 +61,11 @@ def chunks(replicates: int, cells: int) -> list[int]:
 
 
 def _uniform_below(size: int, count: int, rng: np.random.Generator) -> Array:
-    """Scaling 32 raw bits takes half the time of `rng.integers`. No value's chance is off by
-    more than size / 2**32 of itself, which for the sizes it is used on is 1.5e-5."""
+    """Draw `count` uniform integers from 0 to size - 1.
+
+    Scaling 32 raw bits takes half the time of `rng.integers`. The relative error in a value's
+    probability is at most size / 2**32, which for the sizes that it is used on is 1.5e-5.
+    """
     if size > 1 << 16:
         return rng.integers(0, size, count)
     bits = np.asarray(rng.bit_generator.random_raw((count + 1) // 2)).view(np.uint32)[:count]
@@ -74,6 +77,11 @@ def _uniform_below(size: int, count: int, rng: np.random.Generator) -> Array:
 def _draw(
     seed: int, stream: Stream, strata: tuple[int, ...], chunk: int, rows: int
 ) -> list[ReplicateWeights]:
+    """Draw each stratum's weights, with shape (rows, units), of which each row sums to its units.
+
+    They are multinomial counts for the bootstrap (Efron and Tibshirani 1993), and scaled
+    Dirichlet(1, ..., 1) weights for the Bayesian bootstrap (Gu, Ghosal and Roy 2008).
+    """
     rng, drawn = stream.rng(seed, chunk), []
     for size in strata:
         weights: Array
@@ -91,7 +99,11 @@ def _draw(
 def _draw_counts(
     counts: Array, stream: Stream, rng: np.random.Generator, rows: int
 ) -> ReplicateWeights:
-    """The same for rows that stand for many subjects, at the cost of the rows alone."""
+    """Draw the weights of data rows that stand for `counts` subjects each.
+
+    The subjects' weights sum to Multinomial(N, counts / N), or to N Dirichlet(counts) in the
+    Bayesian bootstrap, where N = sum(counts). The result has the shape (rows, len(counts)).
+    """
     if not len(counts):
         return ReplicateWeights(np.zeros((rows, 0)))
     if stream is Stream.DIRICHLET:
@@ -120,10 +132,13 @@ def _survey_units(classes: Sequence[SamplingUnits]) -> tuple[Array, tuple[int, .
 def _draw_survey(
     present: tuple[int, ...], sizes: Array, rng: np.random.Generator, rows: int
 ) -> ReplicateWeights:
-    """Rao and Wu's (1988) weights for the units that are `present`, in strata of these `sizes`.
+    """Draw Rao and Wu's (1988) weights for the units that are `present`, in strata of these
+    `sizes`.
 
-    Each stratum gives one unit fewer than it has. The number of those draws that fall on the
-    present units is binomial, so a small domain costs little however large the survey is.
+    From a stratum of k units, k - 1 are drawn with replacement, and a unit that is drawn r times
+    gets the weight r k / (k - 1). The number of draws that fall on the present units is binomial,
+    so a small domain costs little however large the survey is. The result has the shape (rows,
+    present units).
     """
     units, count = np.array(present), sum(present)
     draws = rng.binomial(sizes - 1, units / sizes, (rows, len(units))).ravel()
@@ -205,7 +220,7 @@ class Resampler:
         return np.split(self._counts, np.cumsum(self.strata)[:-1])
 
     def _by_class(self, drawn: list[ReplicateWeights]) -> list[ReplicateWeights]:
-        """From the draws of each stratum's units to those of each class's rows."""
+        """Turn the weights of each stratum's units into those of each class's rows."""
         if self._unit is None and len(drawn) > 1:  # the strata are the classes
             return drawn
         rows = np.hstack([weights.given for weights in drawn])
@@ -245,7 +260,10 @@ class Resampler:
         )
 
     def replicate_with_prior(self, under_weights: OfDrawnAndPrior, count: int, seed: int) -> Array:
-        """The same for Dirichlet weights, with random numbers from which to draw a prior's."""
+        """The statistic of each Bayesian bootstrap draw, one row each.
+
+        `under_weights` gets the Dirichlet weights, and a generator from which to draw the prior's.
+        """
 
         def task(chunk: int, drawn: list[ReplicateWeights]) -> Array:
             return under_weights(self._by_class(drawn), Stream.PRIOR.rng(seed, chunk))
@@ -253,7 +271,12 @@ class Resampler:
         return self._each_chunk(task, count, seed, Stream.DIRICHLET)
 
     def inner_errors(self, under_weights: OfDrawn, count: int, seed: int) -> Array:
-        """Each replicate's standard error, from a small Poisson bootstrap of that replicate."""
+        """Each replicate's standard error, with shape (count, width), for the studentized interval.
+
+        It is the sample standard deviation of 25 inner replicates, in which a unit that the outer
+        replicate drew r times gets a Poisson(r) weight. The seed gives the same outer replicates as
+        in `replicate`.
+        """
 
         def task(chunk: int, drawn: list[ReplicateWeights]) -> Array:
             rng, inner = Stream.INNER.rng(seed, chunk), []
@@ -269,9 +292,12 @@ class Resampler:
         return self._each_chunk(task, count, seed, Stream.COUNTS)
 
     def jackknife_moments(self, under_weights: OfDrawn, width: int, seed: int) -> Array:
-        """Sums of the squares and of the cubes of the jackknife influence, for BCa.
+        """Sum the squares and the cubes of the jackknife influence values, with shape (2, width).
 
-        A stratum of more than 1,000 units is left out in 1,000 random groups.
+        In a stratum of k units, u_i = (k - 1) / k * (mean(T) - T_i), where T_i is the statistic
+        without unit i. BCa's acceleration is sum(u**3) / (6 sum(u**2)**1.5), summed over all strata
+        (Efron and Tibshirani 1993). A stratum of more than 1,000 units is left out in 1,000 random
+        groups.
         """
         moments = np.zeros((2, width))
         sizes = self.strata if self._survey_sizes is None else self._survey_sizes.tolist()
@@ -290,6 +316,7 @@ class Resampler:
         return moments
 
     def _left_out(self, under_weights: OfDrawn, stratum: int, seed: int) -> Array:
+        """The statistic without each unit or random group of one stratum, one row each."""
         size, counts = self.strata[stratum], self._counts_by_stratum
         if counts is None:
             groups, counts = min(size, _JACKKNIFE_GROUPS), [np.ones(each) for each in self.strata]

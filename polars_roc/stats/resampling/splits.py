@@ -33,7 +33,8 @@ class Split(NamedTuple):
 
 @dataclass(frozen=True)
 class Splitter:
-    """Of rows that have a `status`, and perhaps a `cluster` that stays whole, or `counts`.
+    """Splits rows by their `status`. A `cluster` stays whole, and a row with `counts` may be
+    divided.
 
     Clusters are numbered from zero. Groups that have the same clusters get the same folds.
     """
@@ -52,14 +53,14 @@ class Splitter:
         return unit, np.where(cases, 3 - controls, controls)
 
     def most_folds(self, wanted: int) -> int:
-        """Every fold needs a case and a control."""
+        """The largest number of folds, up to `wanted`, that leaves a case and a control in each."""
         if self.counts is not None and self.cluster is None:
             return int(min(wanted, *(self.counts[self.status == k].sum() for k in (0, 1))))
         kinds = np.bincount(self._units[1], minlength=4)
         return int(min(wanted, kinds[2] + min(kinds[1], kinds[3])))
 
     def folds(self, count: int, seed: int) -> Iterator[Split]:
-        """Each fold of one random partition in turn, then those of another, without end."""
+        """Yield the splits of repeated, stratified `count`-fold cross-validation, without end."""
         whole = np.ones(len(self.status), int) if self.counts is None else self.counts
         rng, (unit, kind) = Stream.FOLDS.rng(seed, self.stream), self._units
         while True:
@@ -77,7 +78,7 @@ class Splitter:
                 yield Split(whole - held_out, held_out)
 
     def bootstraps(self, seed: int) -> Iterator[Split]:
-        """Samples that are drawn within each kind of unit, and those left out of each."""
+        """Yield bootstrap samples within each kind of unit, with their out-of-bag subjects."""
         whole = np.ones(len(self.status), int) if self.counts is None else self.counts
         rng, (unit, kind) = Stream.COUNTS.rng(seed, self.stream), self._units
         order, ordered = np.argsort(kind, kind="stable"), np.sort(kind)
@@ -104,10 +105,10 @@ def in_tables(splits: Iterator[Split], count: int, cells: int) -> Iterator[tuple
 
 
 class Subjects:
-    """Those of a batch that holds one group, in an order that only their data decide.
+    """The subjects of a batch that holds one group, in an order that only their data decide.
 
-    `extras.fingerprint` stands for a row's markers. Groups that are ranked against each other
-    draw apart, each by its `extras.stream`, unless their rows are tied together by clusters.
+    `extras.fingerprint` stands for a row's markers. Groups that are ranked against each other draw
+    apart, each by its `extras.stream`, unless their rows are tied together by clusters.
     """
 
     def __init__(self, batch: Batch) -> None:
@@ -130,7 +131,11 @@ class Subjects:
         )
 
     def weights(self, times: Array, present: Array | bool = True) -> Array:
-        """What the counts weigh. Censoring is estimated again in each row, from those `present`."""
+        """Multiply the `times` that each row is drawn by its sampling and censoring weights.
+
+        `times` and the result have the shape (replicates, rows). The censoring distribution is
+        estimated again in each replicate, from the subjects who are `present`.
+        """
         extras = self.extras
         plain = all(part is None for part in (extras.weights, extras.counts, extras.time))
         if plain and extras.cluster is None and len(self.rows) <= _EXACT_IN_SINGLE:

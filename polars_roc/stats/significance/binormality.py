@@ -38,12 +38,17 @@ def _empirical(data: TwoSamples) -> Array:
 
 
 def _rank_gaps(data: TwoSamples) -> Array:
+    """The empirical curve less the binormal fit by rank likelihood, with shape (samples, 19)."""
     gaps: Array = _empirical(data) - RankMleEstimator().fit(data).height(_FPR)
     return gaps
 
 
 def _simulated(sample: CasesAndControls, plan: Plan, draws: int) -> tuple[Array, Array]:
-    """Fit by rank likelihood, and simulate from that fit with the data's own ties."""
+    """The observed gaps from the rank-likelihood fit, and those of a parametric bootstrap.
+
+    Samples are simulated from that fit with the data's own ties, and fitted again. The shapes are
+    (1, 19) and (draws, 19). This calibration is specific to this package.
+    """
     fit = CurveFit(sample, RankMleEstimator(), plan)
     if np.isnan(fit.estimate(AUC)[0]):
         raise UnestimableError(fit.note(failed=True))
@@ -51,7 +56,12 @@ def _simulated(sample: CasesAndControls, plan: Plan, draws: int) -> tuple[Array,
 
 
 def _resampled(sample: CasesAndControls, plan: Plan, draws: int) -> tuple[Array, Array]:
-    """The paper's fit, from normal scores of the cases in the smoothed control distribution."""
+    """The observed gaps from the fit of Gu et al. (2008), and those of a Bayesian bootstrap.
+
+    The cases' normal scores are Phi^-1(F(y)), where F is the controls' Gaussian kernel estimate at
+    Silverman's bandwidth. With their mean and standard deviation, the fitted curve is Phi((mean +
+    Phi^-1(fpr)) / sd). The shapes are (1, 19) and (draws, 19).
+    """
     original, shape = TwoSamples.of(sample), SHAPES["gaussian"]
     original.require_finite("the smoothed transformation")
     x, y = original.x[0], original.y[0]
@@ -70,6 +80,13 @@ def _resampled(sample: CasesAndControls, plan: Plan, draws: int) -> tuple[Array,
 
 
 def binormality_test(sample: CasesAndControls, plan: Plan, calibration: str, draws: int) -> Verdict:
+    """Test that the curve is binormal, by T = max |empirical curve - fitted curve|.
+
+    The p-value is (1 + the number of replicates with T* >= T) / (1 + replicates), leaving out those
+    that failed. The critical value is the quantile of T* at the plan's level. For the "centred"
+    calibration, T* is taken after subtracting the observed gaps from a replicate's. "uncentred" is
+    the paper's test as printed, which has almost no power.
+    """
     try:
         sample.require_both_classes()
         observed, null = (_simulated if calibration == "simulated" else _resampled)(

@@ -1,7 +1,16 @@
-"""A screen's test that a marker does no better than chance.
+"""The two-sided p-value with which a screen tests each marker against chance.
 
-Without covariates it is the linear rank test of `ranks/linear_rank.py`, which this module allows
-for clusters. An AUC that is adjusted for covariates is no rank statistic, and gets a t test.
+Without covariates, the null hypothesis is that the marker is independent of the status. That is
+stronger than AUC = 1/2. The test depends on the data:
+
+    two classes of equal subjects       Mann-Whitney test     `ranks/mann_whitney.py`
+      with one value in half or more    its permutation tail  `ranks/permutation.py`
+      with `exact=True`                 its exact tail        `ranks/exact.py`
+    weights, censoring, a concordance   linear rank test      `ranks/linear_rank.py`
+    clusters                            a design effect       `_between_clusters`, below
+    an AUC adjusted for covariates      t test of AUC = 1/2   `mann_whitney.resampled_p_values`
+
+All arrays have the shape (series,). No p-value here is adjusted for multiple testing.
 """
 
 from typing import NamedTuple
@@ -23,7 +32,7 @@ _TOO_MANY = "there are too many subjects for an exact p-value, so this one is ap
 
 
 class ChanceTest(NamedTuple):
-    """Each array has the shape (series,)."""
+    """The result of testing each series against chance. Each array has the shape (series,)."""
 
     p_value: Array
     method: Array  # "mann_whitney", "exact", "linear_rank" or "adjusted"
@@ -32,7 +41,12 @@ class ChanceTest(NamedTuple):
 
 
 def rank_test(areas: RankedAreas, *, clustered: bool) -> ChanceTest:
-    """The linear rank test. It allows for clusters if it is asked to, and one has two subjects."""
+    """Test each series by the linear rank test, of which the Mann-Whitney test is a special case.
+
+    With `clustered`, a series in which some cluster holds two or more subjects gets the p-value of
+    `_between_clusters`. A series that lacks a class gets NaN. The notes mark the p-values that may
+    be anti-conservative because the weights follow the marker, and those over twice the exact one.
+    """
     test, count = areas.rank_test(), len(areas.series)
     p_value, shared = test.p_value, np.zeros(count, bool)
     if clustered:
@@ -46,12 +60,22 @@ def rank_test(areas: RankedAreas, *, clustered: bool) -> ChanceTest:
 
 
 def _between_clusters(test: RankTest, areas: RankedAreas) -> Array:
-    """The p-value of a rank test whose variance is multiplied by the design effect of the clusters.
+    """The p-value of a rank test whose null variance is multiplied by the clusters' design effect.
 
-    That effect is the one on the AUC's variance (Rao and Scott 1981), and the reference is
-    Student's t on the clusters' degrees of freedom. Subjects who are alone in their cluster add
-    nothing uncertain to the effect. Where they make up most of the variance, the degrees of freedom
-    grow as in Satterthwaite's formula, and the result approaches that of independent subjects.
+    This is a first-order correction in the manner of Rao and Scott (1981). With the null variance
+    V0(m, n) = (m + n + 1) / (12 m n) of an AUC,
+
+        effect = V0(the effective sample sizes with clusters) / V0(those without),
+        t = z / sqrt(effect),   p = 2 P(T > t),
+
+    where z is the deviate for independent subjects (`areas.survey_deviate`), and T has Student's
+    distribution on the clusters' degrees of freedom. Three rules are specific to this package.
+
+    If clusters of two or more subjects hold a share s < 1/2 of the squared weights, the degrees of
+    freedom are divided by 2 s, since subjects who are alone in a cluster add no uncertainty to the
+    effect. For such an s, the p-value is also at least that of independent subjects. And where the
+    permutation tail is heavier than the normal one, the normal deviate of p is at most that of the
+    permutation p-value divided by sqrt(effect).
     """
     moments, shared = areas.clustered_moments, areas.clusters.shared
     effect = null_variance(moments.m, moments.n) / null_variance(*areas.effective_sizes)
@@ -64,7 +88,10 @@ def _between_clusters(test: RankTest, areas: RankedAreas) -> Array:
 
 
 def exact_test(fits: BlockFits) -> ChanceTest:
-    """The exact Mann-Whitney test, for each series that has few enough subjects."""
+    """Test each series by the exact Mann-Whitney test, conditional on its ties.
+
+    A series with too many subjects for the count keeps the p-value of `rank_test`, with a note.
+    """
     found, (m, n) = rank_test(fits, clustered=False), fits.sizes
     counted = fits.has_both & exact.can_be_counted(m, n)
     for k in np.flatnonzero(counted).tolist():
@@ -74,7 +101,10 @@ def exact_test(fits: BlockFits) -> ChanceTest:
 
 
 def adjusted_test(fits: Fits, interval: Interval, se: Array) -> ChanceTest:
-    """The t test of a covariate-adjusted AUC, where `se` is the error that the `interval` gave."""
+    """Test that each covariate-adjusted AUC is 1/2, given the error `se` from the `interval`.
+
+    Such an AUC is no rank statistic, so it gets the t test of `mann_whitney.resampled_p_values`.
+    """
     count = len(se)
     clustered = np.full(count, bool(interval.design))
     p_value = fits.adjusted_p_values(interval, se)

@@ -37,6 +37,7 @@ def groups_are_large(moments: AucMoments, test: Array, count: int, interval: Int
 
 
 def correlated_are_large(moments: AucMoments, interval: Interval) -> bool:
+    """Whether a test of correlated AUCs takes the large-sample form."""
     if not interval.if_small:
         return interval.name in _BY_WALD
     return bool(paired_delong_holds(moments, len(moments.auc)).all())
@@ -45,10 +46,17 @@ def correlated_are_large(moments: AucMoments, interval: Interval) -> bool:
 def equal_groups(
     moments: AucMoments, test: Array, count: int, interval: Interval
 ) -> tuple[Array, Array, Array]:
-    """`count` tests of independent samples, where `test` says which one each AUC belongs to.
+    """Test that the AUCs A of K independent samples are equal, by chi-square on K - 1 df.
 
-    Gives their statistics, degrees of freedom and p-values. The small-sample form is Pearson's
-    test of equal shares.
+        large samples:  Q = sum((A - mean)**2 / var(A))
+        small samples:  Q = sum((A - mean)**2 / q) / (mean (1 - mean))
+
+    The mean is weighted by 1 / var(A), or by 1 / q. The first is Cochran's (1954) Q. The second is
+    Pearson's test of equal proportions, with 1 / q as each AUC's effective sample size, where q is
+    the score interval's `factor`. That use of it is specific to this package.
+
+    `test` says which of `count` tests each AUC belongs to. Returns the statistics, degrees of
+    freedom and p-values, each with shape (count,), and NaN for a test of fewer than two groups.
     """
 
     def total(values: Array) -> Array:
@@ -63,11 +71,17 @@ def equal_groups(
         beyond_rounding(squares) == 0, 0, squares / np.where(large, 1, common * (1 - common))
     )
     df = np.where(groups > 1, groups - 1, np.nan)
-    return statistic + 0 * df, df, scipy.special.chdtrc(df, statistic)
+    return np.where(groups > 1, statistic, np.nan), df, scipy.special.chdtrc(df, statistic)
 
 
 def _wald(auc: Array, covariance: Array) -> ChiSquare:
-    """Curves that repeat others add no freedom. NaN if AUCs differ without any variance."""
+    """The chi-square (L A)' (L S L')^-1 (L A) of DeLong et al. (1988), for K AUCs with covariance
+    S.
+
+    L contrasts each AUC with the first. The inverse is a generalised one and the degrees of freedom
+    are the rank of L S L', so a curve that repeats another adds none. The statistic is NaN if the
+    AUCs differ in a direction that has no variance.
+    """
     contrasts = covariance[1:, 1:] - covariance[:1, 1:] - covariance[1:, :1] + covariance[0, 0]
     values, vectors = np.linalg.eigh(contrasts)
     kept = values > max(1e-10 * covariance.diagonal().max(), 1e-28)
@@ -80,10 +94,20 @@ def _wald(auc: Array, covariance: Array) -> ChiSquare:
 def equal_correlated(
     moments: AucMoments, covariance: Array, denominator_df: float, interval: Interval
 ) -> ChiSquare:
-    """For AUCs that share subjects or clusters. `denominator_df` is that of their `covariance`.
+    """Test that K AUCs A are equal, where they share subjects or clusters.
 
-    The small-sample form is the ANOVA-type statistic of Brunner, Dette and Munk (1997), which
-    inverts no matrix. It is reported as the chi-square that has the same p-value.
+    `covariance` has the shape (K, K), and d = `denominator_df` degrees of freedom. Large samples
+    get the chi-square W of `_wald`, on r degrees of freedom. Under a design, W (d - r + 1) / (d r)
+    is referred to F(r, d - r + 1) (Korn and Graubard 1990).
+
+    Small samples get the ANOVA-type statistic of Brunner, Dette and Munk (1997), which inverts no
+    matrix. With the centring matrix P = I - 1 / K,
+
+        F = A' P A / tr(P V),   on tr(P V)**2 / tr(P V P V) and d degrees of freedom.
+
+    The choice of V is specific to this package. It has the correlations of `covariance`, and the
+    score interval's variances q a (1 - a) at the mean a of the AUCs, weighted by 1 / q. The result
+    is reported as the chi-square that has the same p-value.
     """
     auc = moments.auc
     if correlated_are_large(moments, interval) or np.ptp(auc) < 1e-14:

@@ -1,9 +1,12 @@
 """Step-down max-T adjustment of Mann-Whitney tests (Westfall and Young 1993).
 
-A marker's p-value counts the permutations in which some marker no stronger than it scores at
-least as high. So each pair of a marker and a permutation vouches for the range of observed
-scores from the marker's own to its permuted one. Blocks of markers need only hand over those
-ranges, merged, and no matrix of all markers by all permutations is ever held.
+A marker's p-value counts the permutations in which some marker no stronger than it scores at least
+as high. So each pair of a marker and a permutation vouches for the range of observed scores from
+the marker's own to its permuted one. Blocks of markers need only hand over those ranges, merged,
+and no matrix of all markers by all permutations is ever held.
+
+`test_max_t_in_blocks_equals_the_plain_step_down` in `tests/verbs/test_screen.py` holds this equal
+to the usual algorithm.
 """
 
 from typing import NamedTuple
@@ -18,13 +21,24 @@ _SLACK = 1e-9
 
 
 class Ranges(NamedTuple):
+    """Ranges of observed scores, from `low` to `high`, against which a `permutation` counts."""
+
     permutation: Array
     low: Array
     high: Array
 
 
 def block_ranges(values: Array, is_case: Array, count: int, seed: int) -> tuple[Array, Ranges]:
-    """Each marker's score |z|, and the block's ranges. Subjects must be in a canonical order."""
+    """Each marker's score |z|, and the block's ranges in `count` permutations of the status.
+
+    For N subjects with centred midranks g, of whom n are cases,
+
+        z = the sum of g over the cases / sqrt(n (N - n) sum(g**2) / (N (N - 1))).
+
+    This is the Mann-Whitney deviate with the correction for ties, and none for continuity. `values`
+    has the shape (markers, subjects). The subjects must be in a canonical order, so that all blocks
+    see the same permutations.
+    """
     present = ~np.isnan(values)
     size = present.sum(axis=1, keepdims=True)
     ranks = np.where(present, midranks(values) - (size + 1) / 2, 0.0)
@@ -60,7 +74,12 @@ def _joined(parts: list[Ranges]) -> Ranges:
 
 
 def adjusted_p_values(observed: Array, parts: list[Ranges], count: int) -> Array:
-    """From the scores of all the markers of a group, and the ranges of all its blocks."""
+    """The step-down p-values, from all of a group's `observed` scores and its blocks' ranges.
+
+    A marker's p-value is (1 + b) / (1 + count), where b permutations have a range that covers its
+    score. It is then raised to the largest p-value of any marker with a higher score. The result
+    has the shape (markers,).
+    """
     permutation, low, high = _joined(parts)
     levels, level = np.unique(observed, return_inverse=True)
     # As half-open ranges of levels, each permutation on a stretch of its own, to merge overlaps.

@@ -27,6 +27,8 @@ _EDGE = 1e-9  # keeps an AUC's probit finite
 
 @dataclass(frozen=True)
 class Study(ABC):
+    """A planned test at level `alpha` of an `auc` against the value `versus`."""
+
     auc: float
     versus: float
     alpha: float
@@ -44,25 +46,35 @@ class Study(ABC):
 
     @abstractmethod
     def power(self, n_cases: int, n_controls: int) -> float:
-        """A two-sided test's rejections on the wrong side do not count."""
+        """The power at these sizes, not counting rejections on the wrong side."""
 
     @abstractmethod
     def cases_for_power(self, power: float, ratio: float) -> float:
-        """With `ratio` controls for each case."""
+        """The number of cases that gives this power, with `ratio` controls for each case."""
 
     @abstractmethod
     def cases_for_width(self, width: float, ratio: float) -> float:
-        """For the whole width of a two-sided interval."""
+        """The number of cases at which the two-sided interval has this whole width."""
 
 
 def _spread(auc: float, ratio: float) -> float:
-    """The standard error with one case and `ratio` controls, with the paper's rounded constants."""
+    """The standard error of a binormal AUC times the square root of the number of cases.
+
+    It is sqrt(V), with the rounded constants of Obuchowski, Lieber and Wians (2004):
+
+        V = 0.0099 exp(-a**2 / 2) (5 a**2 + 8 + (a**2 + 8) / ratio),   a = 1.414 Phi^-1(AUC).
+    """
     a = 1.414 * _NORMAL.inv_cdf(auc)
     return math.sqrt(0.0099 * math.exp(-a * a / 2) * (5 * a * a + 8 + (a * a + 8) / ratio))
 
 
 class OneMarker(Study):
-    """An AUC against the fixed value `versus`, by Obuchowski, Lieber and Wians (2004)."""
+    """A test of one AUC against the fixed value `versus` (Obuchowski, Lieber and Wians 2004).
+
+    With n cases, the critical value z, and the `_spread` s0 at `versus` and s1 at `auc`,
+
+        power = Phi((sqrt(n) effect - z s0) / s1),   width = 2 z(1 - alpha / 2) s1 / sqrt(n).
+    """
 
     def _hurdle(self, ratio: float) -> float:
         return self._critical * _spread(self.versus, ratio)
@@ -89,6 +101,10 @@ def _both_right(a: Array, b: Array, correlation: float) -> Array:
     """The covariance of two events with chances `a` and `b`, whose normal deviates are correlated.
 
     It is the bivariate normal density, integrated over the correlation (Plackett 1954).
+
+    With h = Phi^-1(a), k = Phi^-1(b) and the correlation written as sin(t), that is the integral of
+    exp(-(h**2 - 2 h k sin(t) + k**2) / (2 cos(t)**2)) / (2 pi) from t = 0, by Gauss-Legendre
+    quadrature.
     """
     h, k = (scipy.special.ndtri(chance)[:, None] for chance in (a, b))
     half = math.asin(correlation) / 2
@@ -99,9 +115,16 @@ def _both_right(a: Array, b: Array, correlation: float) -> Array:
 
 
 def _covariances(a: Array, b: Array, correlation: float, m: float, n: float) -> Array:
-    """Of two AUCs from m controls and n cases, and the expected ones of their DeLong components.
+    """The covariance of two empirical AUCs, and the expected ones of their DeLong components.
 
-    Two pairs of a case and a control that share one subject have half the markers' correlation.
+    The true AUCs are `a` and `b`, and there are m controls and n cases. Let c be the covariance of
+    the two markers' indicators that a case exceeds a control, for the same pair. Let s be that for
+    two pairs that share one subject, whose differences have half the markers' correlation. The rows
+    are
+
+        the AUCs                    (c + (m + n - 2) s) / (m n)
+        the controls' components    s + (c - 2 s) / n
+        the cases' components       s + (c - 2 s) / m
     """
     shared = _both_right(a, b, correlation / 2)
     rest = _both_right(a, b, correlation) - 2 * shared
@@ -125,13 +148,17 @@ def _fewest(is_enough: Callable[[int], bool]) -> float:
 
 @dataclass(frozen=True)
 class TwoMarkers(Study):
-    """`versus` is the AUC of a second marker on the same subjects, and the test is `compare`'s."""
+    """A paired test of two AUCs, where `versus` is that of a second marker on the same subjects.
+
+    The test is the default of `compare`, and `correlation` is that of the markers within each
+    class. The calculation is specific to this package.
+    """
 
     correlation: float
 
     @property
     def _aucs(self) -> Array:
-        """As a column, in the order in which the test looks for a rise."""
+        """The two AUCs as a column, in the order in which the test looks for a rise."""
         low, high = sorted((self.auc, self.versus))
         return np.array([[low], [high]] if self.effect >= 0 else [[high], [low]])
 
@@ -145,7 +172,11 @@ class TwoMarkers(Study):
         )
 
     def _test(self, aucs: Array, m: float, n: float) -> tuple[ScoreDifference, Array, Array]:
-        """At the moments that go with these AUCs: the score test, DeLong's error, and its use."""
+        """The score test, DeLong's error of the difference, and whether DeLong's test is the one
+        used.
+
+        All are taken at the moments that are expected at the `aucs`, of shape (2, outcomes).
+        """
         first, second, between = self._moments(aucs, m, n)
         a = AucMoments(aucs[0], first[1], first[2], m, n)
         b = AucMoments(aucs[1], second[1], second[2], m, n)
@@ -158,7 +189,12 @@ class TwoMarkers(Study):
 
     @np.errstate(all="ignore")
     def _power(self, n: float, m: float) -> float:
-        """The test's error moves with the AUCs observed, so it is taken anew at each outcome."""
+        """The power with n cases and m controls, taking the observed difference to be normal.
+
+        The test's error moves with the observed AUCs. So at each difference of x standard errors
+        from the true one, the AUCs are set to their regression on it, and the test is applied. The
+        power is Phi(-x) at the least x that rejects.
+        """
         first, second, between = (moments[0] for moments in self._moments(self._aucs, m, n))
         error = np.sqrt(np.maximum(first + second - 2 * between, _EDGE**4))
         slopes = np.array([between - first, second - between]) / error
@@ -170,6 +206,7 @@ class TwoMarkers(Study):
 
     @np.errstate(all="ignore")
     def _width(self, n: float, m: float) -> float:
+        """The width of the default interval for the difference, at the true AUCs."""
         score, se, holds = self._test(np.sort(self._aucs, axis=0).clip(_EDGE, 1 - _EDGE), m, n)
         level = 1 - self.alpha
         return float(2 * critical_z(level) * se[0] if holds[0] else np.ptp(score.limits(level)))

@@ -52,12 +52,13 @@ class _Blocks:
         return places
 
     def cases_below(self, is_case: Array) -> Array:
-        """Like `cases`, for rows of subjects in rising order."""
+        """Count the cases at or below each end, for rows of subjects in rising order."""
         running = np.zeros((len(is_case), self.size + 1))
         np.cumsum(is_case, axis=1, out=running[:, 1:])
         return running if len(self.ends) > self.size else running[:, self.ends]
 
     def at_every_rank(self, cases: Array) -> Array:
+        """Interpolate the counts of cases linearly, from the blocks' ends to the ranks 1 to N."""
         if len(self.ends) > self.size:
             return cases[:, 1:]
         sizes = np.diff(self.ends)
@@ -72,6 +73,7 @@ def _test(
     permutations: int,
     seed: int,
 ) -> CurveTest:
+    """The permutation p-value (1 + b) / (1 + permutations), where b statistics are as large."""
     statistic, counts = float(observed[0]), chunks(permutations, cells)
     least = statistic - _ROUNDING * max(statistic, 1)
 
@@ -82,7 +84,13 @@ def _test(
 
 
 def paired_test(a: Array, b: Array, is_case: Array, permutations: int, seed: int) -> CurveTest:
-    """Higher values point to a case, and both classes are present."""
+    """Venkatraman and Begg's (1996) test that two markers on the same subjects have one curve.
+
+    The statistic is E = sum(|e_a(k) - e_b(k)|) over the ranks k, where e(k) counts the cases at or
+    below rank k and the controls above it. A permutation swaps each subject's two ranks with
+    probability 1/2, and ranks each marker again. All arrays have the shape (subjects,). Higher
+    values point to a case, and both classes must be present.
+    """
     order = np.lexsort((b, a, is_case))  # so that the order of the rows does not matter
     is_case = is_case[order]
     sides = _Blocks(a[order], is_case), _Blocks(b[order], is_case)
@@ -109,7 +117,7 @@ def paired_test(a: Array, b: Array, is_case: Array, permutations: int, seed: int
 
 
 def _area_between(shares: list[Array], heights: list[Array]) -> Array:
-    """For each row, by trapezoids over the vertices of both curves."""
+    """The area between two curves for each row, by trapezoids over the vertices of both."""
     # Rows are laid end to end, so that one interpolation serves them all.
     offset = 2 * np.arange(len(shares[0]))[:, None]
     grid = np.sort(np.hstack(shares), axis=1, kind="stable")
@@ -124,7 +132,15 @@ def _area_between(shares: list[Array], heights: list[Array]) -> Array:
 def unpaired_test(
     a: tuple[Array, Array], b: tuple[Array, Array], permutations: int, seed: int
 ) -> CurveTest:
-    """Each sample is its sorted controls and its sorted cases, and none of them is empty."""
+    """Venkatraman's (2000) test that two independent samples have the same curve.
+
+    Let p be the pooled prevalence, and F0 and F1 a sample's distribution functions of controls and
+    cases. At the share x = p F1 + (1 - p) F0, its error rate is e(x) = p F1 + (1 - p) (1 - F0). The
+    statistic is the integral of |e_a(x) - e_b(x)| over x. A permutation exchanges the subjects' x
+    between the samples, within each class.
+
+    Each sample is its sorted controls and its sorted cases, and none of them may be empty.
+    """
     labels = [np.repeat([False, True], [len(values) for values in sample]) for sample in (a, b)]
     sides = [
         _Blocks(np.concatenate(s), labelled) for s, labelled in zip((a, b), labels, strict=True)
