@@ -36,10 +36,10 @@ class cached(Generic[T]):
 
 
 def beyond_rounding(variance: Array, *, subtracted: bool = False) -> Array:
-    """A variance of shares, or zero if rounding alone may have left that much.
+    """Set a variance of proportions to zero where rounding error alone could explain it.
 
-    One that was found as the difference of two large sums keeps far more rounding than a sum of
-    squared deviations does.
+    One that was `subtracted`, as the difference of two large sums, keeps far more rounding error
+    than a sum of squared deviations does.
     """
     return np.where(variance <= (1e-14 if subtracted else 1e-22), 0.0, variance)
 
@@ -157,7 +157,11 @@ def ordered_columns(values: Array) -> tuple[Array, Array]:
 
 
 def column_quantiles(ordered: Array, count: Array, probability: Array) -> Array:
-    """Interpolated quantiles of `ordered_columns`, one row per row of `probability`."""
+    """The quantiles of each column of `ordered_columns`, with a row for each row of `probability`.
+
+    The quantile p of B values is interpolated linearly at the position p (B - 1), counted from
+    zero. That is NumPy's default, and R's type 7.
+    """
     last = np.maximum(count - 1, 0)
     position = np.where(probability == probability, probability, 0.0) * last
     below = position.astype(np.intp)

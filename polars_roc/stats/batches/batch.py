@@ -255,24 +255,28 @@ class Batch:
 
     @cached
     def clusters(self) -> Clusters:
-        """What each series rests on, if its intervals allow for the `design`."""
+        """Each series' effective numbers of clusters and degrees of freedom under the `design`."""
         assert self.design is not None
         known = self.without(np.isnan(self.values)).known
         found = self.design.clusters(*self.class_totals, self.design.totals(known * self.subjects))
         return Clusters(*(np.broadcast_to(count, len(self)) for count in found))
 
     def deviations(self, influence: Array) -> Array:
-        """As in `Design`, from each row's influence on a statistic."""
+        """The terms of `Design.deviations`, from influence values with shape (series, rows)."""
         assert self.design is not None
         return self.design.deviations(self.design.totals(influence), np.add(*self.class_totals) > 0)
 
     def variance(self, influence: Array) -> Array:
-        """Of a statistic under the `design`, from each row's influence on it."""
+        """The design-based variance of a statistic, with shape (series,).
+
+        `influence` has the shape (series, rows). With totals t in a stratum's k clusters, each
+        stratum adds k / (k - 1) sum((t - mean(t))**2), as in `samples/design.py`.
+        """
         deviations = self.deviations(influence)
         return dot_rows(deviations, deviations)
 
     def repeated(self) -> "Batch":
-        """With an entry for each subject, if the entries have counts."""
+        """Expand entries that have counts into an entry for each subject."""
         if not self.counted:
             return self
         counts = np.where(self.status == LEFT_OUT, 0, self.subjects).astype(np.intp)
@@ -296,7 +300,7 @@ class Batch:
         )
 
     def under(self, contrast: Contrast) -> "Batch":
-        """With the status that one of the contrasts gives."""
+        """Resolve the status into cases and controls by one of the contrasts."""
         if (time := self.extras.time) is None:
             return replace(self, status=contrast.status(self.status, None), contrasts=())
         # Where follow-up ends for most at that very time, they were seen to be free of the event.
@@ -332,7 +336,7 @@ class Batch:
     def sample(
         self, position: int, *, takes_counts: bool = False, sign: Array | None = None
     ) -> CasesAndControls:
-        """`sign` holds each series' direction, if it has been chosen already."""
+        """One series as two sorted classes. `sign` holds each series' direction, if known."""
         assert not self.contrasts, "several classes have no one set of cases"
         rows, sign = self.rows(position)[0], self.sign if sign is None else sign
         if self.counted and (
@@ -353,7 +357,7 @@ class Batch:
         )
 
     def without(self, absent: Array) -> "Batch":
-        """The same, with these entries counted as missing."""
+        """A copy of the batch in which the `absent` entries count as missing."""
         absent = absent & self.known
         return (
             replace(self, status=np.where(absent, np.int8(MISSING), self.status))

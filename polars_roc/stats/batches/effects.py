@@ -10,8 +10,10 @@ EFFECTS = ("mean_cases", "mean_controls", "nonzero_cases", "nonzero_controls")
 
 
 def _class_sums(batch: Batch, classes: int) -> Array:
-    """Of the weights, the weighted values and the weights of those that are not zero: for each a
-    table with a row for each series and a column for each class."""
+    """Sum the weights, the weighted values, and the weights of the nonzero values in each class.
+
+    The result has the shape (3, series, classes). Missing values are left out.
+    """
     labels, unequal = batch.status, batch.weighted or batch.counted
     weights = RowWeights(batch).weights if unequal else np.ones((1, labels.shape[1]))
 
@@ -33,7 +35,10 @@ def _class_sums(batch: Batch, classes: int) -> Array:
 
 
 def effects_of(batch: Batch) -> dict[str, Array]:
-    """An entry for each series, or for each series and contrast."""
+    """The weighted mean and the weighted share of nonzero values, among cases and among controls.
+
+    Each array has an entry for each series, or for each series and contrast.
+    """
     contrasts = batch.contrasts or [Contrast(1)]
     case = [contrast.case for contrast in contrasts]
     control = [contrast.control or 0 for contrast in contrasts]

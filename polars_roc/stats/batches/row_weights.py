@@ -15,16 +15,16 @@ from polars_roc.stats.samples.censoring import Censoring
 from polars_roc.stats.samples.design import Clusters
 
 _FEW_AT_RISK = 10
-# In a class that is worth fewer subjects than this, the heaviest are often missed altogether.
+# Below this effective sample size, a class's heaviest subjects are often missed altogether.
 _FEW_HEAVY = 10
-# A class that is worth more than this share of its rows is merely small, and not unequal.
+# A class whose effective sample size exceeds this share of its rows is small, but not unequal.
 _UNEQUAL_SHARE = 0.6
 # Two clusters say almost nothing about how much clusters differ.
 _FEWEST_CLUSTERS = 3
-# A high AUC is decided by the subjects who are out of order, and needs this many of them.
+# A high AUC is decided by the misranked subjects, and needs this many of them.
 _FEW_OVERLAPPING = 1.5
 # Weights that correlate with the marker beyond `_TILT` make just those subjects rare. More of them
-# are then needed, and already where a class is worth less than `_TILTED_SHARE` of its rows.
+# are then needed, and already at an effective sample size below `_TILTED_SHARE` of the rows.
 _TILT, _FEW_IF_TILTED, _TILTED_SHARE = 0.5, 8, 0.85
 
 _LESS_SURE = "so the interval may be too narrow"
@@ -46,7 +46,11 @@ def bessel(size: Array) -> Array:
 
 
 class RowWeights:
-    """Arrays are shaped like the batch's values, and pairs are of the controls and the cases."""
+    """The weights of a batch's rows, and the effective sample sizes that follow from them.
+
+    Arrays have the shape (series, rows). A pair holds the controls' and the cases' values, each
+    with shape (series,).
+    """
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
@@ -65,7 +69,7 @@ class RowWeights:
 
     @cached
     def weights(self) -> Array:
-        """The same, raised for the subjects who were censored."""
+        """The `given` weights, times any inverse probability of censoring weights."""
         return self.given if self._censoring is None else self._censoring.weights
 
     @cached
@@ -95,7 +99,7 @@ class RowWeights:
 
     @cached
     def effective_sizes(self) -> tuple[Array, Array]:
-        """Kish's (1965) numbers of equally weighted subjects that would say as much."""
+        """Kish's (1965) effective sample size of each class, sum(w)**2 / sum(w**2)."""
         if not self.batch.weighted:
             return self.sizes
         m, n = np.square(self.by_class(self.weights)) / self.by_class(self.squares)
@@ -103,9 +107,10 @@ class RowWeights:
 
     @cached
     def heavy_sizes(self) -> tuple[Array, Array]:
-        """Each class's rows, and how many of its heavier subjects they are worth.
+        """Each class's number of rows, and the effective sample size sum(w) sum(w**2) / sum(w**3).
 
-        That is less than Kish's size. Heavy subjects are the rarest in a sample, so one who would
+        Both have the shape (2, series). This size is specific to this package, serves only for
+        notes, and is at most Kish's. Heavy subjects are the rarest in a sample, so one who would
         have changed the result may well be missing from it.
         """
         batch = self.batch
@@ -114,19 +119,24 @@ class RowWeights:
         return sums[0], sums[1] * sums[2] / sums[3]
 
     def influence(self, terms: Array) -> Array:
-        """From each row's weighted term in a sum to its whole influence on that sum, which under
-        censoring includes its part in estimating the weights."""
+        """Each row's influence on a sum of weighted `terms`.
+
+        That is its own term, plus under censoring its effect through the estimated weights.
+        """
         if self._censoring is None:
             return terms
         whole: Array = terms + self.given * self._censoring.influence(terms)
         return whole
 
     def of_subjects(self, influence: Array) -> Array:
-        """Scaled so that the squares add up to the variance, if the subjects are independent."""
+        """Scale the rows' influences so that their squares sum over independent subjects.
+
+        A row of c subjects with the influence u each has c u. It becomes sqrt(c) u.
+        """
         return influence / np.sqrt(np.maximum(self.given, 1)) if self.batch.counted else influence
 
     def follow_up_notes(self) -> Array | None:
-        """Where few subjects are still under follow-up after the time of interest."""
+        """A note for each series with few subjects at risk after the time of interest."""
         batch = self.batch
         if batch.extras.time is None:
             return None
@@ -138,11 +148,11 @@ class RowWeights:
         )
 
     def sampling_notes(self) -> Array | None:
-        """Where the weights or the design leave too little to go on."""
+        """A note for each series whose effective number of subjects or clusters is very small."""
         batch, found = self.batch, []
         if batch.extras.weights is not None:
-            rows, worth = self.heavy_sizes
-            few = (worth < _FEW_HEAVY) & (worth < _UNEQUAL_SHARE * rows)
+            rows, effective = self.heavy_sizes
+            few = (effective < _FEW_HEAVY) & (effective < _UNEQUAL_SHARE * rows)
             found.append((few[0] | few[1], _UNEQUAL))
         if (stratum := batch.extras.stratum) is not None:
             found.append(((batch.complete & (stratum[..., 1] == 1)).any(axis=1), _LONELY))
@@ -151,11 +161,11 @@ class RowWeights:
         return join_each(*(texts(len(batch), case) for case in found)) if found else None
 
     def overlap_notes(self, auc: Array, components: Callable[[], Array]) -> Array:
-        """Where the few subjects who are out of order may be the rarely sampled ones."""
-        rows, worth = self.heavy_sizes
-        overlap = worth * np.minimum(auc, 1 - auc)
-        few = (overlap < _FEW_OVERLAPPING) & (worth < _UNEQUAL_SHARE * rows)
-        tilted = (overlap < _FEW_IF_TILTED) & (worth < _TILTED_SHARE * rows)
+        """A note for each series whose few misranked subjects may be the rarely sampled ones."""
+        rows, effective = self.heavy_sizes
+        overlap = effective * np.minimum(auc, 1 - auc)
+        few = (overlap < _FEW_OVERLAPPING) & (effective < _UNEQUAL_SHARE * rows)
+        tilted = (overlap < _FEW_IF_TILTED) & (effective < _TILTED_SHARE * rows)
         if tilted.any():
             tilted &= np.abs(self._tilt(components())) > _TILT
         return texts(len(auc), (few[0] | few[1], _RESTS_ON_FEW), (tilted.any(0), _FOLLOW_MARKER))

@@ -1,4 +1,8 @@
-"""The covariate-adjusted AUCs of a batch, with errors from the influence function."""
+"""The covariate-adjusted AUCs of a batch, with standard errors from the influence function.
+
+The adjusted AUC is the mean over the cases of the share of controls below each, among controls with
+the same covariates (Janes and Pepe 2009). Results have the shape (series,).
+"""
 
 from typing import NamedTuple
 
@@ -28,8 +32,8 @@ class AdjustedAuc(NamedTuple):
 
     sign: Array
     placed: Array  # the cases that have controls like them
-    # Its `m` is the number of controls that would be as precise without adjusting, which keeps
-    # the interval open where no spread shows.
+    # Its `m` is the effective number of controls after adjusting, which keeps the interval open
+    # where the estimated variance is zero.
     moments: AucMoments
     null_variance: Array  # of the AUC, if the marker says nothing that the covariates do not
     notes: Array
@@ -51,6 +55,7 @@ def _unplaced_notes(m: Array, n: Array, placed: Array) -> Array:
 
 
 def _within_strata(batch: Batch, m: Array, n: Array) -> AdjustedAuc:
+    """The adjusted AUC under `Strata`, which places each case among its own stratum's controls."""
     found = stratified_auc(batch.values, batch.status, np.asarray(batch.extras.covariates))
     if (sign := batch.sign) is None:
         sign = np.where(found.auc < 0.5, -1, 1)
@@ -66,8 +71,13 @@ def _within_strata(batch: Batch, m: Array, n: Array) -> AdjustedAuc:
 
 
 def _linear_moments(block: SortedBlock, fit: Residuals, won: Array, auc: Array) -> AucMoments:
-    """A control moves the upward `auc` by its own rank, as in DeLong's variance, and through the
-    coefficients. The two are correlated, so they are added before they are squared."""
+    """The moments of the residuals' AUC, where higher residuals point to a case.
+
+    A control's influence is DeLong's (V01 - A) / m, plus its influence through the regression
+    coefficients. The two are correlated, so they are added before they are squared. The controls'
+    part of the variance is m / (m - 1) times the sum of those squares, plus `fit.hidden`, and the
+    cases' part is DeLong's. The effective number of controls is 1 / (1 / m + `fit.imbalance`).
+    """
     m, n = block.sizes
     cases_below = block.weight_below(block.is_case).reshape(block.rows, block.width)
     by_rank = ((1 - auc) * n)[:, None] - cases_below
@@ -91,7 +101,10 @@ def _residual_aucs(batch: Batch, values: Array) -> Array:
 def _linear_misfits(
     batch: Batch, model: LinearModel, fit: Residuals, measured: Array, auc: Array, smaller: Array
 ) -> Array:
-    """`auc` is that of the residuals, with higher ones pointing to a case."""
+    """A note for each series whose ties or skewed residuals undermine the linear model.
+
+    `auc` is that of the residuals, with higher ones pointing to a case.
+    """
     is_control, notes = batch.status == 0, repeated(None, len(measured))
     if not len(somewhere := np.flatnonzero(is_control.any(axis=0))):
         return notes
@@ -111,6 +124,7 @@ def _linear_misfits(
 
 
 def _by_residuals(batch: Batch, model: LinearModel, m: Array, n: Array) -> AdjustedAuc:
+    """The adjusted AUC under `Linear`: the AUC of the residuals from the controls' regression."""
     used, is_control = batch.status >= 0, batch.status == 0
     measured = batch.values if used.all() else np.where(used, batch.values, np.nan)
     values = np.log(batch.values) if model.transform else batch.values
@@ -147,7 +161,7 @@ def _by_residuals(batch: Batch, model: LinearModel, m: Array, n: Array) -> Adjus
 
 
 class AdjustedFits(Fits):
-    """For `Linear` and `Strata`, whose AUC has a score interval and a test without resampling."""
+    """The adjusted AUCs of `Linear` and `Strata`, with a score interval and a closed-form test."""
 
     def __init__(self, batch: Batch, estimator: Estimator) -> None:
         super().__init__(batch, estimator)

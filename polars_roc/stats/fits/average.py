@@ -35,7 +35,10 @@ def _end_to_end(parts: list[Batch]) -> Batch:
 
 
 class AverageFits(WholeCurves):
-    """One curve for each series, or for a classifier each group. `fit` fits a single contrast."""
+    """The average sum(s A) of the contrasts' statistics A, with the shares s of `_class_shares`.
+
+    There is one curve for each series, or for a classifier each group. `fit` fits one contrast.
+    """
 
     def __init__(self, batch: Batch, estimator: Estimator, fit: Callable[..., Fits]) -> None:
         self.scores, groups = batch.values[None], np.arange(batch.results)
@@ -57,10 +60,12 @@ class AverageFits(WholeCurves):
     def _members(self, part: Fits) -> Array:
         """The subjects by whom a contrast counts. A pair counts by both classes, as in
         scikit-learn."""
-        members: Array = part.batch.status[:, : self.scores.shape[2]] >= (not self.plan.pairwise)
+        status = part.batch.status[:, : self.scores.shape[2]]
+        members: Array = status >= 0 if self.plan.pairwise else status > 0
         return members
 
     def _class_shares(self, members: list[Array], weights: Array) -> Array:
+        """Each contrast's share, along the first axis: equal, or for "weighted" by its members."""
         sizes = np.array([(rows * weights).sum(axis=-1) for rows in members])
         sizes = sizes if self.plan.average == "weighted" else np.ones(sizes.shape)
         shares: Array = sizes / sizes.sum(axis=0)
@@ -115,7 +120,10 @@ class AverageFits(WholeCurves):
 
     @cached
     def effective_sizes(self) -> tuple[Array, Array]:
-        """The sizes that the average is as good as. Every control is a case of some other class."""
+        """The effective sample sizes of the average, 1 / sum(s**2 / size) over the contrasts.
+
+        Every control is a case of some other class, so this package caps m at 2 n.
+        """
         sizes = np.array([part.effective_sizes for part in self._parts]).swapaxes(0, 1)
         m, n = (1 / _mean(self._shares, self._shares / size) for size in sizes)
         return np.minimum(m, 2 * n), n
@@ -127,7 +135,13 @@ class AverageFits(WholeCurves):
 
     @cached
     def auc_estimate(self) -> Estimate:
-        """A row's influence is the mean of its influences on the classes' AUCs."""
+        """The average AUC with its influence values, which have the shape (series, subjects).
+
+        A subject's influence is sum(s u), for its influences u on the contrasts' AUCs. Without a
+        design, each u first takes the root of Bessel's factor for its class. A weighted average has
+        estimated shares, which add w (A - average) / W for each contrast that the subject is a
+        member of. Here w is its weight, and W that of all the contrasts' members.
+        """
         parts, each = self._parts, []
         for part in parts:
             estimate = part.auc_estimate
@@ -159,7 +173,10 @@ class AverageFits(WholeCurves):
     def under_weights(
         self, series: int, statistic: Statistic, order: Array
     ) -> Callable[[ReplicateWeights, PriorSource], Array]:
-        """What is read under each row of weights for the subjects, who are in this `order`."""
+        """A function that gives the averaged statistic under each row of the subjects' weights.
+
+        The subjects are in this `order`, and the shares are estimated again in each replicate.
+        """
         column, width = np.zeros(self.scores.shape[2], np.intp), self.scores.shape[2]
         column[order] = np.arange(len(order))
         members = [self.batch.of_series(self._members(part), series)[order] for part in self._parts]
@@ -190,7 +207,10 @@ def draws_of_averages(
     estimate: Array,
     join: Callable[..., Array],
 ) -> Draws:
-    """For averages on the same rows, which are resampled as one pool. `join` takes each one's."""
+    """The draws of one or more averages on the same rows, which are resampled as one pool.
+
+    `join` combines the averages' values in each replicate.
+    """
     batch = averages[0].batch
     rows, kept = batch.rows(series)
     # The labels and all the scores fix the rows' order, so that the draws depend on them alone.
@@ -212,6 +232,6 @@ def draws_of_averages(
 
 
 def _mean(shares: Array, values: Array) -> Array:
-    """Over the first axis. A class that counts for nothing may lack a value."""
+    """The sum of shares * values over the first axis. A value whose share is zero may be NaN."""
     mean: Array = np.where(shares == 0, 0, shares * values).sum(axis=0)
     return mean

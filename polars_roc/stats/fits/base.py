@@ -89,7 +89,7 @@ class Areas(ABC):
 
     @cached
     def effective_sizes(self) -> tuple[Array, Array]:
-        """The numbers of equally weighted subjects that would say as much."""
+        """The effective sample sizes of the controls and of the cases (Kish 1965)."""
         return self.sizes
 
     @property
@@ -98,7 +98,7 @@ class Areas(ABC):
         raise NotImplementedError
 
     def unbiased_variance(self) -> Array:
-        """The variance that pooling sets the spread between sites against."""
+        """The within-site variance for pooling. By default it is that of `moments`."""
         return np.where(self.moments.shows_variance, self.moments.variance, np.nan)
 
     def _with_weight_notes(self, notes: Array) -> Array:
@@ -125,7 +125,7 @@ class RankedAreas(Areas):
         return test.z
 
     def overstates_p_value(self, p_value: Array) -> Array:
-        """Where `exact=True` is possible, and would give less than half of that test's p-value."""
+        """Where an exact test is possible, and would give less than half of this `p_value`."""
         return np.zeros(len(p_value), bool)
 
     def has_related_weights(self) -> Array:
@@ -139,7 +139,7 @@ class RankedAreas(Areas):
     @property
     @abstractmethod
     def clustered_moments(self) -> AucMoments:
-        """As `moments`, but allowing for clusters that only a bootstrap has named, too."""
+        """The design-based moments, even if only a bootstrap has named the clusters."""
 
 
 class WholeCurves(Areas):
@@ -179,7 +179,7 @@ class WholeCurves(Areas):
 
 
 def narrowed(areas: Areas, kind: Callable[..., A]) -> A:
-    """For a call whose arguments have been checked to need no more than this `kind` gives."""
+    """Assert that `areas` is of this `kind`, as the checks of the call's arguments have ensured."""
     assert isinstance(kind, type) and isinstance(areas, kind)
     return cast(A, areas)
 
@@ -247,7 +247,10 @@ class Fits(WholeCurves):
         return Vertices(np.array(counts), Points(*np.hstack(parts)))
 
     def tied_pairs(self) -> Array:
-        """The share of the pairs of a case and a control that are tied."""
+        """The share of the pairs of a case and a control that are tied, for each curve.
+
+        A tie is a diagonal step of the curve, and its share is that step's width times its height.
+        """
         counts, points = self.vertices()
         curve = np.repeat(np.arange(len(counts)), counts)
         boxes = np.diff(points.fpr) * np.diff(points.tpr)
@@ -257,7 +260,11 @@ class Fits(WholeCurves):
         return bamber_variance(self.moments, self.tied_pairs())
 
     def adjusted_p_values(self, interval: Interval, se: Array) -> Array:
-        """Of the t test that an adjusted AUC is a half. `se` is the error of the `interval`."""
+        """The p-values of the t test that an adjusted AUC is a half, by `resampled_p_values`.
+
+        `se` is the standard error of the `interval`. By this package's rule the degrees of freedom
+        are min(m, n) - 2, but no more than the draws less one, or than the clusters allow.
+        """
         m, n = self.effective_sizes
         df = np.clip(np.minimum(m, n) - 2, 1, draw_count(self.estimator, interval) - 1)
         if interval.design:
@@ -316,7 +323,10 @@ class SeparateFits(Fits):
 
     @cached
     def auc_estimate(self) -> Estimate:
-        """From DeLong's components of each fit, put back in the order of its rows."""
+        """The AUCs with the influences (V - A) / size, from each fit's DeLong components V.
+
+        The influences are put back in the order of the rows, so that markers can be paired.
+        """
         shape = len(self.batch), max(sum(fit.sample.sizes) for _, fit in self._each())
         influence, is_case = np.zeros(shape), np.zeros(shape, bool)
         for series in np.flatnonzero(~np.isnan(self.auc)).tolist():
@@ -342,6 +352,7 @@ class SeparateFits(Fits):
 
 
 def _tie_factor(fit: CurveFit) -> Array:
+    """The factor by which ties shrink the Mann-Whitney null variance, over both classes' values."""
     values = np.concatenate([fit.sample.controls.values, fit.sample.cases.values])
     weights = np.hstack([drawn.each[0] for drawn in fit.original])
     counts = np.bincount(np.unique(values, return_inverse=True)[1], weights)

@@ -29,8 +29,11 @@ from polars_roc.stats.samples.design import Clusters
 
 
 class BlockFits(Fits, RankedAreas):
-    """Equal, independent subjects are `plain`, and get their variances without forming each row's
-    influence. Markers that are `paired` need it all the same, to be matched row by row."""
+    """The empirical curves and AUCs of a batch, by the kernels of `ranks/`.
+
+    Equally weighted, independent subjects get DeLong's variance without forming each row's
+    influence. Weights, counts and clusters need the influences, and so do `paired` markers.
+    """
 
     def __init__(self, batch: Batch, estimator: Estimator, *, paired: bool = False) -> None:
         super().__init__(batch, estimator)
@@ -78,6 +81,11 @@ class BlockFits(Fits, RankedAreas):
 
     @cached
     def auc_estimate(self) -> Estimate:
+        """The AUCs with each row's influence, w (V - A) / W, which has the shape (series, rows).
+
+        V is the row's DeLong component, w its weight and W its class's. Under censoring, the row's
+        effect through the estimated weights is added.
+        """
         of_rows, row_weights = self._influence, self.row_weights
         if not self._plain:
             of_rows = row_weights.influence(row_weights.weights * of_rows)
@@ -156,6 +164,11 @@ class BlockFits(Fits, RankedAreas):
         return np.bincount(np.unique(rows.values, return_inverse=True)[1], rows.weights)
 
     def rank_test(self) -> RankTest:
+        """The test of Mann and Whitney (1947), or under weights a linear rank test.
+
+        The latter's scores are w / W for a case and -w / W for a control, where W is the weight of
+        the class.
+        """
         if not self.batch.weighted:
             return mann_whitney_test(*self.sizes, self.wins, self._ties)
         controls, cases = (total[:, None] for total in self._block.totals)
@@ -185,8 +198,10 @@ class BlockFits(Fits, RankedAreas):
 
 
 class ClassAreas(RankedAreas):
-    """Many classes against the rest, or against each other, of equal subjects. Each series of the
-    batch stands for one under each of its contrasts."""
+    """The AUCs of many classes against the rest, or against each other, for unweighted subjects.
+
+    Results have an entry for each series and contrast, with the contrasts varying fastest.
+    """
 
     def _for_each_contrast(self, values: Array) -> Array:
         return np.repeat(np.broadcast_to(values, len(self.batch)), len(self.batch.contrasts))

@@ -27,7 +27,7 @@ def fit_batch(batch: Batch, estimator: Estimator = EMPIRICAL, *, paired: bool = 
 
 
 def fit_curves(batch: Batch, estimator: Estimator, *, paired: bool = False) -> WholeCurves:
-    """The same, or their average over several classes."""
+    """The curves of two classes, or their average over several classes."""
     if not batch.plan.average:
         return fit_batch(batch, estimator, paired=paired)
     batch = batch.repeated() if batch.size.max() <= FEW_SUBJECTS else batch
@@ -35,7 +35,7 @@ def fit_curves(batch: Batch, estimator: Estimator, *, paired: bool = False) -> W
 
 
 def fit_areas(batch: Batch, estimator: Estimator = EMPIRICAL, *, paired: bool = False) -> Areas:
-    """The same, or what has no curves: concordances, and the AUCs of many classes at once."""
+    """The curves of `fit_curves`, or else concordances or the AUCs of many classes at once."""
     if batch.plan.concordance:
         return Concordances(batch, estimator)
     if batch.contrasts and not batch.plan.average:
@@ -44,7 +44,7 @@ def fit_areas(batch: Batch, estimator: Estimator = EMPIRICAL, *, paired: bool = 
 
 
 def fit_indices(batch: Batch, estimator: Estimator) -> Areas:
-    """The same for results that compare nothing, where an adjusted AUC has a kernel too."""
+    """The areas for a result that compares nothing, where an adjusted AUC has a closed form too."""
     if adjusts_in_closed_form(batch.plan, estimator):
         return AdjustedFits(batch.repeated(), estimator)
     return fit_areas(batch, estimator)

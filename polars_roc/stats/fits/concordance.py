@@ -20,14 +20,23 @@ _NO_PAIRS = "no two subjects have outcomes that can be put in order"
 
 
 class Concordances(RankedAreas):
+    """The concordance C of each series: the weighted share of comparable pairs that are concordant.
+
+    A pair is comparable if its earlier outcome is an event, and a tie in the marker counts half
+    (Harrell et al. 1982). Results have the shape (series,).
+    """
+
     @cached
     def _weights(self) -> Array:
         return self.row_weights.given
 
     @cached
     def _factor(self) -> Array:
-        """What each subject's pairs are multiplied by if it has the event first. Uno's is one over
-        the squared chance of still being under follow-up."""
+        """The weight of the pairs in which each subject has the earlier outcome.
+
+        It is zero for a censored subject. For an event it is 1 in Harrell's C, and 1 / G(T-)**2 in
+        that of Uno et al. (2011), where G is the Kaplan-Meier estimate of staying uncensored.
+        """
         is_event, time = self.batch.status > 0, np.asarray(self.batch.extras.ordered)
         if self.plan.concordance != "uno":
             return 1.0 * is_event
@@ -42,7 +51,7 @@ class Concordances(RankedAreas):
 
     @cached
     def _pairs(self) -> Array:
-        """NaN if there are none. The running sums leave some rounding behind."""
+        """The weight of the comparable pairs, or NaN if it is no more than rounding error."""
         pairs = dot_rows(self._weights, self._pairings.as_earlier)
         return np.where(pairs > SLACK * self._weights.sum(axis=1) ** 2, pairs, np.nan)
 
@@ -102,6 +111,11 @@ class Concordances(RankedAreas):
         return self._with_weight_notes(texts(len(failed), (~self.has_both, _NO_PAIRS)))
 
     def rank_test(self) -> RankTest:
+        """The linear rank test of no association between the marker and the outcome.
+
+        A subject's score is its pairs as the earlier one less its pairs as the later one, over all
+        the comparable pairs.
+        """
         batch, found = self.batch, self._pairings
         net = (found.as_earlier - found.as_later) / self._pairs[:, None]
         # The running sums leave some rounding where a subject's two kinds of pairs cancel.

@@ -107,7 +107,7 @@ class CurveFit:
         return self.covariates.sizes(self.sample, self.live.index(point))
 
     def effective_sizes(self, point: int = 0) -> tuple[float, float]:
-        """The numbers of equally weighted subjects that would say as much."""
+        """Kish's (1965) effective sample sizes: each class's size over its design effect."""
         (m, n), effects = self.sizes(point), design_effects(self.sample)
         return m / effects[0], n / effects[1]
 
@@ -141,7 +141,11 @@ class CurveFit:
 
     @cached
     def _misfits(self) -> dict[int, str]:
-        """A model's interval allows for chance, but not for the model being wrong."""
+        """A note for each point where the model's AUC is far from the empirical one.
+
+        A model's interval does not allow for misspecification. By this package's rule, the gap may
+        be `misfit_allowed` of Newcombe's (2006) standard errors, plus half the share of tied pairs.
+        """
         allowed, notes = self.estimator.misfit_allowed, {}
         for point, data in self.views() if allowed else ():
             auc = data.area("empirical", "half")
@@ -162,7 +166,7 @@ class CurveFit:
         return "too few subjects near this covariate value"
 
     def fit(self, statistic: Statistic, data: TwoSamples) -> Array:
-        """The readout for each row of weights; NaN for a row that lacks a class."""
+        """The statistic with shape (replicates, width). It is NaN where a class is empty."""
         # Rounding may carry a share past its end.
         values = statistic(self.estimator.fit(data)).clip(*statistic.bounds)
         both = data.controls.total * data.cases.total > 0
@@ -185,7 +189,7 @@ class CurveFit:
         return self._at_each_point(statistic, self.covariates.views(controls, cases), rows)[0]
 
     def of_drawn(self, statistic: Statistic, drawn: list[ReplicateWeights]) -> Array:
-        """The same, from how often each row of each class is in each replicate."""
+        """Fit again in each replicate, given how often it has `drawn` each row of each class."""
         return self.under_weights(statistic, *class_weights(self.sample, drawn))
 
     def _at_each_point(
@@ -202,6 +206,7 @@ class CurveFit:
         return values.reshape(rows, -1), failures
 
     def estimate(self, statistic: Statistic) -> Array:
+        """The statistic of the original data, with shape (points * statistic.width,)."""
         if statistic not in self._estimates:
             found = None
             if self._posterior is None:
@@ -221,6 +226,7 @@ class CurveFit:
             yield from ((p, self.estimator.fit(data)) for p, data in self.views() if fitted[p])
 
     def posterior(self, statistic: Statistic) -> Array:
+        """The statistic's posterior draws, one a row, from a sampler or the Bayesian bootstrap."""
         assert isinstance(self.estimator, Bayesian)
         if statistic not in self._drawn:
             count, sampled = self.estimator.draws, self._posterior
@@ -240,7 +246,7 @@ class CurveFit:
     def simulated(
         self, under_weights: Callable[[TwoSamples], Array], width: int, count: int
     ) -> Array:
-        """The statistic of data sets simulated from the fitted model."""
+        """The parametric bootstrap: the statistic of `count` samples from the fitted model."""
         model, (m, n) = self.estimator.fit(self.data), self.sample.sizes
         rows = chunks(count, m + n)
 

@@ -20,7 +20,7 @@ from polars_roc.stats.work import checkpoint
 # The rates to expect of a cutpoint on new subjects, by repeated cross-validation.
 #
 # The whole choice is made again without each fold, and the fold scores it. It had no part in the
-# choice, so that cannot flatter it.
+# choice, so its rates are not optimistic.
 
 # So many folds in all, from as many partitions as that takes.
 SPLITS = 500
@@ -31,7 +31,7 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class _Validation:
-    """One series under one rule."""
+    """The cross-validation of one series' cutpoint under one rule."""
 
     def __init__(self, fits: Fits, series: int, statistic: Cutpoint) -> None:
         self._fits, self._series, self._statistic = fits, series, statistic.of_series(series)
@@ -81,7 +81,7 @@ class _Validation:
         return least.clip(0, 1)[:, None]
 
     def _scores(self, split: Split, turns: slice) -> Array:
-        """For each split, the two rates of those held out, and the direction taken."""
+        """The held-out sensitivity and specificity, and the direction, with shape (splits, 3)."""
         sample = self._fit.sample
         ends = np.cumsum([len(members.values) for members in sample.classes])[:-1]
         training, held_out = (
@@ -116,6 +116,7 @@ class _Validation:
         return np.column_stack([positive(1), 1 - positive(0), signs])
 
     def rates(self, observed: Array, interval: Interval) -> Array:
+        """The mean held-out sensitivity and specificity over the splits that give both."""
         fit, classes = self._fit, self._fit.sample.classes
 
         def joined(name: str) -> Array:
@@ -140,10 +141,11 @@ class _Validation:
 
 
 def validated_rates(fits: Fits, statistic: Cutpoint, observed: Array, interval: Interval) -> Array:
-    """Sensitivity and specificity, with a row for each series like the `observed` ones.
+    """The cross-validated sensitivity and specificity, with shape (series, 2) like `observed`.
 
-    They are NaN where too few folds hold both a case and a control. What is held out,
-    subjects or clusters, is as in the `interval`.
+    Each training set chooses its own threshold, and its held-out fold scores it. The rates are NaN
+    where too few folds hold both a case and a control. Clusters are held out whole if the
+    `interval` allows for them.
     """
     found = observed.copy()
     if statistic.rule.name == "threshold" and fits.plan.direction != "auto":
@@ -164,7 +166,10 @@ _ERRORS = 2.576
 
 
 def _clearly_low(fits: Fits) -> Array:
-    """By the rank sum's variance without ties, which needs only the class sizes. Ties lower it."""
+    """Whether each AUC is at most 0.4, and below 0.5 at a one-sided p < 0.005.
+
+    The test uses the Mann-Whitney null variance without ties, which is conservative with them.
+    """
     auc = fits.auc
     low: Array = auc <= _HIGHEST_AUC
     if low.any():
@@ -174,7 +179,10 @@ def _clearly_low(fits: Fits) -> Array:
 
 
 def runs_backwards(fits: Fits) -> Array:
-    """For each curve. The empirical AUC decides, because some models cannot fall below chance."""
+    """Whether each curve's marker clearly runs against the direction that was fixed for it.
+
+    The empirical AUC decides, because some models cannot fall below chance.
+    """
     batch, plan = fits.batch, fits.plan
     if plan.direction == "auto":
         return np.zeros(len(fits.series), bool)

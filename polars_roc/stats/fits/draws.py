@@ -39,6 +39,7 @@ _FEW_POINTS = 25
 
 
 def draw_count(estimator: Estimator, interval: Interval, statistic: Statistic = AUC) -> int:
+    """How many replicates or posterior draws the interval takes."""
     if isinstance(estimator, Bayesian):
         return estimator.draws
     if interval.name in ("auto", "jeffreys", "optimism_corrected"):
@@ -102,7 +103,7 @@ class Resampling:
 def resampled(
     resampler: Resampler, with_prior: OfDrawnAndPrior, resampling: Resampling, estimate: Array
 ) -> Draws:
-    """The statistic under random weights, and what BCa and the studentized interval need too."""
+    """Draw the statistic under random weights, with what BCa or the studentized interval needs."""
     interval, count, seed = resampling.interval, resampling.count, resampling.seed
     if interval.name == "jeffreys":
         return Draws(estimate, resampler.replicate_with_prior(with_prior, count, seed))
@@ -122,7 +123,11 @@ def resampled(
 
 
 def statistic_of(fit: CurveFit, statistic: Statistic) -> OfDrawnAndPrior:
-    """What is read under each row of weights, with a Jeffreys prior if there is a source for it."""
+    """A function that gives the statistic under each row of weights.
+
+    Given a source for the Jeffreys prior, it adds a control and a case at each end of the curve,
+    each with a Gamma(1/2) weight.
+    """
     ends = cache(lambda: (design_effects(fit.sample), fit.sample.tied_ends()))
 
     def under_weights(drawn: list[ReplicateWeights], prior: PriorSource) -> Array:
@@ -150,6 +155,7 @@ def _draws_points(fit: CurveFit, statistic: Statistic, interval: Interval) -> bo
 
 
 def _of_points(fit: CurveFit, resampling: Resampling, estimate: Array) -> Draws:
+    """Bootstrap replicates of a curve's points, drawn without resampling the rows."""
     sample = fit.sample
     values = replicate_points(
         resampling.statistic,
@@ -173,7 +179,7 @@ def _jackknife(fit: CurveFit, resampling: Resampling, resampler: Resampler) -> A
 
 
 def _studentized_by_delong(fit: CurveFit, resampling: Resampling) -> Draws:
-    """Each replicate of a plain AUC has DeLong's error, which spares an inner bootstrap."""
+    """Replicates of a plain AUC, each with DeLong's standard error and so no inner bootstrap."""
 
     def with_error(controls: ReplicateWeights, cases: ReplicateWeights) -> Array:
         data = fit.data.reweighted(controls, cases)
@@ -222,6 +228,11 @@ def beside(a: Array, b: Array) -> Array:
 
 
 def _independent(a: CurveFit, b: CurveFit, resampling: Resampling, estimate: Array) -> Draws:
+    """The draws of two independent estimates and of b - a, laid out as by `beside`.
+
+    The influence values of a change sign in b - a. So the sums of their squares add, and the sums
+    of their cubes subtract. Standard errors add in quadrature.
+    """
     first, second = (
         draws_of_fit(fit, resampling, of_side)
         for fit, of_side in zip((a, b), np.split(estimate, 3), strict=False)
@@ -250,7 +261,10 @@ def _share_units(a: CasesAndControls, b: CasesAndControls, design: str) -> bool:
 
 
 def draws_of_groups(a: CurveFit, b: CurveFit, resampling: Resampling, estimate: Array) -> Draws:
-    """For two samples of different subjects. `estimate` is laid out as by `beside`."""
+    """The draws of two groups of different subjects and of b - a, laid out as by `beside`.
+
+    Groups that share clusters or strata are resampled together, and others independently.
+    """
     samples, statistic = (a.sample, b.sample), resampling.statistic
     if not _share_units(*samples, resampling.interval.design):
         return _independent(a, b, resampling, estimate)
@@ -277,7 +291,10 @@ def _alignment(source: CasesAndControls, target: CasesAndControls) -> list[Array
 
 
 def draws_of_markers(a: CurveFit, b: CurveFit, resampling: Resampling, estimate: Array) -> Draws:
-    """For two markers on the same rows, which are resampled together."""
+    """The draws of two markers on the same rows and of b - a, laid out as by `beside`.
+
+    Both get the same weights, unless the draws come from a model's own sampler.
+    """
     if not a.reweights:
         return _independent(a, b, resampling, estimate)
     orders, statistic = _alignment(a.sample, b.sample), resampling.statistic

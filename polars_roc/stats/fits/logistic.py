@@ -17,10 +17,15 @@ _SMALL_GAIN = 1e-9
 
 
 def log_likelihood(logit: Array, is_case: Array, weights: Array) -> Array:
+    """Each fit's sum(w (y log(p) + (1 - y) log(1 - p))), where p = expit(logit)."""
     return -dot_rows(weights, np.logaddexp(0, np.where(is_case, -logit, logit)))
 
 
 def information(design: Array, weights: Array) -> Array:
+    """Each fit's matrix X' W X, with shape (fits, terms, terms).
+
+    It is the Fisher information if the `weights` include the factor p (1 - p).
+    """
     found: Array = (design * weights[:, None]) @ design.swapaxes(1, 2)
     return found
 
@@ -31,14 +36,14 @@ def logits(design: Array, coefficients: Array) -> Array:
 
 
 def fitted(design: Array, is_case: Array, weights: Array, penalty: Array) -> Array:
-    """The coefficients of each fit, by Newton's method.
+    """The ridge coefficients (le Cessie and van Houwelingen 1992), with shape (fits, terms).
 
-    `design` has, for each row of `weights`, a row for each term. The log likelihood loses half of
-    each term's `penalty` times its squared coefficient.
+    They maximise the log likelihood less sum(penalty beta**2) / 2, by Newton's method with step
+    halving. `design` has the shape (fits, terms, subjects), and `weights` (fits, subjects).
     """
     penalty = np.maximum(penalty, LEAST_PENALTY)
     found, logit = np.zeros(design.shape[:2]), np.zeros(weights.shape)
-    merit = log_likelihood(logit, is_case, weights)
+    objective = log_likelihood(logit, is_case, weights)
     for _ in range(_MOST_STEPS):
         checkpoint()
         risk = scipy.special.expit(logit)
@@ -50,16 +55,19 @@ def fitted(design: Array, is_case: Array, weights: Array, penalty: Array) -> Arr
         for _ in range(_MOST_HALVINGS):
             logit = logits(design, found + step)
             reached = log_likelihood(logit, is_case, weights) - (found + step) ** 2 @ penalty / 2
-            if not (worse := reached < merit - _SMALL_GAIN).any():
+            if not (worse := reached < objective - _SMALL_GAIN).any():
                 break
             step[worse] /= 2
-        found, merit = found + step, reached
+        found, objective = found + step, reached
     return found
 
 
 def standardised(values: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """The terms of each fit on the scale of its own rows, with their means and deviations. A
-    missing value becomes the mean, and a constant term is zero throughout."""
+    """Standardise terms of shape (fits, terms, subjects) by each fit's weighted mean and deviation.
+
+    The means and standard deviations are returned too, and the variance has the divisor sum(w). A
+    missing value becomes the mean, and a constant term is zero throughout.
+    """
     present = np.isfinite(values)
     values, weights = np.where(present, values, 0), weights[:, None] * present
     total = np.maximum(weights.sum(axis=2), 1e-300)
@@ -71,7 +79,7 @@ def standardised(values: Array, weights: Array) -> tuple[Array, Array, Array]:
 
 
 class Models(NamedTuple):
-    """A row for each fit."""
+    """Fitted logistic models, with a row for each fit."""
 
     logit: Array  # of every subject, whether the fit has seen them or not
     coefficients: Array  # on the terms' own scales, beginning with the intercept
@@ -79,7 +87,12 @@ class Models(NamedTuple):
 
 
 def models(values: Array, is_case: Array, weights: Array, free: int, penalty: float) -> Models:
-    """`values` has the terms of each fit, of which the first `free` have no penalty."""
+    """Standardise the terms, and fit a ridge logistic model under each row of `weights`.
+
+    `values` has the shape (fits, terms, subjects). The intercept and the first `free` terms have no
+    penalty. With more penalised terms than subjects, the fit is on their principal components,
+    which is an orthogonal change of basis and leaves the penalty as it is.
+    """
     scaled, mean, sd = standardised(values, weights)
     design = np.concatenate([np.ones((len(weights), 1, scaled.shape[2])), scaled], axis=1)
     shrunk, basis = scaled[:, free:], None

@@ -35,7 +35,7 @@ class Selection:
     index: Array
 
     def each(self, answer: Callable[[Areas], Array | None]) -> Array:
-        """An answer of None stands for one None for each curve."""
+        """Collect `answer` for the selected curves. An answer of None holds for each curve."""
         found = [(fits, answer(fits)) for fits in self.fits]
         parts = [
             np.empty(len(fits.batch), object) if answered is None else answered
@@ -65,7 +65,7 @@ class Selection:
 
 
 class Pairs:
-    """Of independent samples. Arrays have an entry for each pair."""
+    """Pairs of curves from different subjects. Arrays have an entry for each pair."""
 
     note: str | None = None
 
@@ -190,6 +190,11 @@ class Levels:
         return Domains(self.design, self.series, *map(np.concatenate, zip(*entries, strict=True)))
 
     def _joint(self, a: Array, b: Array) -> Joint | None:
+        """The design-based variance of each difference between the levels at positions a and b.
+
+        The score test's degrees of freedom combine the two groups' by Satterthwaite's rule, with
+        variances in inverse proportion to them. They are at most the clusters less the strata.
+        """
         if not len(a):
             return None
         variance, survey = self.domains.difference(a, b)

@@ -34,7 +34,7 @@ BOOTSTRAPS = 100
 _OF_LEFT_OUT = math.e - 1
 # A direction in which the likelihood is this flat, beside its curvature at the start, has no peak.
 _FLAT = 1e-6
-# With fewer in the smaller class for each term, the likelihood ratio test rejects too often.
+# With fewer in the smaller class for each term, the likelihood ratio test is anti-conservative.
 _SUBJECTS_PER_TERM = 6
 
 _SEPARATED = "the classes are separated, so some coefficients are arbitrarily large"
@@ -52,13 +52,13 @@ class Recipe:
 
 
 class Splits:
-    """Both passes over the markers make the same ones."""
+    """The splits of the subjects, which the seed makes the same in both passes over the markers."""
 
     def __init__(self, batch: Batch, recipe: Recipe) -> None:
         self.subjects, self._seed = Subjects(batch), batch.plan.seed
         self.folds = self.subjects.splitter.most_folds(recipe.folds)
         self.of_folds = slice(1, 1 + self.folds * recipe.repeats)
-        self.count = self.of_folds.stop + BOOTSTRAPS * recipe.with_interval
+        self.count = self.of_folds.stop + (BOOTSTRAPS if recipe.with_interval else 0)
 
     def tables(self, terms: int = 1) -> Iterator[tuple[slice, Split]]:
         splitter = self.subjects.splitter
@@ -95,8 +95,11 @@ class Performance(NamedTuple):
 
 
 class PanelFit:
-    """`chosen` has, for each split, the series of the batch from the strongest down. It is None if
-    there is no choice, and then only the subjects who have every marker take part."""
+    """The logistic model of a panel, fitted on all the subjects and in each split.
+
+    `chosen` has, for each split, the series of the batch from the strongest down. It is None if
+    there is no selection, and then only the subjects who have every marker take part.
+    """
 
     def __init__(self, batch: Batch, recipe: Recipe, chosen: Array | None) -> None:
         if chosen is None:
@@ -115,7 +118,7 @@ class PanelFit:
 
     @cached
     def base_terms(self) -> list[tuple[int, float | None]]:
-        """Each one's covariate, and for a factor its level. A first level is among them."""
+        """The covariate of each base term, and for a factor its level, the reference included."""
         covariates, terms = self.subjects.extras.covariates, []
         for k, is_factor in enumerate(self.batch.plan.factors):
             assert covariates is not None
@@ -150,7 +153,7 @@ class PanelFit:
         return self._chosen[splits, :top]
 
     def _weights(self, times: Array) -> Array:
-        """On the scale of counts of subjects, which is what the penalty is set against."""
+        """Each split's weights, scaled to add up to its subjects, as the penalty assumes."""
         weights = self.subjects.weights(times).astype(np.float64)
         subjects = (times * (self.subjects.status >= 0)).sum(axis=1, keepdims=True)
         scaled: Array = weights * (subjects / weights.sum(axis=1, keepdims=True))
@@ -178,6 +181,12 @@ class PanelFit:
         return np.asarray(shares[self.kept(top)[0]])
 
     def performance(self, top: int | None, progress: Callable[[float], None]) -> Performance:
+        """The cross-validated, apparent and out-of-bag AUCs of the model with the `top` markers.
+
+        The cross-validated AUC is the concordant pairs over all the pairs, both summed over the
+        folds. Only pairs within a fold count, as different folds' risks come from different models.
+        A subject's influence is its concordant pairs less AUC times its pairs, over all the pairs.
+        """
         splits, status = self._splits, self.subjects.status[None]
         # A fold is too small to estimate the censoring, so its subjects keep their weights.
         each = self._weights(self._everybody.training) / self._everybody.training
@@ -224,8 +233,12 @@ class PanelFit:
         return variance(estimate, clustered=bool(self.batch.plan.design))
 
     def limits(self, found: Performance) -> Array:
-        """The error and the score interval of the AUC. Held-out subjects do not show how much the
-        training varies, so the spread of the bootstrap's AUCs is taken where it is larger."""
+        """The standard error and the lower and upper score limits of the cross-validated AUC.
+
+        Held-out subjects do not show how much the training varies. So this package takes for q the
+        larger of `AucMoments.factor` and v / (a (1 - a)), where a and v are the mean and the
+        variance of the out-of-bag AUCs. The standard error is that of `score_variance` at this q.
+        """
         moments = self._moments(found.auc, found.influence)
         middle, spread = _mean_and_variance(found.left_out)
         of_training = np.nan_to_num(spread / (middle * (1 - middle)), posinf=0)
@@ -236,6 +249,11 @@ class PanelFit:
         return np.asarray(limits.clip(0, 1))
 
     def gain_limits(self, found: Performance, base: Performance) -> Array:
+        """The Wald limits of the gain in cross-validated AUC over the `base` model.
+
+        This package takes the larger of two variances: that of the differences of the influences,
+        and that of the out-of-bag gains divided by e - 1.
+        """
         gain = found.auc - base.auc
         moments = self._moments(gain, found.influence - base.influence)
         of_training = _mean_and_variance(found.left_out - base.left_out)[1] / _OF_LEFT_OUT
@@ -253,9 +271,13 @@ class PanelFit:
         return next(ranks), next(ranks)
 
     def added_value(self, top: int | None) -> tuple[float, str | None]:
-        """The likelihood ratio test of the markers beyond the base, without a penalty.
+        """The p-value and the note of the likelihood ratio test of the markers beyond the base.
 
-        Under weights or clusters it has the correction of Rao and Scott (1984).
+        Both models are fitted without a penalty. The statistic X is chi-square on the rank that the
+        markers add. Under weights or clusters it has the second-order correction of Rao and Scott
+        (1984), for the generalised design effects d: X / sum(d) is referred to F(f, f df), with
+        f = sum(d)**2 / sum(d**2). Here df is the clusters' degrees of freedom, or the smaller
+        class's effective sample size less one.
         """
         terms = 1 + len(self._base) + self.kept(top).size
         smaller = min(map(float, np.hstack(self.row_weights.effective_sizes)))
@@ -280,7 +302,11 @@ class PanelFit:
         ), note
 
     def _design_effects(self, null: Models, markers: Array, weights: Array) -> Array:
-        """The eigenvalues of the markers' score variance against what the model expects of it."""
+        """The generalised design effects: the eigenvalues of inv(I) V, one for each marker.
+
+        The markers are first made orthogonal to the base terms under the null model. I is then the
+        model's information for them, and V the design-based covariance of their scores.
+        """
         risk, base = scipy.special.expit(null.logit[0]), null.design[0]
         root = np.sqrt(weights * risk * (1 - risk))
         markers = markers - np.linalg.lstsq((base * root).T, (markers * root).T)[0].T @ base
@@ -295,9 +321,11 @@ class PanelFit:
         return effects
 
     def doubts(self, top: int | None, labels: Array) -> str | None:
-        """What to know of the final model. `labels` name the batch's series."""
+        """The notes on the final model, such as separation. `labels` name the batch's series."""
         model, kept = self.final(top), self.kept(top)[0]
-        free = 1 + len(self._base) + len(kept) * (self._recipe.penalty == 0)
+        free = 1 + len(self._base)
+        if self._recipe.penalty == 0:
+            free += len(kept)
         varies = np.abs(model.design[0]).max(axis=1) > 0
         varying, peaked = (
             (0, 0) if free > len(self._is_case) else self._curvatures(model, slice(free))
@@ -317,6 +345,6 @@ class PanelFit:
 
 
 def _mean_and_variance(aucs: Array) -> Array:
-    """Over the bootstrap samples that left out both classes. Both are NaN if fewer than two did."""
+    """The mean and the sample variance of the finite out-of-bag AUCs, or NaN for fewer than two."""
     aucs = aucs[np.isfinite(aucs)]
     return np.array([aucs.mean(), aucs.var(ddof=1)] if len(aucs) > 1 else [np.nan, np.nan])

@@ -20,7 +20,10 @@ def by_ranks(plan: Plan, estimator: Estimator) -> bool:
 
 
 def _of_one(rows: MarkerRows, sign: int, plan: Plan, estimator: Estimator) -> Array:
-    """Controls are placed too, so every row goes in as a case beside the true controls."""
+    """The placement value of each row of one series, under a covariate model or a normal reference.
+
+    Controls are placed too, so every row goes in as a case beside the true controls.
+    """
     size, controls = len(rows.values), np.flatnonzero(~rows.is_case)
     both = rows.take(np.concatenate([np.arange(size), controls]))
     both = replace(both, is_case=np.arange(len(both.values)) < size)
@@ -41,7 +44,11 @@ def _of_one(rows: MarkerRows, sign: int, plan: Plan, estimator: Estimator) -> Ar
 
 
 def placements(batch: Batch, estimator: Estimator) -> tuple[Array, Array]:
-    """An entry for each of the batch's values, NaN where there is none; and each series' sign."""
+    """Each row's placement value, with shape (series, rows), and each series' direction.
+
+    It is the weighted share of the controls that are more positive than the row (Pepe, Longton and
+    Janes 2009), or NaN if there is none. A tie counts half, or in full if ties are "strict".
+    """
     sign = fit_batch(batch, estimator).sign if batch.sign is None else batch.sign
     if by_ranks(batch.plan, estimator):
         # Sorted from the most positive down, the controls beyond a value are those below it.

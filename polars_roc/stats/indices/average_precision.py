@@ -18,7 +18,13 @@ class AveragePrecision(Index):
     needs_counts = True
 
     def read(self, curves: Curves) -> Array:
-        """Precision is 1 - false / (found + false), so each rise takes its part off 1."""
+        """The average precision of each curve, with shape (curves,).
+
+        It is sum(gained precision) / total over the curve's rises. A rise gains some cases at once,
+        and its precision is 1 - false / (found + false), for the controls and the cases at or
+        beyond it. Nothing is interpolated. Along a `gradual` rise the cases come one by one, and
+        the integral of 1 / (found + false) over them is -log(1 - gained / (found + false)).
+        """
         gained, found, false, total, gradual = curves.rises()
         lost = gained / (found + false)
         if gradual is not None:

@@ -48,7 +48,7 @@ class Index(ABC):
 
     @abstractmethod
     def read(self, curves: Curves) -> Array:
-        """An entry for each curve."""
+        """The index of each curve, with shape (curves,)."""
 
     @property
     def label(self) -> str:
@@ -77,6 +77,8 @@ class Index(ABC):
 
 @dataclass(frozen=True)
 class WholeArea(Index):
+    """The AUC, which is P(Y > X) + P(Y = X) / 2 for a case Y and a control X (Bamber 1975)."""
+
     name, title = "auc", "Area under the ROC curve"
 
     def read(self, curves: Curves) -> Array:
@@ -85,6 +87,8 @@ class WholeArea(Index):
 
 @dataclass(frozen=True)
 class Indices(Statistic):
+    """Several indices as one statistic, whose values have the shape (curves, indices)."""
+
     items: tuple[Index, ...]
 
     def __call__(self, curves: Curves) -> Array:

@@ -14,7 +14,7 @@ _FEWEST = 2 - 1e-9
 
 @dataclass(frozen=True)
 class PartialArea(Index):
-    """Over the false positive rates up to `end`, from zero or from the `start` of a range.
+    """The area under the curve over the false positive rates from `start`, or zero, to `end`.
 
     An area `over_tpr` is over sensitivities, and lies between the curve and the right edge.
     """
@@ -31,7 +31,11 @@ class PartialArea(Index):
         return self.end - (self.start or 0)
 
     def _scaled(self, area: Array) -> Array:
-        """On McClish's scale, chance is 0.5 and a perfect marker 1."""
+        """If asked, standardise the area to (1 + (area - chance) / (most - chance)) / 2.
+
+        This is McClish's (1989) scale, on which the diagonal has 0.5 and a perfect marker 1. The
+        most that the area can be is the length of its range.
+        """
         middle = self.end - self._length / 2
         chance = self._length * (1 - middle if self.over_tpr else middle)
         return (1 + (area - chance) / (self._length - chance)) / 2 if self.standardize else area

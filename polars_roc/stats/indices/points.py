@@ -24,6 +24,8 @@ class CurvePoint(Index):
 
 @dataclass(frozen=True)
 class TprAt(CurvePoint):
+    """ROC(f): the best sensitivity of any threshold whose false positive rate is at most `at`."""
+
     name, title = "tpr_at", "Sensitivity at a false positive rate of"
 
     def read(self, curves: Curves) -> Array:
@@ -40,6 +42,8 @@ class TprAt(CurvePoint):
 
 @dataclass(frozen=True)
 class FprAt(CurvePoint):
+    """The least false positive rate of any threshold whose sensitivity is at least `at`."""
+
     name, title = "fpr_at", "False positive rate at a sensitivity of"
 
     def read(self, curves: Curves) -> Array:

@@ -21,6 +21,8 @@ from polars_roc.stats.notes import repeated
 
 
 class ByLikelihood(CurveByCurve):
+    """The delta-method intervals of `intervals/delta.py`, and their Wilson forms."""
+
     @property
     def treats_auc_apart(self) -> bool:
         return True
@@ -65,7 +67,10 @@ class ByLikelihood(CurveByCurve):
         sizes: list[EffectiveSizes],
         asked: Question,
     ) -> Callable[[Interval], list[Difference]]:
-        """The two samples are independent, so their variances add up."""
+        """Compare two independent fits by the Wald interval with the variance se_a**2 + se_b**2.
+
+        A Wilson form instead joins the two sides' limits (Zou and Donner 2008).
+        """
         fits = [side.single(int(some[0])) for side in (pairs.a, pairs.b)]
         first, second, gap = np.split(estimate[0], 3)
 

@@ -27,6 +27,8 @@ _FEW_IN_A_BAND = 2 + 1e-6
 
 
 class Resampled(CurveByCurve):
+    """The intervals of `intervals/draws.py`, from the draws that `fits/draws.py` makes."""
+
     @cached
     def resampling(self) -> Resampling:
         return Resampling.of(self.statistic, self.interval, self.plan, self.estimator)
@@ -41,7 +43,7 @@ class Resampled(CurveByCurve):
         return "studentized" in self.interval.kinds
 
     def refusals(self, areas: Areas, curves: Array) -> Array:
-        """A class of one never varies, so an interval would silently leave out its share."""
+        """A note for each curve with a class of one subject or cluster, which never varies."""
         if self.interval.design:
             lone = np.isnan(areas.batch.clusters.df[areas.series[curves]])
         else:
@@ -143,7 +145,10 @@ class Resampled(CurveByCurve):
         ]
 
     def covariance(self, curves: WholeCurves, series: int, known: Array) -> Array:
-        """The seed gives the very replicates that the standard errors came from."""
+        """The sample covariance of the `known` numbers over the draws in which all are finite.
+
+        The seed gives the same draws that the standard errors came from.
+        """
         values = self.draws(curves, series, curves.estimate(self.statistic)[series]).values[
             :, known
         ]
@@ -171,8 +176,13 @@ class Resampled(CurveByCurve):
 def _opened(
     limits: Limits, fits: WholeCurves, curves: Array, statistic: Statistic, subjects: float
 ) -> Limits:
-    """A rate that is worth fewer than these many `subjects` lies beyond the most extreme of them.
-    Unless that one is tied with others, nothing is known of the curve out there."""
+    """Widen a limit to 0 or 1 at rates that the sample cannot resolve.
+
+    At a rate f, a class of effective sample size s is expected to have s min(f, 1 - f) subjects
+    beyond the threshold. If that is below `subjects`, the threshold may lie beyond the most extreme
+    one. Unless that one is tied, the data do not bound the curve there. The rule is specific to
+    this package.
+    """
     rates = statistic.fixed_rates[:, None]
     expected = np.array(fits.effective_sizes)[:, curves, None] * np.minimum(rates, 1 - rates)
     unseen = (expected < subjects - 1e-9) & ~np.isnan(limits.lower).reshape(len(curves), -1)

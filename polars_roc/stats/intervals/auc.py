@@ -1,4 +1,23 @@
-"""The variance of an AUC, and the intervals that need no resampling."""
+"""The variance of an AUC, and the intervals that need no resampling.
+
+There are m controls and n cases, and A is the estimated AUC. In DeLong, DeLong and Clarke-Pearson
+(1988), a case's component V10 is the share of the controls below it, and a control's component V01
+is the share of the cases above it. A tie counts half. With sample variances S10 and S01,
+
+    var(A) = S01 / m + S10 / n.
+
+`delong_components` and `delong_moments` follow that definition, and `AucMoments` holds the result.
+
+DeLong's variance shrinks as A nears 0 or 1, so his interval is anti-conservative there. The score
+interval, which is specific to this package, writes the variance as q a (1 - a) and evaluates it at
+the hypothesised AUC a. Its limits are the two roots of
+
+    (A - a)**2 = z**2 q a (1 - a),
+
+which is Wilson's (1927) interval for a proportion of 1 / q subjects. `AucMoments.factor` defines q.
+
+Arrays have the shape (series,), unless a docstring says otherwise.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -23,12 +42,6 @@ from polars_roc.stats.samples.design import Clusters
 from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples
 
 # The score interval for an AUC, and the rule that says where DeLong's will do.
-#
-# DeLong's variance shrinks as the estimate nears 0 or 1, so his interval is narrowest just where
-# the estimate is furthest off. Here the variance is written as q A (1 - A), and A is taken at the
-# limit and not at the estimate. That is Wilson's (1927) interval for a share of 1 / q subjects.
-#
-# Only arithmetic is used, so that arrays and Polars expressions both pass.
 
 # DeLong's interval is given up where the score variance is this many times his.
 _MOST_EXCESS = 1.2
@@ -37,22 +50,26 @@ _GROWTH_WITH_CURVES = 0.7
 
 
 def score_variance(auc: Any, factor: Any) -> Any:
-    """For where DeLong's is zero. The estimate is drawn in from 0 and 1, as by Agresti and Coull
-    (1998), or it would have no variance there either."""
+    """The variance of Agresti and Coull (1998) for a proportion `auc` of N = 1 / `factor` subjects.
+
+    It is p (1 - p) / (N + 4), where p = (N A + 2) / (N + 4). It stays positive at an AUC of 0 or 1,
+    and so gives the score interval a standard error where DeLong's variance is zero.
+    """
     centre = (auc + 2 * factor) / (1 + 4 * factor)
     return centre * (1 - centre) / (1 / factor + 4)
 
 
 class AucMoments(NamedTuple):
-    """An AUC, the variances of DeLong's components in each class, and the class sizes.
+    """An AUC, the sample variances of DeLong's components in each class, and the class sizes.
 
-    A class of one has no variance to show, and gets zero. Under weights or clusters, the sizes
-    are those of independent, equal subjects that would say as much.
+    A class of one has no sample variance, and gets zero. Under weights or clusters, m and n are
+    effective sample sizes. The formulas use only arithmetic, so that the fields may be arrays or
+    Polars expressions.
     """
 
     auc: Any
-    controls: Any  # the variance among the controls, whose number is m
-    cases: Any
+    controls: Any  # S01, the variance of V01 among the m controls
+    cases: Any  # S10, the variance of V10 among the n cases
     m: Any
     n: Any
     # The degrees of freedom of the variance, as in `Clusters`.
@@ -60,14 +77,14 @@ class AucMoments(NamedTuple):
     df: Any = math.inf
 
     def take(self, rows: Any) -> "AucMoments":
-        """Of arrays. The degrees of freedom may be one number for all."""
+        """Select some series from moments that are arrays. A scalar field is kept as it is."""
         return AucMoments(
             *(column if isinstance(column, float) else column[rows] for column in self)
         )
 
     @property
     def variance(self) -> Any:
-        """DeLong's, if each class has two subjects."""
+        """DeLong's variance S01 / m + S10 / n, which is valid where `shows_variance` is true."""
         return self.controls / self.m + self.cases / self.n
 
     @property
@@ -78,27 +95,37 @@ class AucMoments(NamedTuple):
 
     @property
     def factor(self) -> Any:
-        """The q of the variance q A (1 - A)."""
+        """The q of the score interval's variance q a (1 - a). It is the sum of a term per class.
+
+        Let h = max(A, 1 - A). A class of size s, whose components have the variance S, adds
+
+            max(r / s, 4 / (s + 4)**2),  where r = (s S / h + 1/2) / (s (1 - h) + 1).
+
+        Without the 1/2 and the 1, r would be S / (A (1 - A)), and q A (1 - A) would be DeLong's
+        variance. That ratio rests on only about s (1 - h) misranked subjects, so it is shrunk by
+        adding one more whose ratio is 1/2. The shrinkage and the floor are specific to this
+        package.
+        """
         return self._share(self.controls, self.m) + self._share(self.cases, self.n)
 
     def _share(self, variance: Any, size: Any) -> Any:
-        # The ratio of the components' variance to A (1 - A) is known from only the subjects on
-        # the wrong side, so one more is added, with a ratio of one half.
         high = 0.5 + abs(self.auc - 0.5)
         ratio = (size * variance / high + 0.5) / (size * (1 - high) + 1)
         # A class whose values are all tied may hide a share of about 4 / (size + 4) that differ.
         return larger(ratio / size, 4 / (size + 4) ** 2)
 
     def delong_holds(self, curves: Any = 2) -> Any:
-        """Whether the normal approximation with DeLong's variance holds its level.
+        """Whether the normal approximation with DeLong's variance should hold its level.
 
-        A test of many `curves` adds up each one's small error, and so asks for more.
+        The rule is specific to this package. For K `curves` it asks that min(m, n) min(A, 1 - A) be
+        at least 7 (K - 1)**0.7, that the components vary in both classes, and that the score
+        variance q A (1 - A) be at most 1.2 times DeLong's.
         """
         least = LEAST_OVERLAP * (curves - 1) ** _GROWTH_WITH_CURVES
-        wrong = 0.5 - abs(self.auc - 0.5)
+        misranked = 0.5 - abs(self.auc - 0.5)
         return (
-            (self.m * wrong >= least)
-            & (self.n * wrong >= least)
+            (self.m * misranked >= least)
+            & (self.n * misranked >= least)
             & (self.controls > 0)
             & (self.cases > 0)
             & (self.factor * self.auc * (1 - self.auc) <= _MOST_EXCESS * self.variance)
@@ -113,14 +140,21 @@ FEW_FOR_DELONG = 10
 
 
 def newcombe_factor(auc: Array, m: Array | float, n: Array | float) -> Array:
-    """Newcombe's (2006) variance of an AUC, divided by AUC (1 - AUC)."""
+    """Newcombe's (2006) variance of an AUC, divided by A (1 - A).
+
+    It is (1 + (N - 1) ((1 - A) / (2 - A) + A / (1 + A))) / (m n), with N = (m + n) / 2. That is
+    Hanley and McNeil's (1982) formula with N for both class sizes in the numerator.
+    """
     factor: Array = (1 + ((m + n) / 2 - 1) * ((1 - auc) / (2 - auc) + auc / (1 + auc))) / (m * n)
     return factor
 
 
 def newcombe(auc: Array, m: Array, n: Array, z: float) -> tuple[Array, Array]:
-    """With the slowly varying factor held fixed, his equation is Wilson's quadratic. Each
-    repetition gains more than a digit."""
+    """Newcombe's (2006) limits: the roots a of (A - a)**2 = z**2 f(a) a (1 - a).
+
+    Here f is `newcombe_factor`. With f held fixed the equation is Wilson's quadratic, so each limit
+    is found by fixed-point iteration. As f varies slowly, each step gains more than a digit.
+    """
     lower = upper = auc
     for _ in range(_NEWCOMBE_STEPS):
         lower = wilson(auc, newcombe_factor(lower, m, n), z)[0]
@@ -129,16 +163,25 @@ def newcombe(auc: Array, m: Array, n: Array, z: float) -> tuple[Array, Array]:
 
 
 def _hanley_mcneil_variance(auc: Array, m: Array, n: Array) -> Array:
-    """Hanley and McNeil (1982), for m controls and n cases."""
+    """Hanley and McNeil's (1982) variance of an AUC, for m controls and n cases.
+
+        var(A) = (A (1 - A) + (n - 1) (Q1 - A**2) + (m - 1) (Q2 - A**2)) / (m n),
+
+    with Q1 = A / (2 - A) and Q2 = 2 A**2 / (1 + A). The code takes out the factor A (1 - A), since
+    Q1 - A**2 = A (1 - A)**2 / (2 - A) and Q2 - A**2 = A**2 (1 - A) / (1 + A).
+    """
     terms = 1 + (n - 1) * (1 - auc) / (2 - auc) + (m - 1) * auc / (1 + auc)
     variance: Array = auc * (1 - auc) * terms / (m * n)
     return variance
 
 
 def under_design(independent: AucMoments, variance: Array, clusters: Clusters) -> AucMoments:
-    """The moments of as many independent subjects as would leave the AUC with this `variance`.
+    """Rescale the moments of independent subjects, so that they give the design-based `variance`.
 
-    Where it is zero the data cannot show how alike a cluster's rows are, and each counts as one.
+    Both class sizes are divided by the design effect, `variance` / `independent.variance` (Kish
+    1965). The result's S01 / m + S10 / n is then `variance` itself. If either variance is zero, the
+    design effect is unknown: S01 and S10 are then zero, and each class's effective number of
+    clusters is taken for its size.
     """
     effect = variance / independent.variance
     shown = (independent.variance > 0) & (beyond_rounding(variance) > 0)
@@ -154,7 +197,12 @@ def under_design(independent: AucMoments, variance: Array, clusters: Clusters) -
 
 
 def standard_error(name: str | None, moments: AucMoments) -> Array:
-    """The error that goes with an interval. DeLong's is unknown for a class of one."""
+    """The standard error that is reported with the interval of this `name`.
+
+    "hanley_mcneil" and "newcombe" have their own variances, evaluated at the estimate. The others
+    have DeLong's, which is NaN for a class of one. Where that is zero or NaN, "score" takes
+    `score_variance` instead, unless a class has a single cluster.
+    """
     auc, m, n = moments.auc, moments.m, moments.n
     variance = np.where(moments.shows_variance, moments.variance, np.nan)
     if name == "hanley_mcneil":
@@ -162,8 +210,8 @@ def standard_error(name: str | None, moments: AucMoments) -> Array:
     elif name == "newcombe":
         variance = newcombe_factor(auc, m, n) * auc * (1 - auc)
     elif name == "score" and not (variance > 0).all():
-        stand_in = np.where(np.isnan(moments.df), np.nan, score_variance(auc, moments.factor))
-        variance = np.where(variance > 0, variance, stand_in)
+        fallback = np.where(np.isnan(moments.df), np.nan, score_variance(auc, moments.factor))
+        variance = np.where(variance > 0, variance, fallback)
     se: Array = np.sqrt(variance)
     return se
 
@@ -171,7 +219,10 @@ def standard_error(name: str | None, moments: AucMoments) -> Array:
 def auc_limits(
     interval: Interval, moments: AucMoments, level: float, *, log: bool = False
 ) -> Limits:
-    """With `log`, DeLong's interval is symmetric in -log(1 - AUC)."""
+    """The confidence interval of each AUC, by one of the formulas of `_named_limits`.
+
+    The interval `if_small`, if there is one, takes over where `AucMoments.delong_holds` is false.
+    """
     found = _named_limits(interval.name, moments, level, log)
     if interval.if_small and (small := ~moments.delong_holds() & ~np.isnan(moments.auc)).any():
         return found.replaced(small, _named_limits(interval.if_small, moments, level, log))
@@ -179,6 +230,17 @@ def auc_limits(
 
 
 def _named_limits(name: str | None, moments: AucMoments, level: float, log: bool) -> Limits:
+    """The limits of one closed-form interval, clipped to [0, 1].
+
+        score       the roots a of (A - a)**2 = z**2 q a (1 - a)
+        newcombe    the same, with `newcombe_factor` at a in place of q
+        logit       logit(A) +/- z se / (A (1 - A)), transformed back
+        with `log`  log(1 - A) +/- z se / (1 - A), transformed back
+        otherwise   A +/- z se
+
+    With clusters z is Student's quantile, on `df` for the score interval and on `survey_df` for the
+    Wald intervals.
+    """
     auc, se = moments.auc, standard_error(name, moments)
     z = critical_t(level, moments.df if name == "score" else moments.survey_df)
     if name == "score":
@@ -203,6 +265,7 @@ def _named_limits(name: str | None, moments: AucMoments, level: float, log: bool
 
 
 def degenerate_notes(known: Array, se: Array, lower: Array, upper: Array) -> Array:
+    """A note for each `known` estimate whose interval has no standard error or no width."""
     fix = "; ci='score' does not"
     return texts(
         len(se),
@@ -215,11 +278,16 @@ def degenerate_notes(known: Array, se: Array, lower: Array, upper: Array) -> Arr
 
 
 def delong_components(data: TwoSamples, reference: Reference, ties: Ties) -> tuple[Array, Array]:
-    """Each control's and each case's contribution to the AUC, centred.
+    """The components V01 - A and V10 - A, with shapes (replicates, m) and (replicates, n).
 
-    A case contributes its percentile value, and a control the share of cases above it. With a
-    normal reference a control acts through the fitted mean and standard deviation, so its
-    contribution is its influence on the AUC by that route.
+    A case's V10 is the share of the controls below it, and a control's V01 the share of the cases
+    above it (DeLong et al. 1988). A tie counts half, or nothing if `ties` is "strict".
+
+    With a normal reference, V10 is Phi(z) for z = (y - mean) / sd, where the mean and sd are the
+    controls'. A control with the standardised value u has the influence u sd on the mean, and
+    (u**2 - 1) sd / 2 on the sd. By the delta method its component is then, before centring,
+
+        -mean(phi(z)) u - mean(z phi(z)) u**2 / 2.
     """
     placed = data.placements(reference, ties)
     cases = 1 - (placed.low + placed.high) / 2
@@ -240,7 +308,7 @@ def delong_components(data: TwoSamples, reference: Reference, ties: Ties) -> tup
 
 
 def _class_variance(part: Array, weights: ReplicateWeights) -> Array:
-    """The sample variance of one class's centred components."""
+    """The sample variance sum(w part**2) / (sum(w) - 1) of one class's centred components."""
     variance = dot_rows(weights.each, part**2) / (weights.total - 1)
     # A class of one has no variance to show.
     return np.where(weights.total <= 1, 0.0, beyond_rounding(variance))
@@ -249,7 +317,10 @@ def _class_variance(part: Array, weights: ReplicateWeights) -> Array:
 def delong_moments(
     data: TwoSamples, parts: tuple[Array, Array], auc: Array | None = None
 ) -> AucMoments:
-    """Of the statistic whose centred components are `parts`; by default the empirical AUC."""
+    """DeLong's S01 and S10 for each replicate, from the `parts` that `delong_components` gives.
+
+    `auc` is the estimate that they belong to, which by default is the empirical AUC.
+    """
     return AucMoments(
         data.area("empirical", "half") if auc is None else auc,
         _class_variance(parts[0], data.controls),
@@ -260,13 +331,15 @@ def delong_moments(
 
 
 # The empirical likelihood interval for an AUC (Qin and Zhou 2006).
-#
-# The AUC is the mean of the cases' percentile values. Their empirical log-likelihood ratio, scaled
-# to allow for the controls being a sample too, is chi-square with one degree of freedom.
 
 
 def _reach(centred: Array, target: float) -> float:
-    """How far above zero the mean of `centred` can be tilted before the ratio hits `target`."""
+    """The largest mean of `centred` whose empirical log-likelihood ratio is at most `target`.
+
+    The ratio is -2 sum(log(n p)), for probabilities p on the n values. At the optimum p is
+    proportional to 1 / (1 - t value), so the search is over one number, with
+    t = 1 / (max(value) (1 + exp(-stretch))).
+    """
 
     def weights(stretch: float) -> Array:
         # Every weight vector of the solution path has the form 1 / (pole - value).
@@ -285,7 +358,13 @@ def _reach(centred: Array, target: float) -> float:
 def empirical_likelihood_limits(
     auc: Array, centred: Array, variance: Array, level: float
 ) -> Limits:
-    """`centred` holds the cases' percentile values less the AUC, and `variance` is DeLong's."""
+    """Qin and Zhou's (2006) empirical likelihood interval for the AUC of one series.
+
+    It holds the a with r l(a) <= z**2, where l(a) is the empirical log-likelihood ratio for a as
+    the mean of the cases' V10. The scale r = sum((V10 - A)**2) / (n**2 var(A)) allows for the
+    controls being a sample too. `centred` holds V10 - A, with shape (n,). `auc` and DeLong's
+    `variance` have the shape (1,).
+    """
     lower, upper, se = np.full(1, np.nan), np.full(1, np.nan), np.sqrt(variance)
     if variance[0] > 0 and np.ptp(centred) > 1e-14:
         scale = (centred**2).sum() / (len(centred) ** 2 * variance[0])

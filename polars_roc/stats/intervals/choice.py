@@ -64,7 +64,9 @@ class Interval:
     def of(cls, asked: Asked, design: str = "") -> "Interval":
         options = Bootstrap() if asked == "bootstrap" else asked
         if isinstance(options, Bootstrap):
-            return cls("bootstrap", options, design or "cluster" * (options.cluster is not None))
+            if not design and options.cluster is not None:
+                design = "cluster"
+            return cls("bootstrap", options, design)
         return cls(options, None, design)
 
     @property
@@ -86,9 +88,10 @@ class Interval:
         """The `ci_method` of each of those rows."""
         if (options := self.bootstrap) is None:
             return [self.name]
-        scheme = "parametric_" * options.parametric + "pooled_" * (not options.stratified)
+        parametric = "parametric_" if options.parametric else ""
+        pooled = "" if options.stratified else "pooled_"
         design = f"{self.design}_" if self.design else ""
-        return [f"{scheme}{design}bootstrap_{kind}" for kind in self.kinds]
+        return [f"{parametric}{pooled}{design}bootstrap_{kind}" for kind in self.kinds]
 
     @property
     def small_form(self) -> "Interval":
@@ -106,7 +109,7 @@ def adjusts_in_closed_form(plan: Plan, estimator: Estimator) -> bool:
 
 
 def _closed_forms(plan: Plan, estimator: Estimator) -> Collection[str]:
-    """Those that allow for everything in the plan."""
+    """The names of the closed-form intervals that allow for everything in the plan."""
     if plan.model is not None:
         return ("score",) if adjusts_in_closed_form(plan, estimator) else ()
     if not (plan.weighted or plan.design or plan.average):
@@ -192,7 +195,8 @@ class SupportedIntervals:
     ) -> None:
         name, where = interval.name, f"method {estimator.label!r}{self.purpose}{_setting(plan)}"
         if isinstance(statistic, Cutpoint) and not isinstance(estimator, Sampler):
-            names = [*names, *FOR_CUTPOINTS[not _inverts(plan, estimator) :]]
+            further = FOR_CUTPOINTS if _inverts(plan, estimator) else ("optimism_corrected",)
+            names = [*names, *further]
         if interval.source not in (None, "auto", *names):
             only = (
                 " It is for the whole AUC only."
@@ -232,10 +236,10 @@ def _setting(plan: Plan) -> str:
 
 
 def is_small(estimator: Estimator, m: Array, n: Array, share: Array) -> Array:
-    """Whether m controls and n cases are too few for a model's textbook interval of a `share`.
+    """Whether m controls and n cases are too few for a model's large-sample interval of a `share`.
 
-    A curve that follows the data's steps also needs enough subjects on the wrong side, as
-    DeLong's interval does. The rule for that one is `AucMoments.delong_holds`.
+    By this package's rule they are if min(m, n) < 50. For a nonparametric curve they also are if
+    min(m, n) min(share, 1 - share) < 7, as in `AucMoments.delong_holds`.
     """
     smaller = np.minimum(m, n)
     crowded = estimator.nonparametric & (smaller * np.minimum(share, 1 - share) < LEAST_OVERLAP)

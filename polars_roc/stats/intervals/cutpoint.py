@@ -1,7 +1,11 @@
 """The default intervals of a cutpoint: for the best threshold, and for the reported one's rates.
 
-A threshold that was chosen on the data flatters its own rates, and is no smooth function of them.
-So the usual intervals are too high for the first, and too narrow for the second in a small sample.
+The rates of a threshold that was chosen on the data are optimistic, and the threshold is no smooth
+function of the data. So the usual intervals are biased upwards for the rates, and too narrow for
+the threshold in a small sample. The intervals here are specific to this package.
+
+There are m controls and n cases. Each `_range` function returns two positions among the curve's
+operating points, which run from the highest threshold down.
 """
 
 from dataclasses import replace
@@ -18,10 +22,9 @@ from polars_roc.stats.notes import repeated
 # The interval spans every threshold that is not rejected, and many are tried. Rejecting at this
 # share of the usual critical value gives that span its level in simulation.
 _SPAN_SHARE = 0.5**0.5
-# An optimum gains about this many subjects by luck, times the root of the number that it could
-# have gone either way for. The classes share that by their parts of the merit's variance. The
-# constant is from simulation.
-_LUCK = 0.5
+# The optimism of an optimum's rate, in subjects, is about this times the root of the number within
+# the threshold's interval. The constant is from simulation.
+_OPTIMISM = 0.5
 # Weighted rates that differ by less than this are the same count.
 _ROUNDING = 1e-9
 
@@ -36,20 +39,32 @@ def _quantile_range(rule: Rule, points: Points, m: float, n: float, level: float
 
 
 def _optimum_range(rule: Rule, points: Points, m: float, n: float, level: float) -> Array:
-    """The thresholds whose merit is not significantly below the best one's."""
+    """The thresholds whose criterion is within z / sqrt(2) standard errors of the best.
+
+    Let a and b be the criterion's slopes in the false and the true positive rate. Its difference
+    from the best threshold's is given the variance
+
+        a**2 (|fpr - best fpr| + 1 / m) / m + b**2 (|tpr - best tpr| + 1 / n) / n.
+    """
     _, fpr, tpr = points
-    merit = rule.merit(fpr, tpr)
-    best = int((merit >= merit.max() - SLACK).argmax())
+    criterion = rule.merit(fpr, tpr)
+    best = int((criterion >= criterion.max() - SLACK).argmax())
     # Only the subjects between two thresholds tell them apart. One more of each class is added.
     across, up = rule.slopes(fpr[best], tpr[best])
     variance = across**2 * (np.abs(fpr - fpr[best]) + 1 / m) / m
     variance += up**2 * (np.abs(tpr - tpr[best]) + 1 / n) / n
-    near = np.flatnonzero(merit[best] - merit <= _SPAN_SHARE * critical_z(level) * variance**0.5)
+    near = np.flatnonzero(
+        criterion[best] - criterion <= _SPAN_SHARE * critical_z(level) * variance**0.5
+    )
     return np.array([near[0], near[-1] + 1])
 
 
 def _boundary_range(rule: Rule, points: Points, m: float, n: float, level: float) -> Array:
-    """From the last threshold that surely reaches a predictive value to the last that may."""
+    """The thresholds from the last that surely reaches a predictive value to the last that may.
+
+    The constraint is a bound c on a likelihood ratio, or right / c - wrong >= 0 for two rates. The
+    limits of that difference are recovered from the rates' Wilson limits (Zou and Donner 2008).
+    """
     right, wrong = rule.sides(points.fpr, points.tpr)
     of_right, of_wrong = (n, m) if rule.name == "min_ppv" else (m, n)
     (low, high), (least, most) = (
@@ -67,9 +82,13 @@ def _boundary_range(rule: Rule, points: Points, m: float, n: float, level: float
 def inversion_limits(
     statistic: Cutpoint, estimate: Array, curve: Curves, m: float, n: float, level: float
 ) -> Limits:
-    """For the empirical curve of m controls and n cases. It needs no resampling.
+    """The intervals of the threshold, the sensitivity and the specificity, without resampling.
 
-    The threshold's interval inverts a test. The rates get Wilson's, less what they gained by luck.
+    `estimate` holds those three, for the empirical curve of m controls and n cases. The threshold's
+    interval inverts a test. Each rate gets Wilson's (1927) interval after its optimism is taken
+    off. For an optimum that is 0.5 sqrt(k v) subjects, where the class has k subjects within the
+    threshold's interval and the share v of the criterion's variance there. Under a constraint it is
+    half a subject. Both are multiplied by `_untied_share`.
     """
     rule, sizes = statistic.rule, np.array([n, m])
     limits, rates = np.full((2, 3), np.nan), estimate[1:]
@@ -81,13 +100,13 @@ def inversion_limits(
         # At an end of the curve, any threshold beyond the data is as good.
         thresholds = np.concatenate([[np.inf], points.threshold[1:], [-np.inf]])
         limits[:, 0] = np.sort(statistic.sign * thresholds[ends])
-        luck = np.full(2, 0.5)  # the threshold sits on a case, and just clears a control
+        optimism = np.full(2, 0.5)  # the threshold sits on a case, and just clears a control
         if rule.name in OPTIMA:
             passed = np.array([rate.take(ends, mode="clip") for rate in (points.tpr, points.fpr)])
             between = sizes * (passed[:, 1] - passed[:, 0])
             noise = between * (np.array(rule.slopes(1 - rates[1], rates[0]))[::-1] / sizes) ** 2
-            luck = _LUCK * np.sqrt(between * noise / (noise.sum() or 1))
-        rates = (rates - _untied_share(points, m, n, ends) * luck / sizes).clip(0, 1)
+            optimism = _OPTIMISM * np.sqrt(between * noise / (noise.sum() or 1))
+        rates = (rates - _untied_share(points, m, n, ends) * optimism / sizes).clip(0, 1)
     limits[:, 1:] = np.clip(wilson(rates, 1 / sizes, critical_z(level)), 0, 1)
     lower, upper = np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)
     nothing = np.full(3, np.nan)
@@ -95,7 +114,10 @@ def inversion_limits(
 
 
 def _untied_share(points: Points, m: float, n: float, ends: Array) -> float:
-    """Thresholds per subject in the range, at most one. Few thresholds leave little to luck."""
+    """The factor by which ties reduce the optimism: sqrt(thresholds / subjects), at most one.
+
+    Both are counted between the `ends` of the threshold's interval.
+    """
     fpr, tpr = (rate.take(ends, mode="clip") for rate in points[1:])
     subjects = m * (fpr[1] - fpr[0]) + n * (tpr[1] - tpr[0])
     return float(min((ends[1] - ends[0]) / max(subjects, 1), 1) ** 0.5)
@@ -104,10 +126,12 @@ def _untied_share(points: Points, m: float, n: float, ends: Array) -> float:
 def optimism_corrected_limits(
     statistic: Cutpoint, draws: Draws, fitted: Curves, sizes: EffectiveSizes, level: float
 ) -> Limits:
-    """For any method, from replicates that each choose their own threshold (Efron 1983).
+    """A cutpoint's intervals for any method, from replicates that each choose their own threshold.
 
-    A replicate's error is how far its rates are from those that its threshold has in the `fitted`
-    curve. The rates get Wilson's interval, moved by the errors' mean and with their variance.
+    A replicate's optimism is its own rates less those that its threshold has in the `fitted` curve
+    (Efron 1983). Each rate gets `wilson_limits` around the estimate less the mean optimism, with
+    the optimism's standard deviation as its error. The threshold gets a percentile interval. The
+    columns of `draws` are the threshold, the sensitivity and the specificity.
     """
     estimate, name = draws.estimate, "optimism_corrected"
     fpr, tpr = fitted.rates(statistic.sign * draws.values[None, :, 0])

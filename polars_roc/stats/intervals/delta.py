@@ -12,12 +12,23 @@ _STEP = 1e-4  # in standard errors
 
 
 def _read_nearby(fit: Likelihood, statistic: Statistic) -> Array:
-    """The numbers at the estimate, then a small step ahead along each axis, then behind."""
+    """The statistic at the estimate, then a small step ahead along each axis, then a step behind.
+
+    The axes are the columns of `fit.root`, a square root L of the parameters' covariance matrix.
+    The result has the shape (1 + 2 axes, numbers).
+    """
     moves = _STEP * fit.root.T
-    return statistic(fit.curves(fit.theta + np.vstack([0 * moves[:1], moves, -moves])))
+    # A covariance that is not finite leaves the first row unknown too.
+    no_move = np.where(np.isfinite(moves[:1]), 0.0, np.nan)
+    return statistic(fit.curves(fit.theta + np.vstack([no_move, moves, -moves])))
 
 
 def delta_covariance(fit: Likelihood, statistic: Statistic) -> Array:
+    """The delta-method covariance G L L' G' of a statistic, with shape (numbers, numbers).
+
+    G is the statistic's Jacobian, and L L' the parameters' covariance. Central differences along
+    the columns of L give G L directly.
+    """
     ahead, behind = np.split(_read_nearby(fit, statistic)[1:], 2)
     slopes = (ahead - behind) / (2 * _STEP)
     covariance: Array = slopes.T @ slopes
@@ -25,7 +36,11 @@ def delta_covariance(fit: Likelihood, statistic: Statistic) -> Array:
 
 
 def delta_limits(fit: Likelihood, statistic: Statistic, z: float, name: str) -> Limits:
-    """Rates and areas get limits that are symmetric on the model's link scale, and so in range."""
+    """Wald limits at `z` standard errors, whose squares are the diagonal of `delta_covariance`.
+
+    A rate or an area is rescaled to [0, 1], and its limits are symmetric on the model's link scale,
+    so that they stay in range. A positive parameter's limits are symmetric in its log.
+    """
     values = _read_nearby(fit, statistic)
 
     def error(rows: Array) -> Array:

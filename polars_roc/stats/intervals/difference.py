@@ -1,4 +1,9 @@
-"""The interval and the test of a difference between two estimates, b minus a."""
+"""The interval and the test of a difference between two estimates, b minus a.
+
+`auc_difference` compares two AUCs in closed form, and `drawn_difference` any statistic from its
+draws. The variance of a paired or clustered difference is derived in `intervals/influence.py`.
+Arrays have an entry for each comparison, and a pair of limits has the shape (2, comparisons).
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -24,15 +29,18 @@ _HALVINGS = 45
 
 
 def wald_z(difference: Array, se: Array) -> Array:
-    """No difference and no error gives zero."""
+    """The Wald statistic difference / se. Where se is zero it is NaN, except that 0 / 0 is zero."""
     return np.where(se > 0, difference / se, np.where((se == 0) & (difference == 0), 0.0, np.nan))
 
 
 def joined_reach(a: Array, b: Array, correlation: Array) -> Array:
-    """How far a difference's interval reaches down and up, from the same two rows for each side.
+    """The distances from b - a down to its lower limit and up to its upper one.
 
-    Each side's variance is recovered from its own limits, so their skew carries over (Zou and
-    Donner 2008).
+    `a` and `b` hold the same two distances for each estimate, with shape (2, comparisons). By the
+    method of variance estimates recovery (Zou and Donner 2008), with the correlation r,
+
+        down**2 = down_b**2 + up_a**2 - 2 r down_b up_a,
+        up**2 = up_b**2 + down_a**2 - 2 r up_b down_a.
     """
     squares = b**2 + a[::-1] ** 2 - 2 * correlation * b * a[::-1]
     reach: Array = np.sqrt(np.maximum(squares, 0))
@@ -40,10 +48,17 @@ def joined_reach(a: Array, b: Array, correlation: Array) -> Array:
 
 
 class ScoreDifference(NamedTuple):
-    """Two AUCs as shares with the variances of the score interval, compared as by Mee (1984).
+    """Mee's (1984) score test and interval, with each AUC as a proportion of 1 / q subjects.
 
-    The correlation of paired AUCs is itself an estimate, so they get a t reference with
-    `df` degrees. For independent ones that is infinite.
+    Here q is `AucMoments.factor`. For a null difference d, let p be the restricted maximum
+    likelihood estimate of the first AUC. With the `correlation` r, the statistic is
+
+        (B - A - d) / sqrt(sd_a**2 + sd_b**2 - 2 r sd_a sd_b),
+        sd_a**2 = q_a p (1 - p),  sd_b**2 = q_b (p + d) (1 - p - d).
+
+    Mee's test is for independent proportions. Its use for AUCs and the term in r are specific to
+    this package. As r is an estimate, paired AUCs get a t reference with `df` degrees of freedom.
+    For independent ones r is zero and `df` is infinite.
     """
 
     a: AucMoments
@@ -52,7 +67,11 @@ class ScoreDifference(NamedTuple):
     df: Array
 
     def _statistic(self, null: Array) -> Array:
-        """The difference's distance from `null`, in the errors that it would have there."""
+        """The score statistic at the difference `null`.
+
+        The variance is written as (sd_a - sd_b)**2 + 2 (1 - r) sd_a sd_b, which does not cancel as
+        r nears 1.
+        """
         a, b, qa, qb = self.a.auc, self.b.auc, self.a.factor, self.b.factor
         fitted = restricted_share(a, b, qa / qb, null)
         sd_a = np.sqrt(qa * np.maximum(fitted * (1 - fitted), 0))
@@ -71,9 +90,13 @@ class ScoreDifference(NamedTuple):
 
 
 def inverted(statistic: Callable[[Array], Array], estimate: Array, critical: Array) -> Array:
-    """The least and the greatest difference of two shares whose statistic is within `critical`."""
+    """Invert a test: the least and the greatest difference with |statistic| <= `critical`.
+
+    Each is found by bisection between the estimate and -1 or 1, which assumes that the statistic is
+    monotone on either side. The result has the shape (2, comparisons).
+    """
     inside = np.tile(estimate, (2, 1))
-    outside = np.array([[-1.0], [1.0]]) + 0 * inside
+    outside = np.where(np.isfinite(inside), [[-1.0], [1.0]], np.nan)
     for _ in range(_HALVINGS):
         middle = (inside + outside) / 2
         kept = np.abs(statistic(middle)) <= critical
@@ -82,9 +105,11 @@ def inverted(statistic: Callable[[Array], Array], estimate: Array, critical: Arr
 
 
 def restricted_share(a: Array, b: Array, ratio: Array, null: Array) -> Array:
-    """The likeliest first share if the second is `null` more, and has `ratio` times the subjects.
+    """The maximum likelihood estimate of a proportion p, given that a second one is p + `null`.
 
-    It is the middle root of a cubic (Miettinen and Nurminen 1985).
+    The observed proportions are a and b, and the second sample is `ratio` times as large as the
+    first. The likelihood equation is a cubic in p (Miettinen and Nurminen 1985), and the estimate
+    is its middle root, in trigonometric form.
     """
     cubic = 1 + ratio
     square = -(1 + ratio + a + ratio * b - null * (ratio + 2))
@@ -112,6 +137,10 @@ _PER_CONTRAST = 25
 
 
 def paired_delong_holds(moments: AucMoments, curves: int = 2) -> Array:
+    """Whether DeLong's paired test of K `curves` can be expected to hold its level.
+
+    This package's rule asks for `AucMoments.delong_holds`, and for 25 (K - 1) in each class.
+    """
     enough = np.minimum(moments.m, moments.n) >= _PER_CONTRAST * (curves - 1)
     holds: Array = moments.delong_holds(curves) & enough
     return holds
@@ -125,7 +154,7 @@ class Question(NamedTuple):
 
 
 class Difference(NamedTuple):
-    """`z` is the normal deviate that has the test's p-value."""
+    """The interval of each difference, and the normal deviate `z` that has its test's p-value."""
 
     limits: Limits
     z: Array
@@ -141,7 +170,7 @@ class Difference(NamedTuple):
         )
 
     def noted(self, notes: Array) -> "Difference":
-        """With these notes too, and one wherever the interval has no width."""
+        """Add these notes, and one wherever the interval has no width."""
         limits = replace(self.limits, notes=join_each(notes, self.limits.notes))
         return Difference(limits.noting_no_width(), self.z)
 
@@ -150,15 +179,19 @@ class Difference(NamedTuple):
 
     @classmethod
     def by_error(cls, limits: Limits, estimate: Array, null: float) -> "Difference":
+        """Pair the `limits` with the Wald test z = (estimate - null) / se."""
         flat = texts(len(estimate), ((limits.se == 0) & (estimate != null), _NO_VARIANCE))
         notes = join_each(limits.notes, flat)
         return cls(replace(limits, notes=notes), wald_z(estimate - null, limits.se))
 
 
 def _posterior_z(draws: Draws, null: float, sizes: EffectiveSizes) -> Array:
-    """From the share of the draws on the far side of `null`, so that it agrees with the interval.
+    """The normal deviate z = -Phi^-1(P), where P is the share of the draws below `null`.
 
-    Too few draws lie in the outermost tail to count, so there the deviate grows as a normal one.
+    A draw equal to `null` counts half. The test thus agrees with the percentile interval. Beyond
+    the outermost 0.5% of the draws there are too few to count, so z grows by the further distance
+    over the draws' standard deviation. With k clusters, z sqrt((k - 1) / k) is referred to
+    Student's t, which undoes `reach_in_errors`. These rules are specific to this package.
     """
     (ordered, count), sd = draws.ordered, draws.moments[1]
     below = ((ordered < null).sum(axis=0) + (ordered == null).sum(axis=0) / 2) / count
@@ -179,7 +212,12 @@ def drawn_difference(
     all_sizes: list[EffectiveSizes],
     asked: Question,
 ) -> Difference:
-    """From the draws of each side and of their difference, and what those three rest on."""
+    """The interval and the test of b - a, from the draws of a, of b and of their difference `gap`.
+
+    `all_sizes` holds the effective sample sizes of those three. The kind "wilson" joins the two
+    sides' intervals by `from_sides`, with the draws' correlation. Any other kind takes its limits
+    from `gap`. Its test is `_posterior_z` for "quantiles", and otherwise Wald's.
+    """
     limits = limits_from(gap, kind, name, asked.level, all_sizes[2])
     if kind == "quantiles":
         z = _posterior_z(gap, asked.null, all_sizes[2])
@@ -203,7 +241,11 @@ def from_sides(
     correlation: Array,
     asked: Question,
 ) -> Difference:
-    """Replace `limits` by those that follow from each side's, which `sides` gives at any level."""
+    """Replace a difference's `limits` by those that `joined_reach` recovers from each side's.
+
+    `sides` gives the two estimates' own intervals at any level. The test is Wald's. Its standard
+    error is the distance to the 95% limit on the null's side, divided by 1.96.
+    """
 
     def reach(found: list[Limits]) -> Array:
         a, b = (
@@ -235,6 +277,12 @@ class Joint(NamedTuple):
 def _delong_difference(
     name: str | None, a: AucMoments, b: AucMoments, joint: Joint | None, asked: Question
 ) -> Difference:
+    """The Wald interval B - A +/- t se, and the test of (B - A - null) / se (DeLong et al. 1988).
+
+    The variance is `joint.variance`, or for independent AUCs the sum of their own. The reference is
+    normal without clusters. With them it is Student's t on the clusters less the strata, where
+    Obuchowski (1997) uses the normal distribution.
+    """
     difference, df = b.auc - a.auc, np.inf if joint is None else joint.survey_df
     se = np.hypot(standard_error(name, a), standard_error(name, b))
     if joint is not None:
@@ -254,7 +302,16 @@ def _delong_difference(
 def auc_difference(
     interval: Interval, a: AucMoments, b: AucMoments, joint: Joint | None, asked: Question
 ) -> Difference:
-    """Without `joint`, the two are independent."""
+    """The interval and the test of the difference between two AUCs, B - A.
+
+    `joint` has the variance of the difference, and is None if the AUCs are independent. The result
+    is that of `_delong_difference`, or of `ScoreDifference` if the interval is "score" or has a
+    small-sample form that either AUC needs. The score test takes the correlation
+
+        r = (var(A) + var(B) - var(B - A)) / (2 sqrt(var(A) var(B))),
+
+    whose variances allow for any clusters. The reported standard error is that of the Wald test.
+    """
     is_score = interval.name == "score"
     found = _delong_difference("delong" if is_score else interval.name, a, b, joint, asked)
     if not (is_score or interval.if_small):
@@ -285,5 +342,6 @@ def auc_difference(
 
 
 def doubly_centred(matrix: Array) -> Array:
+    """The matrix H M H, with H = I - J / K: a K by K matrix less its row and column means."""
     centred: Array = matrix - matrix.mean(axis=0) - matrix.mean(axis=1)[:, None] + matrix.mean()
     return centred

@@ -1,4 +1,9 @@
-"""Intervals from bootstrap replicates (Efron and Tibshirani 1993) and from posterior draws."""
+"""Intervals from bootstrap replicates (Efron and Tibshirani 1993) and from posterior draws.
+
+`limits_from` lists the formula of each kind. Tables have the shape (draws, numbers), where a number
+is one entry of a statistic, such as a curve's height at one rate. A pair of limits has the shape
+(2, numbers). Failed draws are NaN, and are left out.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,13 +31,17 @@ from polars_roc.stats.notes import join_each, join_notes, repeated, texts
 
 # These kinds allow for the clusters being few.
 ALLOW_FOR_FEW = ("quantiles", "wilson")
-# With fewer degrees of freedom than this, the others miss more than 7% of the time.
+# With fewer degrees of freedom than this, the others' coverage is below 93%.
 _FEW_CLUSTERS = 20
 
 
 @dataclass(frozen=True)
 class Draws:
-    """A row per replicate, NaN where it failed; and what BCa and the studentized interval need."""
+    """An estimate with shape (numbers,), and its draws in `values` with shape (draws, numbers).
+
+    BCa also needs `jackknife`, with shape (2, numbers). The studentized interval needs `errors`,
+    with shape (1 + draws, numbers).
+    """
 
     estimate: Array
     values: Array
@@ -49,7 +58,7 @@ class Draws:
 
     @classmethod
     def joined(cls, parts: Sequence["Draws"]) -> "Draws":
-        """Side by side, with each column in one run of memory, where it sorts fastest."""
+        """Put the parts' columns side by side, each contiguous in memory, for a quick sort."""
 
         def beside(tables: tuple[Array | None, ...]) -> Array | None:
             if all(part is None for part in tables):
@@ -71,11 +80,12 @@ class Draws:
 
     @cached
     def ordered(self) -> tuple[Array, Array]:
+        """The draws sorted within each column, NaN last, and the count of successful ones."""
         return ordered_columns(self.values)
 
     @cached
     def moments(self) -> tuple[Array, Array]:
-        """Mean and standard deviation of the replicates that worked."""
+        """The mean and the sample standard deviation of each column's successful draws."""
         ordered, count = self.ordered
         # Measuring from one of the replicates makes both exact when all are equal.
         shift = ordered[count // 2, np.arange(len(count))]
@@ -90,7 +100,17 @@ class Draws:
 
 
 def _corrected(draws: Draws, z: Array, accelerate: bool) -> Array:
-    """The percentiles of the bias-corrected interval. A replicate at the estimate counts half."""
+    """The probabilities at which the BC or BCa interval reads the draws' quantiles.
+
+    For the normal quantiles `z` of the two tails, they are (Efron and Tibshirani 1993)
+
+        Phi(z0 + (z0 + z) / (1 - a (z0 + z))).
+
+    The bias correction z0 is the normal quantile of the share of draws below the estimate, where an
+    equal draw counts half. It is NaN if that share is 0 or 1. The acceleration is
+    a = sum(U**3) / (6 sum(U**2)**1.5) for the jackknife influence values U, or zero for BC. Where
+    the denominator is not positive, the probability is its limit of 0 or 1.
+    """
     count = draws.ordered[1]
     equal = np.isclose(draws.values, draws.estimate, rtol=1e-12, atol=0)
     below = ((draws.values < draws.estimate) & ~equal).sum(axis=0) + equal.sum(axis=0) / 2
@@ -105,6 +125,12 @@ def _corrected(draws: Draws, z: Array, accelerate: bool) -> Array:
 
 
 def _studentized(draws: Draws, tails: Array) -> Array:
+    """The bootstrap-t limits (Efron and Tibshirani 1993).
+
+    Each replicate gives the pivot t = (replicate - estimate) / (its own standard error). The lower
+    limit is estimate - se t(1 - alpha/2), and the upper one estimate - se t(alpha/2), where t(p) is
+    the pivots' quantile.
+    """
     if draws.errors is None:  # no series had an estimate, so nothing was drawn
         return np.full((2, len(draws.estimate)), np.nan)
     away = draws.values - draws.estimate
@@ -115,6 +141,10 @@ def _studentized(draws: Draws, tails: Array) -> Array:
 
 
 def _shortest(draws: Draws, level: float) -> Array:
+    """The highest posterior density interval, for a posterior with a single mode.
+
+    Of B sorted draws, it is the closest pair that are floor(level B) places apart.
+    """
     ordered, count = draws.ordered
     limits = np.full((2, len(count)), np.nan)
     for column, size in enumerate(count):
@@ -128,17 +158,21 @@ def _shortest(draws: Draws, level: float) -> Array:
 
 
 def reach_in_errors(sizes: EffectiveSizes, level: float) -> Array:
-    """How many of the draws' errors an interval must reach.
+    """The critical value t sqrt(k / (k - 1)) for the draws' standard deviation, for each number.
 
-    Resampling k clusters understates their variance by the factor (k - 1) / k, and leaves it as
-    unsure as Student's distribution says.
+    Resampling k clusters biases a variance downwards by the factor (k - 1) / k, and Student's
+    quantile t on `sizes.df` allows for that variance being estimated. Without clusters, k and the
+    degrees of freedom are infinite, and this is the normal quantile.
     """
     critical: Array = critical_t(level, sizes.df) / np.sqrt(1 - 1 / sizes.clusters)
     return critical
 
 
 def _tails(sizes: EffectiveSizes, level: float) -> Array:
-    """The two quantiles of the draws that reach as far as `reach_in_errors` says."""
+    """The probabilities Phi(-c) and Phi(c) of a percentile interval, where c is `reach_in_errors`.
+
+    Without clusters they are alpha / 2 and 1 - alpha / 2.
+    """
     tail = np.full(len(sizes.m), 0.5 - level / 2)
     if np.isfinite(sizes.df).any():
         tail = scipy.special.ndtr(-reach_in_errors(sizes, level))
@@ -148,9 +182,11 @@ def _tails(sizes: EffectiveSizes, level: float) -> Array:
 def wilson_limits(
     estimate: Array, se: Array, sizes: EffectiveSizes, critical: Array | float
 ) -> Array:
-    """Wilson's interval for the share of subjects that has this standard error.
+    """The Wilson form of an interval with this standard error, which is specific to this package.
 
-    Only a rate or an area can be taken for a share. Any other number gets the normal interval.
+    A rate or an area is rescaled from its bounds to a proportion P. The limits are the roots p of
+    (P - p)**2 = critical**2 q p (1 - p), scaled back, with q from `factor_from_error`. An unbounded
+    number gets estimate +/- critical se. The result has the shape (2, numbers).
     """
     low, high = sizes.bounds
     share = ((estimate - low) / (high - low)).clip(0, 1)
@@ -162,8 +198,22 @@ def wilson_limits(
 
 
 def limits_from(draws: Draws, kind: str, name: str, level: float, sizes: EffectiveSizes) -> Limits:
-    """`kind` is a kind of bootstrap interval, "posterior", "hpd", or "quantiles". The last is a
-    percentile interval that holds the estimate and allows for few clusters."""
+    """The standard error, the bias and the interval of each number, from its draws.
+
+    Let Q(p) be the draws' quantile, linearly interpolated, and se their standard deviation.
+
+        percentile, posterior   Q(alpha / 2) and Q(1 - alpha / 2)
+        quantiles               Q at `_tails`, extended to hold the estimate
+        normal                  estimate +/- z se, with no correction for bias
+        wilson                  `wilson_limits`, with the critical value `reach_in_errors`
+        bc, bca                 Q at `_corrected`
+        studentized             `_studentized`
+        hpd                     `_shortest`
+
+    "quantiles" and "wilson" allow for there being only k clusters, and report se sqrt(k / (k - 1)).
+    The bias is the draws' mean less the estimate, or NaN for a posterior. All are NaN if more than
+    half of the draws failed. `name` is the label that the rows get.
+    """
     count, (mean, se), bounds = draws.ordered[1], draws.moments, sizes.bounds
     tails = np.array([[0.5 - level / 2], [0.5 + level / 2]])
     if kind in ("percentile", "posterior"):
@@ -198,6 +248,7 @@ def limits_from(draws: Draws, kind: str, name: str, level: float, sizes: Effecti
 
 
 def failure_notes(draws: Draws) -> Array:
+    """For each number, a note that counts its failed replicates, or None if there are none."""
     total, worked = len(draws.values), draws.ordered[1]
     notes = repeated(None, len(worked))
     for k in np.flatnonzero((worked < total) & ~np.isnan(draws.estimate)):

@@ -2,6 +2,24 @@
 
 An AUC, a concordance, an average over classes and a panel's AUC each give one `Estimate`. As in
 Lumley's (2004) survey package, nothing else is needed for their variances and comparisons.
+
+Two AUCs A and B on the same clustered subjects, m controls and n cases, are compared as follows.
+
+    1. A case's influence is (V10 - A) / n, and a control's is (V01 - A) / m, where V10 and V01
+       are DeLong's components (`influence_on_auc` in `ranks/areas.py`).
+    2. A row's influence on B - A is the difference of its two influences (`Estimate.minus`).
+    3. Those are summed within each of the k clusters, to totals t (`Design.totals`).
+    4. var(B - A) = k / (k - 1) sum(t**2) (`Design.deviations`, called by `difference`).
+    5. `auc_difference` in `intervals/difference.py` gives the interval and the test.
+
+For one AUC, a cluster's total is d10 / n + d01 / m, where d10 and d01 sum the centred components of
+its cases and of its controls. Squaring it gives the three terms of Obuchowski (1997):
+
+    k / (k - 1) (sum(d10**2) / n**2 + sum(d01**2) / m**2 + 2 sum(d10 d01) / (m n)).
+
+Squaring the difference of two totals gives her var(A) + var(B) - 2 cov(A, B) in the same way. There
+is one departure: in her first two terms, k counts only the clusters that hold that class. So the
+variances are equal if every cluster holds both classes, and hers is larger otherwise.
 """
 
 from dataclasses import dataclass, replace
@@ -34,7 +52,10 @@ class Estimate:
     df: Array | None = None  # for independent subjects, if it does not follow from the classes
 
     def minus(self, other: "Estimate") -> "Estimate":
-        """The difference from an estimate on the same subjects, which may be one for all series."""
+        """Subtract the values and influences of an estimate on the same subjects.
+
+        The `other` may have a single series, which then serves for all.
+        """
         of_rows = None
         if self.of_rows is not None and other.of_rows is not None:
             of_rows = self.of_rows - other.of_rows
@@ -45,9 +66,11 @@ class Estimate:
 
 
 def _independent(estimate: Estimate) -> AucMoments:
-    """The sum of the squared influences, split between the controls and the cases.
+    """The moments of an estimate on independent subjects, from their influences u.
 
-    Like DeLong's sample variances, each class's part has the divisor size - 1.
+    A class of size s adds s / (s - 1) sum(u**2) to the variance, and s times that is stored as the
+    variance of its components. For an AUC, u = (V - A) / s, so that is DeLong's
+    sum((V - A)**2) / (s - 1). If the subjects have no one class, the variance is sum(u**2).
     """
     influence, (m, n) = estimate.of_subjects, estimate.sizes
     if estimate.is_case is None:  # the two classes are then taken to be equally variable
@@ -63,9 +86,9 @@ def _independent(estimate: Estimate) -> AucMoments:
 def variance(estimate: Estimate, *, clustered: bool) -> AucMoments:
     """The variance of each series' estimate, in the form that its intervals take.
 
-    For independent subjects it is the sum of the squared influences, which for an unweighted AUC is
-    the variance of DeLong et al. (1988). If it is `clustered`, the influences are first summed
-    within each cluster (Obuchowski 1997), as in `Design.deviations`.
+    For independent subjects it is that of `_independent`, which for an unweighted AUC is the
+    variance of DeLong et al. (1988). If it is `clustered`, the influences are first summed within
+    each cluster (Obuchowski 1997), as in `Design.deviations`.
     """
     independent, batch = _independent(estimate), estimate.batch
     if not clustered:
@@ -78,7 +101,9 @@ def difference(a: Estimate, b: Estimate) -> Joint:
     """The variance of b - a on the same subjects, and its degrees of freedom, for each series.
 
     The influence on a difference is the difference of the influences, so the covariance needs no
-    term of its own.
+    term of its own. Under a design, the degrees of freedom are those of the batch's `Clusters`.
+    Otherwise DeLong's test has a normal reference, and the score test has the estimate's own
+    degrees of freedom or else Satterthwaite's for the two classes' parts of the variance.
     """
     gap, batch = b.minus(a), b.batch
     if batch.plan.design:
@@ -91,8 +116,13 @@ def difference(a: Estimate, b: Estimate) -> Joint:
 
 
 def covariance(estimate: Estimate) -> tuple[Array, float]:
-    """The covariance matrix of series that are markers on the same subjects, with shape
-    (series, series), and its degrees of freedom. Each entry sums the products of two influences."""
+    """The covariance matrix of markers on the same subjects, and its degrees of freedom.
+
+    The matrix has the shape (series, series). It is `variance` with the products of two markers'
+    influences in place of the squares (DeLong et al. 1988; Obuchowski 1997). For independent
+    subjects, Satterthwaite's rule takes each class's part to be the trace of its doubly centred
+    matrix, which measures the variance of the contrasts between the markers.
+    """
     batch, influence = estimate.batch, estimate.of_subjects
     if batch.plan.design:
         assert estimate.of_rows is not None

@@ -11,11 +11,13 @@ from polars_roc.stats.intervals.limits import wilson
 
 @dataclass(frozen=True, eq=False)
 class UnbiasedHeights(Heights):
-    """Each curve's heights, read between its steps so that they are right on average.
+    """Each curve's heights, interpolated between its steps so that they are nearly unbiased.
 
-    The threshold at the k-th of m `controls` has a false positive rate of k / (m + 1) on average
-    (David and Nagaraja 2003). The usual reading is up to a step too high, which averaging over many
-    small folds would not mend. `errors` moves the rate by so many of its standard errors.
+    The threshold at the k-th of m `controls` has an expected false positive rate of k / (m + 1)
+    (David and Nagaraja 2003), so the height at a rate f is read at the rank f (m + 1). The usual
+    reading is biased upwards by up to a step, which averaging over small folds would not remove.
+    The rate is first moved by `errors` times its standard error, sqrt(f (1 - f) / (m + 2)). The
+    result has the shape (curves, rates).
     """
 
     controls: Array
@@ -50,14 +52,17 @@ class Folds:
     def limits(
         self, heights: Array, around: Array, cases: Array, level: float
     ) -> tuple[Array, Array]:
-        """Wilson's interval on the variance between the folds, with Student's quantile.
+        """The pointwise band of each series' mean curve, by a rule specific to this package.
 
-        The variance is at least the binomial one, as folds may agree by chance. A single fold gets
-        no limits.
+        It is `wilson` with Student's quantile on K - 1 degrees of freedom, for K folds whose
+        `heights` have the mean p and the sample variance s**2. The factor is s**2 / (K p (1 - p)),
+        but at least the binomial mean(1 / cases) / K, as folds may agree by chance. A single fold
+        gets no limits.
 
-        A fold's threshold strays from the rate that was asked for, which cuts across any bend in
-        the curve. The mean of the heights `around` that rate does so once more, and thus shows the
-        bias. The limit on that side moves out by as much.
+        A fold's true false positive rate varies around the one that was asked for, which biases the
+        mean where the curve bends. The mean of the heights `around` that rate repeats the
+        smoothing, and so estimates the bias. The limit on that side moves out by as much. `heights`
+        and `around` have the shape (folds, rates), and each limit (series, rates).
         """
         mean, counts = self.mean(heights).clip(0, 1), self.counts[:, None]
         df = np.where(counts > 1, counts - 1, np.nan)

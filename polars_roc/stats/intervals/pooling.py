@@ -1,7 +1,8 @@
 """One AUC from those of several independent sites.
 
-A site that is lucky enough to have a high AUC also shows a small variance, so inverse-variance
-weights bias the mean upwards. Here the sites' weights differ only through their class sizes.
+A site whose AUC is high by chance also has a small estimated variance, so inverse-variance weights
+bias the mean upwards. Here the sites' weights differ only through their class sizes. Arrays have an
+entry for each site or for each pool, and w stands for weights that add up to one in a pool.
 """
 
 from typing import NamedTuple
@@ -33,10 +34,16 @@ class Pooled(NamedTuple):
 
 
 def bamber_variance(sites: AucMoments, tied: Array) -> Array:
-    """Bamber's (1975) variance of an AUC, which is NaN for a class of one.
+    """Bamber's (1975) unbiased variance of each site's AUC, which is NaN for a class of one.
 
-    DeLong's counts the residual variance of the pairs twice. In small sites that excess would hide
-    real differences between them.
+    Lay out the pairs' scores of 0, 1/2 or 1 as an m by n table. Its total sum of squares is
+    m n (A (1 - A) - tied / 4), where `tied` is the share of tied pairs. Taking off n (m - 1) S01
+    for the rows and m (n - 1) S10 for the columns leaves the residual sum of squares R. DeLong's
+    variance counts the residual variance twice, so the unbiased one is
+
+        S01 / m + S10 / n - R / ((m - 1) (n - 1) m n),
+
+    kept from falling below zero. In small sites, DeLong's excess would hide real heterogeneity.
     """
     auc, controls, cases, m, n, *_ = sites
     squares = m * n * (auc * (1 - auc) - tied / 4) - n * (m - 1) * controls - m * (n - 1) * cases
@@ -60,17 +67,26 @@ class _Mean:
         return np.bincount(self._pool, values, self._count).astype(float)
 
     def typical(self, variances: Array) -> Array:
-        """For inverse-variance weights, this is Higgins and Thompson's (2002) typical variance."""
+        """The typical within-site variance of each pool, sum(w (1 - w) v) / sum(w (1 - w)).
+
+        For inverse-variance weights, this is that of Higgins and Thompson (2002).
+        """
         typical: Array = self.total(self._shares * variances) / self.total(self._shares)
         return typical
 
     @property
     def scatter(self) -> Array:
-        """Its mean is the typical variance plus tau squared (DerSimonian and Kacker 2007)."""
+        """The observed variance between sites, sum(w (A - mean)**2) / sum(w (1 - w)).
+
+        Its expectation is the typical variance plus tau squared (DerSimonian and Kacker 2007).
+        """
         return np.where(self.df > 0, self.squares / self.total(self._shares), np.nan)
 
     def moments(self, sites: AucMoments) -> AucMoments:
-        """Those of one sample whose AUC would be as precise as the mean."""
+        """The moments of a single sample whose AUC has the mean's variance, sum(w**2 var(A)).
+
+        Its effective sample sizes are 1 / sum(w**2 / m) and 1 / sum(w**2 / n).
+        """
         # A class of one shows no variance, so it gets the most that it could have.
         lone_control, lone_case = sites.m <= 1 + SLACK, sites.n <= 1 + SLACK
         most = (self.auc * (1 - self.auc))[self._pool] / np.where(lone_control & lone_case, 2, 1)
@@ -95,18 +111,26 @@ def pooled(
     *,
     random: bool,
 ) -> tuple[Pooled, Array]:
-    """Each pool's result and each site's weight. `interval` is the one for a single sample, and
-    `variance` holds each site's unbiased one."""
+    """The fixed-effect or random-effects mean of each pool, and each site's weight in it.
+
+    A site's fixed weight is proportional to 1 / (1 / m + 1 / n). With those weights, tau squared is
+    the moment estimate of DerSimonian and Kacker (2007), max(scatter - typical, 0), and I squared
+    is tau2 / scatter. The random weights are 1 / (c (1 / m + 1 / n) + tau2), with one c for the
+    whole pool. Both kinds of weight are specific to this package.
+
+    `variance` holds each site's unbiased variance, and `pool` says which of the `count` pools it is
+    in. `interval` is the one that a single sample would get.
+    """
     size_factor = 1 / sites.m + 1 / sites.n
     # Only a site that shows its own variance can tell chance from a real difference.
     known, weights = ~np.isnan(variance), 1 / size_factor
-    telling = _Mean(sites.auc[known], pool[known], count, weights[known])
-    within = telling.typical(variance[known])
-    tau2 = np.where(telling.scatter - within < 1e-20, 0, telling.scatter - within)
-    i2 = np.where(tau2 == 0, 0, tau2 / telling.scatter)
+    informative = _Mean(sites.auc[known], pool[known], count, weights[known])
+    within = informative.typical(variance[known])
+    tau2 = np.where(informative.scatter - within < 1e-20, 0, informative.scatter - within)
+    i2 = np.where(tau2 == 0, 0, tau2 / informative.scatter)
     if random:
-        # All sites share one variance for each subject, so that no site is weighted by its luck.
-        by_size = (within / telling.typical(size_factor[known]))[pool] * size_factor
+        # All sites share one variance per subject, so that no weight depends on a site's AUC.
+        by_size = (within / informative.typical(size_factor[known]))[pool] * size_factor
         weights = np.where(tau2[pool] > 0, 1 / (by_size + tau2[pool]), weights)
 
     mean = _Mean(sites.auc, pool, count, weights)
@@ -114,14 +138,18 @@ def pooled(
     limits = auc_limits(interval, moments, level)
     found = Pooled(mean.auc, limits.se, limits.lower, limits.upper, i2, tau2, unknown, unknown)
     if random:
-        telling = _Mean(sites.auc[known], pool[known], count, weights[known])
-        plausible = _plausible_tau2(telling, variance[known])
+        informative = _Mean(sites.auc[known], pool[known], count, weights[known])
+        plausible = _plausible_tau2(informative, variance[known])
         found = _with_random_effects(found, mean, moments, plausible, level)
     return found, mean.weights
 
 
 def _plausible_tau2(mean: _Mean, variance: Array) -> Array:
-    """Quantiles of the confidence distribution of tau squared, in a row for each pool."""
+    """Quantiles of the confidence distribution of tau squared, with shape (pools, quantiles).
+
+    For K sites, (K - 1) scatter / (typical + tau2) is taken as chi-square on K - 1 degrees of
+    freedom. That is solved for tau2 at each quantile, and cut off at zero.
+    """
     df, which = np.unique(mean.df, return_inverse=True)
     ratios = (df[:, None] / scipy.special.chdtri(df[:, None], _QUANTILES))[which]
     tau2: Array = np.maximum(mean.scatter[:, None] * ratios - mean.typical(variance)[:, None], 0)
@@ -131,11 +159,16 @@ def _plausible_tau2(mean: _Mean, variance: Array) -> Array:
 def _with_random_effects(
     fixed: Pooled, mean: _Mean, moments: AucMoments, plausible: Array, level: float
 ) -> Pooled:
-    """Hartung and Knapp's (2001) interval, in Wilson's form so that it is skewed as an AUC is.
+    """Hartung and Knapp's (2001) interval in Wilson's form, and the prediction interval.
 
-    Their variance is not allowed below the model's, as Knapp and Hartung (2003) advise. Small sites
-    often give a tau squared of zero when it is not, so both intervals also allow for its
-    `plausible` values, as Nagashima, Noma and Furukawa (2019) do for a prediction.
+    Their variance for K sites is sum(w (A - mean)**2) / (K - 1), with Student's quantile on K - 1
+    degrees of freedom. It is not allowed below the model's sum(w**2 (var(A) + tau2)), as Knapp and
+    Hartung (2003) advise. Dividing it by mean (1 - mean) gives the factor of `wilson`. The interval
+    always holds the `fixed` one, which has the same weights.
+
+    Small sites often give an estimate of zero for a positive tau squared, so both intervals also
+    allow for its `plausible` values, as Nagashima, Noma and Furukawa (2019) do for a prediction.
+    The combination is specific to this package.
     """
     auc, z, concentration = mean.auc, critical_z(level), mean.total(mean.weights**2)
     most, t = auc * (1 - auc), scipy.special.stdtrit(mean.df, (1 + level) / 2)
@@ -158,7 +191,11 @@ def _with_random_effects(
 
 
 def _mixed_variance(variances: Array, level: float) -> Array:
-    """The variance of the normal distribution whose limits are those of each row's mixture."""
+    """The variance of the normal distribution that has the same limits as a scale mixture.
+
+    Each row of `variances` is an equal mixture of centred normals. The result is (x / z)**2, where
+    x solves mean(Phi(-x / sd)) = alpha / 2.
+    """
     sd, tail, z = np.sqrt(variances), (1 - level) / 2, critical_z(level)
     # The mixture's tail is convex, so Newton's steps rise to its quantile.
     reach: Array = z * sd.min(axis=1)
@@ -175,8 +212,12 @@ def _mixed_variance(variances: Array, level: float) -> Array:
 
 
 def _prediction(auc: Array, factor: Array, level: float) -> tuple[Array, Array]:
-    """True AUCs crowd towards 1 as a beta distribution does. Wilson's limits keep the long tail
-    where that distribution is so wide that it has all but collapsed onto the ends."""
+    """The prediction limits for a new site's true AUC, whose variance is factor A (1 - A).
+
+    They are the quantiles of the beta distribution with that variance and the mean A, or Wilson's
+    limits where those are wider. The latter keep the long tail where the beta distribution has all
+    but collapsed onto 0 and 1.
+    """
     size, tail = np.maximum(1 / factor - 1, 1e-3), (1 - level) / 2
     low, high = wilson(auc, factor, critical_z(level))
     return (

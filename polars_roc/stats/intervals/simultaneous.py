@@ -29,7 +29,13 @@ def _angle(rate: Array) -> Array:
 def simultaneous_limits(
     draws: Draws, interval: Interval, sizes: EffectiveSizes, level: float
 ) -> Limits:
-    """One curve's band, which holds the share `level` of the draws at every point at once."""
+    """One curve's band, from draws of its heights with shape (draws, points).
+
+    On the scale arcsin(sqrt(height)) it is centre +/- c s. The centre is the estimate, or for
+    "jeffreys" the draws' mean, and s is each point's root mean square deviation from it. The
+    critical value c is the `level` quantile over the draws of max(|deviation| / s), and at least
+    the pointwise one. A Wilson form uses c in `wilson_limits` instead.
+    """
     [kind], [name] = map(str, interval.kinds), map(str, interval.labels)
     limits = limits_from(draws, kind if kind in ALLOW_FOR_FEW else "percentile", name, level, sizes)
     if np.isnan(limits.se).any():

@@ -14,8 +14,12 @@ def _from_here_on(values: Array) -> Array:
 
 
 class Censoring:
-    """`time` is infinite for those who outlast the time of interest. Arrays have a row for each
-    series or replicate, or one for all, and `present` is zero for rows that take no part."""
+    """The Kaplan-Meier estimate G of staying uncensored, and the weights 1 / G that follow from it.
+
+    Arrays have the shape (series or replicates, rows), or one row for all. `time` is infinite for
+    those who outlast the time of interest. `present` holds the rows' own weights p, and is zero for
+    rows that take no part.
+    """
 
     def __init__(self, time: Array, censored: Array, present: Array) -> None:
         # At tied times events come first, so that they are not at risk of being censored.
@@ -27,7 +31,11 @@ class Censoring:
 
     @cached
     def weights(self) -> Array:
-        """What `present` becomes. It is zero for the censored."""
+        """Each row's weight p / G(T-), or zero if it is censored.
+
+        G is the product of 1 - p_j / R_j over the censored rows j that come earlier, where R_j is
+        the weight at risk. Tied censorings are taken one at a time, which gives the same product.
+        """
         hazard = np.where(self._censored, self._present / self._at_risk, 0)
         followed = np.cumprod(1 - hazard, axis=1)
         return pick(
@@ -35,8 +43,13 @@ class Censoring:
         )
 
     def influence(self, terms: Array) -> Array:
-        """What each subject adds, per unit of its weight, to a sum of weighted `terms` by its part
-        in estimating the weights."""
+        """The derivative of sum(terms) in each row's own weight p_k, through the estimate of G.
+
+        The `terms` are already weighted, so each has the factor R_j / (R_j - p_j) for every earlier
+        censored row j. With S_j for the sum of the terms after j, the derivative is
+
+            sum(S_j / R_j for censored j <= k) - sum(S_j / (R_j - p_j) for censored j < k).
+        """
         after = np.where(self._censored, _from_here_on(pick(terms, self._order)), 0)
         remaining = self._at_risk - self._present
         leaves = np.where(self._censored, after / self._at_risk, 0)

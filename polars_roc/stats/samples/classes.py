@@ -50,7 +50,7 @@ class MarkerRows:
         return replace(self, **columns)
 
     def repeated(self) -> "MarkerRows":
-        """With a row for each subject, if the rows have counts."""
+        """Expand rows that have counts into a row for each subject."""
         if self.weights is None or not self.counted:
             return self
         check_repeats(self.weights.sum())
@@ -95,7 +95,10 @@ class CasesAndControls:
     def of(
         cls, rows: MarkerRows, sign: int, *, indexed: bool = False, ascending: Array | None = None
     ) -> "CasesAndControls":
-        """`ascending` lists the cases' and controls' rows by value, if they are sorted already."""
+        """Split the rows by class, orient them by `sign`, and sort each class.
+
+        `ascending` lists the cases' and controls' rows by value, if they are sorted already.
+        """
         if sign < 0:
             rows = replace(rows, values=-rows.values)
         is_control, censored = ~rows.is_case, None

@@ -1,7 +1,12 @@
 """Clusters and strata, and the one function that turns influence values into a variance.
 
-A statistic gives each row's influence on it. Summed within clusters, the influences are independent
-within each stratum, and their spread there is the variance (Obuchowski 1997; Lumley 2004).
+A statistic gives each row's influence on it, and these are summed within each cluster to a total t.
+Clusters are taken as sampled with replacement within strata. With k clusters in a stratum,
+
+    variance = the sum over the strata of k / (k - 1) sum((t - mean(t))**2).
+
+This is the linearisation variance of survey sampling (Lumley 2004), with no finite population
+correction. `intervals/influence.py` relates it to Obuchowski's (1997) variance of an AUC.
 """
 
 from dataclasses import dataclass
@@ -26,8 +31,8 @@ class Clusters(NamedTuple):
 
     @classmethod
     def none(cls, count: int) -> "Clusters":
-        endless = np.full(count, np.inf)
-        return cls(endless, endless, endless, endless, np.zeros(count))
+        infinite = np.full(count, np.inf)
+        return cls(infinite, infinite, infinite, infinite, np.zeros(count))
 
     @property
     def fewest(self) -> Array:
@@ -36,13 +41,21 @@ class Clusters(NamedTuple):
 
 
 def satterthwaite(first: Array, second: Array, first_size: Array, second_size: Array) -> Array:
-    """The degrees of freedom of a variance that is the sum of two samples' parts."""
+    """Satterthwaite's degrees of freedom for the sum of two independent variances v1 and v2.
+
+    For samples of sizes s1 and s2, they are (v1 + v2)**2 / (v1**2 / (s1 - 1) + v2**2 / (s2 - 1)).
+    Where that is undefined, the smaller size less one is taken.
+    """
     df = (first + second) ** 2 / (first**2 / (first_size - 1) + second**2 / (second_size - 1))
     return np.where(df > 0, df, np.minimum(first_size, second_size) - 1)
 
 
 def _kish(totals: Array) -> Array:
-    """Two clusters count as two however unequal they are, so that they still give an interval."""
+    """Kish's (1965) effective number of clusters, sum(t)**2 / sum(t**2), for each row of `totals`.
+
+    Two or more clusters count as at least two however unequal they are, so that they still give an
+    interval.
+    """
     size = totals.sum(axis=1) ** 2 / dot_rows(totals, totals)
     effective: Array = np.fmax(size, np.minimum(np.count_nonzero(totals, axis=1), 2))
     return effective
@@ -58,10 +71,11 @@ def _sums(codes: Array, values: Array, count: int) -> Array:
 
 @dataclass(frozen=True)
 class Design:
-    """Arrays have a row for each series, or one for all.
+    """The cluster of each row of the data, and the stratum of each cluster.
 
-    A stratum's size counts its clusters in the whole frame. A group is thus a domain of the survey,
-    in which a cluster without any of its rows counts as a zero.
+    Arrays have a row for each series, or one for all. A stratum's size counts its clusters in the
+    whole frame. A group is thus a domain of the survey, in which a cluster without any of its rows
+    has a total of zero.
     """
 
     cluster: Array  # of each row of the data, numbered from zero
@@ -71,7 +85,7 @@ class Design:
 
     @classmethod
     def of(cls, cluster: Array | None, stratum: Array | None, size: Array | None) -> "Design":
-        """From each row's codes, which may be NaN. Without a `cluster` each row is its own."""
+        """Take each row's codes, which may be NaN. Without `cluster`, each row is its own."""
         if cluster is None:
             assert stratum is not None
             codes = np.broadcast_to(np.arange(stratum.shape[1]), stratum.shape)
@@ -90,12 +104,20 @@ class Design:
         return cls(codes, count, of_cluster, sizes)
 
     def totals(self, values: Array) -> Array:
-        """A value for each row of the data, summed within each cluster."""
+        """Sum `values` within each cluster, from shape (series, rows) to (series, clusters)."""
         return _sums(self.cluster, values, self.count)
 
     def deviations(self, totals: Array, present: Array) -> Array:
-        """From the `totals` of influence, numbers whose squares add up to the variance, and whose
-        products add up to a covariance. `present` says which clusters the estimate has rows of."""
+        """The terms sqrt(k / (k - 1)) (t - mean(t)), whose squares add up to the variance.
+
+        The products of two estimates' terms add up to their covariance. `totals` holds each
+        cluster's summed influence t, with shape (series, clusters). Without strata, k counts the
+        clusters in which the estimate has rows, as marked by `present`.
+
+        With strata, k and the mean are each stratum's own. A cluster that is absent from these rows
+        has t = 0, and adds k / (k - 1) mean(t)**2. One further column for each stratum stands for
+        all of those.
+        """
         if self.stratum is None or self.stratum_size is None:
             # Influences add up to zero, so their mean needs no subtracting.
             size = np.count_nonzero(present, axis=1, keepdims=True)
@@ -108,10 +130,15 @@ class Design:
         return np.hstack([listed, mean * scale * np.sqrt(absent)])
 
     def variance(self, totals: Array, present: Array) -> Array:
+        """The design-based variance of each series, from its clusters' `totals` of influence."""
         deviations = self.deviations(totals, present)
         return dot_rows(deviations, deviations)
 
     def survey_df(self, present: Array) -> Array:
+        """The clusters less the strata, over the strata in which each series has rows.
+
+        A stratum with a single cluster counts as having two, and so adds one degree of freedom.
+        """
         if self.stratum is None or self.stratum_size is None:
             df: Array = np.count_nonzero(present, axis=1) - 1.0
             return df
@@ -119,7 +146,16 @@ class Design:
         return dot_rows(1.0 * reached, self.stratum_size - 1)
 
     def clusters(self, controls: Array, cases: Array, subjects: Array) -> Clusters:
-        """From the `totals` of each class's weights, and each cluster's number of subjects."""
+        """The effective numbers of clusters of each series, and its degrees of freedom.
+
+        The arguments hold each cluster's weight of controls, its weight of cases and its number of
+        subjects, with shape (series, clusters). By this package's rule, `df` is the least of:
+
+            - Satterthwaite's, for variances 1 / k0 and 1 / k1 from Kish's k0 and k1 clusters;
+            - Kish's number of clusters less one, where a cluster weighs its share of the controls
+              plus its share of the cases;
+            - `survey_df`.
+        """
         # The rate of one class alone rests on that class's clusters.
         controls, cases = (
             np.where(totals.any(axis=1, keepdims=True), totals, other)
@@ -183,7 +219,11 @@ class Domains:
         return matrix * (count / (count - 1) if count > 1 else np.nan), count - 1
 
     def difference(self, a: Array, b: Array) -> tuple[Array, Array]:
-        """The variance of each difference between groups a and b, and its degrees of freedom."""
+        """The variance of each difference between groups a and b, and its degrees of freedom.
+
+        It is var(a) + var(b) - 2 cov(a, b), by the formula of the class's docstring. The degrees of
+        freedom are the clusters less the strata that either group reaches.
+        """
         first, second, both = _products(self._df, self._present, a, b)
         count = (first + second - both).round()
         first, second, both = _products(self._totals, self._totals, a, b)

@@ -63,7 +63,10 @@ class ReplicateWeights:
         return mean
 
     def moments(self, values: Array, ddof: int = 0) -> tuple[Array, Array]:
-        """Mean and standard deviation; the latter is NaN if all values are equal."""
+        """The weighted mean and standard deviation of `values`, each with shape (replicates,).
+
+        The variance is sum(w (x - mean)**2) / (sum(w) - ddof). It is NaN if all values are equal.
+        """
         unit = np.abs(values).max(axis=1, keepdims=True)  # keeps the squares from overflowing
         scaled = values / unit
         mean = self.mean(scaled)
@@ -111,7 +114,10 @@ def subject_weights(
 def class_weights(
     sample: CasesAndControls, drawn: Sequence[ReplicateWeights] | None = None
 ) -> tuple[ReplicateWeights, ReplicateWeights]:
-    """The same for estimators, which take a class's weights to add up to its subjects."""
+    """The weights of `subject_weights`, rescaled so that each class's add up to its subjects.
+
+    Estimators expect that scale. Each class has the shape (replicates, its rows).
+    """
     if not sample.weighted and drawn is not None:
         return drawn[0], drawn[1]
     if not (sample.weighted or sample.counted):
@@ -124,7 +130,11 @@ def class_weights(
 
 
 def design_effects(sample: CasesAndControls) -> tuple[float, float]:
-    """By how much unequal weights shrink each class's effective size (Kish 1965)."""
+    """Kish's (1965) design effect of unequal weights, for the controls and for the cases.
+
+    For a class of s subjects it is s sum(w**2) / sum(w)**2. The effective sample size is s divided
+    by it.
+    """
     if not (sample.weighted and all(sample.sizes)):
         return 1.0, 1.0
     effects = []
