@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
-from scipy import optimize
+from scipy import optimize, stats
 from sklearn import metrics
 from statsmodels.stats import proportion
 
@@ -213,3 +213,9 @@ def test_a_test_of_words_takes_the_positive_one_as_its_threshold():
     assert found["note"][0] == "'Yes' is positive, and 'no' negative"
     with pytest.raises(roc.RocError, match="but not threshold='positive'"):
         DF.with_columns(x=words).roc.accuracy("y", "x", "positive")
+
+
+def test_jeffreys_limits_are_the_beta_quantiles_in_a_tiny_sample():
+    df = pl.DataFrame({"y": [0, 0, 0, 1, 1, 1], "x": range(6)})
+    lower = [df.roc.accuracy("y", "x", 3, ci="jeffreys", seed=k)["lower"][0] for k in range(20)]
+    assert np.mean(lower) == pytest.approx(stats.beta(3.5, 0.5).ppf(0.025), abs=0.015)

@@ -2,6 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 from helpers import MARKERS, PANCREAS, REFERENCE, binormal, classes, frame, pair_scores, row
+from polars.testing import assert_frame_equal
 from pytest import approx
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
@@ -27,9 +28,9 @@ def test_pairs_use_rows_complete_for_both():
         pl.when(pl.int_range(141) % 9 > 0).then("ca125"), other=pl.col("ca199") % 7
     )
     first, second, _ = gaps.roc.compare("status", [*MARKERS, "other"]).to_dicts()
-    complete = row(gaps.drop_nulls().roc.compare("status", MARKERS))
+    complete = row(gaps.drop_nulls().roc.compare("status", MARKERS)) | {"n_dropped": 16}
     # The dropped rows are zeros in a sum of squares, which moves its rounding.
-    assert first == pytest.approx(complete | {"n_dropped": 16}, rel=1e-14)
+    assert_frame_equal(pl.DataFrame([first]), pl.DataFrame([complete]), rel_tol=1e-14, abs_tol=0)
     assert second["n_dropped"] == 0
 
 

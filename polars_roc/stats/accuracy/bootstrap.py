@@ -69,10 +69,12 @@ def _on_drawn_scale(cells: Array, table: TwoByTwo, prevalence: float | None, kin
 def _with_prior(cells: Array, sample: CasesAndControls, seed: int) -> Array:
     """Add the Jeffreys prior to the drawn `cells`, which have the shape (4, draws).
 
-    Each cell gains c G, where G is Gamma(1/2) and c = sum(w**2) / sum(w) over the cell's class. The
-    drawn cells have a fixed total and not a gamma one, so a proportion of k out of n equal subjects
-    is only approximately Beta(k + 1/2, n - k + 1/2).
+    The drawn cells have a fixed total. Multiplying it by Gamma(N) / N, for N subjects, makes them
+    independent gammas. Each then gains c G, where G is Gamma(1/2) and c = sum(w**2) / sum(w) over
+    the cell's class. A proportion of k out of n equal subjects is thus Beta(k + 1/2, n - k + 1/2).
     """
+    rng, subjects = Stream.PRIOR.rng(seed), sum(sample.subjects)
+    cells = cells * rng.standard_gamma(subjects, cells.shape[1]) / subjects
     controls, cases = (
         effect * weights.mass[0] / size
         for effect, weights, size in zip(
@@ -80,7 +82,7 @@ def _with_prior(cells: Array, sample: CasesAndControls, seed: int) -> Array:
         )
     )
     typical = np.array([[cases], [controls]] * 2)
-    found: Array = cells + typical * Stream.PRIOR.rng(seed).standard_gamma(0.5, cells.shape)
+    found: Array = cells + typical * rng.standard_gamma(0.5, cells.shape)
     return found
 
 

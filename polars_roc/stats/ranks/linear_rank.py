@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from polars_roc.stats.arrays import Array, as_normal, dot_rows
+from polars_roc.stats.arrays import Array, as_normal, dot_rows, pick
 from polars_roc.stats.ranks import mann_whitney
 from polars_roc.stats.ranks.areas import tie_pattern
 from polars_roc.stats.ranks.block import SortedBlock
@@ -54,11 +54,12 @@ def linear_rank_test(
            tail is anti-conservative where a marker is mostly zero or a few scores are large.
         3. If the sampling weights follow the marker (`_weights_follow_marker`), it cannot be
            permuted apart from them. Then p is the larger of two: that of Student's t for
-           z / sqrt(`_design_effect`), and that of `_permuting_status`. If the weights raise the
-           variance, it is also at least the p of step 2.
-        4. If the scores have only two values, the Mann-Whitney test replaces steps 1 to 3.
+           z / sqrt(`_design_effect`), and that of `_permuting_status`. It is also at least the p
+           of step 2, which takes the rescaled z if the weights lower the variance.
+        4. A p below 0.05 is raised to `_least_p_value`, which matters for a very sparse marker.
+        5. If the scores have only two values, the Mann-Whitney test replaces steps 1 to 4.
 
-    Step 3 and the switch at 1.96 are specific to this package. In
+    Steps 3 and 4 and the switch at 1.96 are specific to this package. In
     `tests/stats/ranks/test_linear_rank.py`, `test_p_values_are_near_those_of_random_permutations`
     checks the result against the permutation distribution.
     """
@@ -79,7 +80,12 @@ def linear_rank_test(
         z[k] /= np.sqrt(effect)
         linearised = 2 * scipy.special.ndtr(-as_normal(z[k], df))
         related = np.maximum(linearised, _permuting_status(a[k], g[k], w[k], counts[k]))
-        p_value[k] = np.where(raises[k], np.maximum(p_value[k], related), related)
+        j = np.flatnonzero(lowers & ~two_valued)
+        p_value[j] = _p_value(a[j], g[j], counts[j], z[j])
+        p_value[k] = np.maximum(p_value[k], related)
+
+    k = np.flatnonzero((p_value < 0.05) & ~two_valued)
+    p_value[k] = np.maximum(p_value[k], _least_p_value(a[k], g[k], counts[k]))
 
     test = RankTest(p_value, z, mann_whitney.tail_factor(z, p_value), two_valued)
     if not two_valued.any():
@@ -113,9 +119,6 @@ def _p_value(a: Array, g: Array, counts: Array, z: Array) -> Array:
     with `a` and `g` binned and scaled so that var(S) = 1. That sum is held at or above prod(k!) /
     N!, for bins of g that hold k subjects each, which is the probability of one arrangement of the
     bins.
-
-    There is no correction for continuity, so the p-value can be anti-conservative where S takes
-    only a few values, as for a marker that is zero in all but one or two subjects.
     """
     p_value: Array = 2 * scipy.special.ndtr(-z)
     in_tail = np.flatnonzero(z > _TAIL_FROM)
@@ -132,6 +135,37 @@ def _p_value(a: Array, g: Array, counts: Array, z: Array) -> Array:
         ).sum(axis=1)
         p_value[k] = np.clip(upper + lower, np.exp(-ways), 1)
     return p_value
+
+
+def _least_p_value(a: Array, g: Array, counts: Array) -> Array:
+    """A lower bound for the permutation p-value, for where S takes too few values to be smoothed.
+
+    Let S be positive. It is at least as large in any permutation that gives each subject above the
+    marker's lowest value a score at least as high as its own. Number those subjects j = 0, 1, ...
+    by falling score, and let A_j of all N scores be at least that of subject j. Such a permutation
+    has the probability prod((A_j - j) / (N - j)). The same holds, mirrored, for the subjects below
+    the highest value. The bound is the exact one-sided p-value if only one subject differs.
+    """
+    present, size = counts > 0, counts.sum(axis=1, keepdims=True)
+    towards = np.sign(dot_rows(counts * a, g))[:, None] * a
+    bounds = []
+    for sign in 1, -1:
+        differs = sign * g > np.where(present, sign * g, np.inf).min(axis=1, keepdims=True)
+        order = np.argsort(-sign * towards, axis=1)
+        scores, everyone, moved = (pick(x, order) for x in (towards, counts, counts * differs))
+        # Equal scores share the count that the last of them reaches.
+        is_last = np.diff(scores, axis=1, append=np.inf) != 0
+        reached = np.where(is_last, np.cumsum(everyone, axis=1), np.inf)
+        at_least = np.minimum.accumulate(reached[:, ::-1], axis=1)[:, ::-1]
+        before = np.cumsum(moved, axis=1) - moved
+        # A row of c subjects adds c factors, and x (x - 1) ... (x - c + 1) is x! / (x - c)!.
+        favourable, possible = (
+            scipy.special.gammaln(x + 1) - scipy.special.gammaln(x - moved + 1)
+            for x in (at_least - before, size - before)
+        )
+        bounds.append(np.exp((favourable - possible).sum(axis=1)))
+    bound: Array = np.maximum(*bounds)
+    return bound
 
 
 # Sampling weights that follow the marker, so that it cannot be permuted apart from them.

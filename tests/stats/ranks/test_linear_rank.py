@@ -153,3 +153,23 @@ def test_weights_that_lower_the_variance_keep_the_level():
 def test_no_p_value_is_below_the_chance_of_one_arrangement():
     df = study(0, 10).with_columns(x=pl.col("id") == 0, w=1.0 + 9 * (pl.col("id") == 0))
     assert row(df.roc.screen("y", "x", weights="w"))["p_value"] >= 0.1 - 1e-12
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_single_carrier_gets_the_share_of_subjects_who_would_be_as_extreme(sign):
+    k = np.arange(40)
+    df = pl.DataFrame({"y": k >= 33, "w": np.where(k == 39, 1.01, 1), "x": sign * (k == 36)})
+    assert df.roc.screen("y", "x", weights="w")["p_value"][0] == approx(7 / 40)
+
+
+def test_propensity_weights_keep_the_far_tail_of_rare_carriers():
+    rng, p_values = np.random.default_rng(0), []
+    for _ in range(20):
+        confounder = rng.normal(-0.6, 1, 600)
+        chance = 1 / (1 + np.exp(0.8 - 0.8 * confounder))
+        y = rng.random(600) < chance
+        carriers = 0.8 * rng.normal(size=(600, 500)) + 0.6 * confounder[:, None] > 1.645
+        df = pl.DataFrame({"y": y, "w": 1 / np.where(y, chance, 1 - chance)})
+        p_values += df.roc.screen("y", roc.Matrix(1.0 * carriers), weights="w")["p_value"].to_list()
+    # One of the 10,000 is expected below 0.0001, and five or more have a chance of 0.4%.
+    assert (np.array(p_values) < 1e-4).sum() < 5
