@@ -1,7 +1,8 @@
 """What a covariate model must provide.
 
 A model turns weights on the original rows into data that any estimator can be fitted to, so a
-bootstrap refits the model with no further code.
+bootstrap refits the model with no further code. Such data are called a view: the two samples that
+stand for one covariate value, or for all values after adjustment.
 """
 
 from abc import ABC, abstractmethod
@@ -60,7 +61,7 @@ class CovariateFit(ABC):
         return None
 
     def bandwidths(self, which: int) -> tuple[float, float]:
-        """Of the mean and of the variance, for the controls (0) or the cases (1)."""
+        """Give the bandwidths of the mean and the variance, for the controls (0) or cases (1)."""
         return np.nan, np.nan
 
 
@@ -75,14 +76,18 @@ class NoCovariates(CovariateFit):
 
 
 class AdjustedFit(CovariateFit):
-    """One view, in which each case stands among the controls that are like it."""
+    """A fit for the covariate-adjusted ROC curve (Janes and Pepe 2009), which has one view.
+
+    A case's placement value is U = P(X > y | z), among the controls X that have its covariates z.
+    The adjusted curve is AROC(f) = P(U <= f) over the cases.
+    """
 
     # If it compares only within strata: that of each control, and then of each case.
     strata: Array | None = None
 
     @abstractmethod
     def standardised(self, controls: ReplicateWeights) -> Array:
-        """The controls' and then the cases' values, made comparable within `strata`."""
+        """Make the values comparable within `strata`, with the controls before the cases."""
 
     @abstractmethod
     def view(self, controls: ReplicateWeights, cases: ReplicateWeights) -> tuple[TwoSamples, Array]:
@@ -119,7 +124,7 @@ class CovariateModel(ABC):
 
     @property
     def curve_columns(self) -> tuple[str, ...]:
-        """Those of the columns on which a covariate-specific curve depends. They come first."""
+        """The leading `columns`, on which a covariate-specific curve depends."""
         return self.columns
 
     @property
@@ -136,7 +141,7 @@ class CovariateModel(ABC):
 
     @abstractmethod
     def given(self, sample: CasesAndControls, factors: Factors, points: Array) -> CovariateFit:
-        """One view for each row of `points`."""
+        """Fit the covariate-specific model, with one view for each row of `points`."""
 
     def adjusted(
         self, sample: CasesAndControls, factors: Factors, reference: Reference
@@ -146,7 +151,7 @@ class CovariateModel(ABC):
     def overall(
         self, sample: CasesAndControls, factors: Factors, reference: Reference
     ) -> CovariateFit:
-        """One view for all covariate values."""
+        """Fit the model with a single view for all covariate values."""
         return self.adjusted(sample, factors, reference)
 
 

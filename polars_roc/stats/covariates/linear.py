@@ -28,8 +28,12 @@ def _design(observed: Array, further: Array, factors: Factors) -> Array:
 
 
 class _LeastSquares(ClassRegression):
-    """Collinear columns do no harm, as only fitted values are used. Those that the data leave
-    undetermined are NaN."""
+    """Weighted least squares for one class, with a constant variance.
+
+    The mean is X (X'WX)^- X'W y, and the variance is sum(w e**2) / (sum(w) - rank(X)) for the
+    residuals e. `design` has the class's own rows X and then those of the further points. Collinear
+    columns do no harm, as only fitted values are used. A fitted value that is not estimable is NaN.
+    """
 
     def __init__(self, values: Array, design: Array) -> None:
         self._values, self._design = values, design
@@ -58,6 +62,8 @@ class _LeastSquares(ClassRegression):
 
 
 class LinearModel(Linear, LocationScaleModel):
+    """The location-scale model with mu(z) = z'beta and a constant variance in each class."""
+
     @property
     def columns(self) -> tuple[str, ...]:
         return self.covariates
@@ -105,7 +111,7 @@ class _Design:
         self.is_shared = len(covariates) == len(status) == 1
 
     def matrix(self, part: slice, controls: Array) -> Array:
-        """By series, term and subject. Numbers are centred and scaled among the `controls`."""
+        """Build the design, with shape (series, terms, subjects), scaled among the `controls`."""
         part, (rows, width) = slice(None) if self.is_shared else part, controls.shape
         terms = [np.ones((rows, 1, width))]
         for column in self._numbers:
@@ -121,13 +127,17 @@ class _Design:
 
 
 def _less_a_control(values: Array, controls: Array) -> Array:
-    """This keeps large offsets out of the arithmetic."""
+    """Subtract each row's first control value, to keep large offsets out of the arithmetic."""
     moved: Array = values - pick(values, controls.argmax(axis=1)[:, None])
     return moved
 
 
 class _Projection:
-    """Least squares on the controls, through a basis that is orthonormal among them."""
+    """Least squares on the controls, through a basis that is orthonormal among them.
+
+    With X'X = V L V' over the controls, the basis is B = X V L**(-1/2) over all subjects. Then BB'
+    = X (X'X)^-1 X', and its diagonal holds the controls' leverages.
+    """
 
     def __init__(self, design: Array, controls: Array) -> None:
         values, vectors = np.linalg.eigh((design * controls[:, None]) @ design.swapaxes(1, 2))
@@ -146,16 +156,18 @@ class _Projection:
         return found
 
     def __call__(self, values: Array) -> Array:
-        """X (X'X)^-1 X' `values`, where X'X is of the controls alone."""
+        """Compute X (X'X)^-1 X' `values`, with shape (series, subjects). X'X sums over controls."""
         found: Array = (self.coordinates(values)[:, None] @ self._basis)[:, 0]
         return found
 
 
 def _crowding(residuals: Array, controls: Array, cases: Array) -> Array:
-    """How fast the AUC rises with each subject's residual.
+    """Estimate the derivative of the AUC in each subject's residual, with shape (series, subjects).
 
-    That is the other class's density there, over the size of the subject's own class, and negative
-    for a control. A smoothed histogram gives it without assuming a shape.
+    At a residual r it is f_0(r) / n for a case and -f_1(r) / m for a control, where f_0 and f_1 are
+    the densities of the controls' and the cases' residuals. They are estimated by histograms
+    smoothed with the weights (1, 2, 1) / 4. The bin width is specific to this package: the
+    controls' mean absolute residual times max(m**(-1/5), 1/4).
     """
     rows, bins = len(residuals), 2 * _REACH + 1
     m, n = controls.sum(axis=1), cases.sum(axis=1)
@@ -175,7 +187,10 @@ def _crowding(residuals: Array, controls: Array, cases: Array) -> Array:
 
 
 class Residuals(NamedTuple):
-    """A row or an entry for each series. Those that do not vary hold nothing of use."""
+    """The residuals from the controls' regression, with a row or an entry for each series.
+
+    The other fields have no meaning for a series where `varies` is false.
+    """
 
     values: Array  # in standard deviations; NaN if missing, or for a case with no controls like it
     varies: Array  # whether the model leaves any variation among the controls
@@ -185,6 +200,19 @@ class Residuals(NamedTuple):
 
 
 def _fitted(values: Array, controls: Array, cases: Array, project: _Projection) -> Residuals:
+    """Standardise the residuals, and find the effect of estimating the coefficients on the AUC.
+
+    The arguments have the shape (series, subjects), and `controls` and `cases` are indicators. The
+    residuals are r = (y - X beta) / s, with s**2 = RSS / (m - rank). Control i moves beta / s by
+    (X'X)^-1 x_i r_i, and so moves every residual. With d the derivatives from `_crowding` and p =
+    X (X'X)^-1 X'd, the delta method gives
+
+        influence_i = -p_i r_i,
+        hidden = sum(p_i**2 h_i), as E(r_i**2) is about 1 - h_i at the leverage h_i,
+        imbalance = g' (X'X)^-1 g, where g is the cases' mean row of X less the controls'.
+
+    These terms are derived for this package.
+    """
     values = _less_a_control(values, controls)
     of_controls, m = np.where(controls > 0, values, 0.0), controls.sum(axis=1)
     residuals = values - project(of_controls)
@@ -211,9 +239,13 @@ def _fitted(values: Array, controls: Array, cases: Array, project: _Projection) 
 def control_residuals(
     values: Array, status: Array, covariates: Array, factors: Factors
 ) -> Residuals:
-    """Regress each row on the covariates among its controls. Markers with the same subjects
-    share one solution. An infinite case keeps its place at the end, and an infinite control is
-    left out."""
+    """Regress each series on the covariates among its controls, and give everyone's residuals.
+
+    `values` has the shape (series, subjects). So has `status`, which is 0 for a control, 1 for a
+    case and negative if missing. `covariates` has the shape (series, subjects, covariates). The
+    last two may have one row for all series, which then share one solution. An infinite case keeps
+    its rank at the end, and an infinite control is left out. `_fitted` has the formulas.
+    """
     design, known = _Design(covariates, status, factors), np.isfinite(values)
     if not known.all():
         known |= np.isinf(values) & (status > 0)

@@ -1,4 +1,20 @@
-"""Location-scale models of covariates: their scale, their working samples and their prevalence."""
+"""Working samples and adjusted curves under a location-scale model of covariates.
+
+The model is that of Yao, Craiu and Reiser (2010), whose equation numbers are used here. At the
+covariate value z, the marker is X in the controls and Y in the cases:
+
+    X = mu_1(z) + sqrt(v_1(z)) eps_1,    Y = mu_2(z) + sqrt(v_2(z)) eps_2.        (1), (2)
+
+The errors have mean 0 and variance 1, and their distributions do not depend on z. The working
+sample at z moves every subject to that covariate value. Control i, seen at z_i, becomes
+
+    eps_i = (x_i - mu_1(z_i)) / sqrt(v_1(z_i)),        (8), in `_Class.fit`
+    x_iz = mu_1(z) + sqrt(v_1(z)) eps_i,               (9), in `_WorkingSamples.views`
+
+and the cases are moved likewise with mu_2 and v_2. The code's `mean` is mu and its `sd` is sqrt(v).
+`smooth.py` estimates them by local polynomials, and `linear.py` by least squares. `_Residuals` uses
+the controls' model alone, for the covariate-adjusted curve of Janes and Pepe (2009).
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -52,16 +68,18 @@ def _log(value: Array) -> Array:
 
 
 def _raised(log: Array, power: float) -> Array:
+    """Compute Box and Cox's (1964) (x**power - 1) / power from log x. A power of 0 gives log x."""
     raised: Array = np.expm1(power * log) / power if power else log
     return raised
 
 
 def _power_scale(power: float, centre: float, logs: Array) -> Scale:
-    """Box-Cox's map of the marker over exp(`centre`), made to cover the whole line.
+    """Build the Box-Cox map of the marker over exp(`centre`), extended to cover the whole line.
 
-    The map is bounded at one end, and a working value may fall past the bound, where it would
-    have no marker value and lose its rank. So from a factor of ten beyond the data, the map goes
-    on with the same slope as a reciprocal (below) or as a straight line (above).
+    The map is bounded at one end, and a working value may fall past the bound, where it would have
+    no marker value and lose its rank. So from a factor of ten beyond the data, whose logs are
+    `logs`, the map goes on with the same slope as a reciprocal (below) or as a straight line
+    (above). This extension is specific to this package.
     """
     side = -1.0 if power > 0 else 1.0  # the bounded end
     knot = (side * (logs - centre)).max() * side + side * np.log(10)
@@ -83,7 +101,13 @@ def _power_scale(power: float, centre: float, logs: Array) -> Scale:
 
 
 def _best_power(logs: list[Array], weights: list[Array], fits: list[Refit]) -> float:
-    """The power of greatest normal likelihood. `logs` average zero, so the Jacobian is one."""
+    """Find the Box-Cox power that maximises the normal likelihood of the regressions.
+
+    With t the transformed marker, and its mean and sd refitted at each power, the log likelihood is
+    -sum(w (log(sd) + ((t - mean) / sd)**2 / 2)) over the classes given. The Jacobian's term,
+    (power - 1) sum(w log x), vanishes because `logs` are centred. Each list has an entry for each
+    class.
+    """
 
     def log_likelihood(power: Array) -> Array:
         total = 0.0
@@ -104,9 +128,10 @@ def transformed(
     fitter: Callable[[int, Array, Array], Refit],
     classes: int,
 ) -> Transformed:
-    """`fitter` sets up a class's regression from its logs and weights.
+    """Put the marker on the model's scale: unchanged, its log, or its best Box-Cox power.
 
-    The first `classes` choose the power.
+    `fitter` sets up a class's regression from its index, logs and weights. The power is estimated
+    from the controls if `classes` is 1, and from both classes if it is 2.
     """
     if transform is None:
         return Transformed(sample, None, np.nan)
@@ -130,26 +155,29 @@ def transformed(
     return Transformed(replace(sample, controls=controls, cases=cases), scale, power)
 
 
-# Models in which a covariate shifts and stretches each class (Yao, Craiu and Reiser 2010).
-#
-# Their standardised residuals give the working samples at any covariate value, and those of the
-# control model give the adjusted curve (Janes and Pepe 2009).
+# The location-scale model, its working samples and its adjusted curve.
 
 CLASS_NAMES = ("controls", "cases")
 
 
 class ClassRegression(ABC):
-    """One class's mean and standard deviation, at its own rows and then at further points."""
+    """A regression for one class's mean mu(z) and standard deviation sqrt(v(z))."""
 
     note: str | None = None
     bandwidths: tuple[float, float] = (np.nan, np.nan)
 
     @abstractmethod
     def fit(self, weights: Array) -> tuple[Array, Array]:
-        """A row per row of weights; NaN where the data say nothing."""
+        """Estimate the mean and the standard deviation under weights of shape (replicates, rows).
+
+        Both have the shape (replicates, rows + points): the class's own rows come first, and then
+        the further points. They are NaN where the data do not determine them.
+        """
 
 
 class LocationScaleModel(CovariateModel):
+    """A model in which covariates change each class's mean and variance, but not its shape."""
+
     if TYPE_CHECKING:  # each model declares the field itself, to keep it last among its own
 
         @property
@@ -164,14 +192,14 @@ class LocationScaleModel(CovariateModel):
     def prevalences(
         self, is_case: Array, observed: Array, points: Array, factors: Factors
     ) -> Array:
-        """The chance of being a case at each point, from everyone's status and covariates."""
+        """Estimate P(case | z) at each of `points` from all subjects, with shape (points,)."""
 
     def held(self, regression: ClassRegression) -> "LocationScaleModel":
-        """This model, with whatever it tunes fixed as in that regression."""
+        """Return this model with its bandwidths, if any, fixed at those of `regression`."""
         return self
 
     def covariate_note(self, observed: Array) -> str | None:
-        """What is doubtful about using this model on everyone's covariates."""
+        """Give a note if the model does not suit the `observed` covariates of both classes."""
         return None
 
     def transformed(self, sample: CasesAndControls, factors: Factors, classes: int) -> Transformed:
@@ -201,7 +229,12 @@ class LocationScaleModel(CovariateModel):
         modelled: CasesAndControls,
         refit: Callable[["LocationScaleModel", CasesAndControls], CovariateFit],
     ) -> float:
-        """The `skew` of a fit's residuals, or 0 if its AUCs are much the same without it."""
+        """Return the residuals' L-skewness `skew`, or 0 if removing it hardly changes the AUCs.
+
+        This sensitivity analysis is specific to this package. The model is refitted on the log
+        scale of `misfit.straightened`, and `misfit.skew_matters` judges the mean absolute change in
+        the AUCs.
+        """
         if not skew:
             return 0.0
         sign, m = modelled.sign, modelled.sizes[0]
@@ -250,7 +283,10 @@ def _snapped(values: Array, unit: float) -> Array:
 def _ascending(
     residuals: Array, weights: ReplicateWeights
 ) -> tuple[Array, ReplicateWeights, Array]:
-    """Sort each row. A residual that could not be computed loses its weight."""
+    """Sort each row of residuals, and return them with their weights and the sorting order.
+
+    All have the shape (replicates, rows). A residual that could not be computed loses its weight.
+    """
     known = np.isfinite(residuals)
     residuals = np.where(known, residuals, 0.0)
     order = np.argsort(residuals, axis=1)
@@ -258,7 +294,11 @@ def _ascending(
 
 
 class _Class:
-    """A regression on values less a centre, which keeps large offsets out of the arithmetic."""
+    """One class's regression and its standardised residuals.
+
+    The marker is taken less `centre`, the middle control, to keep large offsets out of the
+    arithmetic.
+    """
 
     def __init__(
         self,
@@ -286,18 +326,38 @@ class _Class:
         self._further = mean[0, size:] + self.centre, sd[0, size:]
 
     def count_below_zero(self, sign: int) -> Array:
-        """How many working values at each further point are negative as measured."""
+        """Count the working values at each further point that are negative as measured."""
         mean, sd = self._further
         ordered, zero = np.sort(sign * self.residuals[0]), -sign * mean / sd
         return np.where(np.isnan(zero), 0, np.searchsorted(ordered, zero))
 
     def fit(self, weights: ReplicateWeights) -> tuple[Array, Array, Array]:
-        """Standardised residuals, and the mean and standard deviation at the further points."""
+        """Refit the regression, and standardise the residuals as in equation (8) of Yao et al.
+
+        The results are eps_i = (x_i - mean(z_i)) / sd(z_i), with shape (replicates, rows), and then
+        mean(z) and sd(z) at the further points, with shape (replicates, points). The mean is less
+        `centre`.
+        """
         (mean, sd), size = self.regression.fit(weights.each), len(self.values)
         return (self.values - mean[:, :size]) / sd[:, :size], mean[:, size:], sd[:, size:]
 
 
 class _WorkingSamples(CovariateFit):
+    """The working samples of Yao, Craiu and Reiser (2010, section 2.3) at each of `points`.
+
+    The working sample of a class at z is mean(z) + sd(z) eps_i, over all the class's standardised
+    residuals eps_i. It is as large as the class, and any estimator can be fitted to the two of
+    them:
+
+        empirical: the covariate-adjusted Mann-Whitney estimator (10), and the rates (11).
+        binormal:  Phi((mu_2(z) - mu_1(z)) / sqrt(v_1(z) + v_2(z))), which is (3).
+
+    There are three departures from the paper. A tied pair counts half, where (10) counts it as 1. A
+    control at the threshold is positive, where (11) counts it as negative. With a `transform`, the
+    model holds on the transformed scale, and the working values are mapped back to the marker's
+    own.
+    """
+
     def __init__(
         self, model: LocationScaleModel, sample: CasesAndControls, factors: Factors, points: Array
     ) -> None:
@@ -307,9 +367,15 @@ class _WorkingSamples(CovariateFit):
         self._classes = [_Class(model, modelled, which, points, factors) for which in (0, 1)]
 
     def views(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Iterator[TwoSamples]:
+        """Refit both classes under each row of weights, and yield each point's working samples.
+
+        The values ascend, with shape (replicates, m) for the controls and (replicates, n) for the
+        cases. A replicate whose fit is undetermined at the point gets zero weights there. The
+        bandwidths and the power stay those of the original data.
+        """
         fits = []
         for fitted, weights in zip(self._classes, (controls, cases), strict=True):
-            residuals, mean, sd = fitted.fit(weights)
+            residuals, mean, sd = fitted.fit(weights)  # equation (8)
             fits.append((*_ascending(residuals, weights)[:2], mean, sd))
         centre, unit = self._classes[0].centre, min(fitted.unit for fitted in self._classes)
         sign, scale = self._sample.sign, self._scale
@@ -319,10 +385,11 @@ class _WorkingSamples(CovariateFit):
             for residuals, weights, means, sds in fits:
                 mean, sd = means[:, point, None], sds[:, point, None]
                 failed = np.isnan(mean + sd)
+                # Equation (9): the working sample is mean(z) + sd(z) * residuals.
                 moved = np.where(failed, 0, mean) + np.where(failed, 0, sd) * residuals
                 values.append(back(_snapped(moved, unit) + centre))
                 kept.append(ReplicateWeights(weights.each * ~failed) if failed.any() else weights)
-                normals.append((mean[:, 0] + centre, sd[:, 0]))
+                normals.append((mean[:, 0] + centre, sd[:, 0]))  # for equation (3)
             yield TwoSamples(
                 values[0], values[1], kept[0], kept[1], sign, (normals[0], normals[1]), scale=scale
             )
@@ -368,6 +435,14 @@ class _WorkingSamples(CovariateFit):
 
 
 class _Residuals(AdjustedFit):
+    """The data for the covariate-adjusted ROC curve (Janes and Pepe 2009).
+
+    Only the controls are modelled. Each subject of either class gets the residual (value - mean(z))
+    / sd(z) from the controls' fit at the subject's own z. A case's placement value is the share of
+    the controls' residuals above its own, and the adjusted curve is the distribution function of
+    the placement values. A case at whose z the fit is undetermined is left out.
+    """
+
     def __init__(
         self, model: LocationScaleModel, sample: CasesAndControls, factors: Factors
     ) -> None:
@@ -416,10 +491,13 @@ _NEIGHBOURS = 10  # a local fit is widened until this many subjects lie within o
 
 
 def logistic_fit(design: Array, is_case: Array, weights: Array, further: Array) -> Array:
-    """The chance of being a case at each row of `further`, by Firth's (1993) logistic regression.
+    """Estimate P(case) at each row of `further` by Firth's (1993) logistic regression.
 
-    Its penalty keeps the fit finite where a covariate separates the classes. For a lone factor
-    it adds half a case and half a control to each level.
+    The fit maximises the log likelihood plus log(det(X'WX)) / 2, where W = w p (1 - p). Its score
+    is X'(w (y - p) + h (1/2 - p)), where h holds the leverages. The penalty keeps the fit finite
+    where a covariate separates the classes. For a lone factor it adds half a case and half a
+    control to each level. `design` is X, with shape (subjects, terms), and `further` has the shape
+    (points, terms).
     """
     values, vectors = np.linalg.eigh((weights * design.T) @ design)
     kept = values > 1e-12 * values[-1]  # collinear columns are dropped
@@ -454,11 +532,13 @@ def logistic_fit(design: Array, is_case: Array, weights: Array, further: Array) 
 
 
 def local_logistic_fit(z: Array, is_case: Array, points: Array) -> Array:
-    """A logistic line through the subjects near each point (Tibshirani and Hastie 1987).
+    """Estimate P(case | z) by local linear logistic regression (Tibshirani and Hastie 1987).
 
-    The kernel is normal, so no window is empty. Its bandwidth is the normal reference rule for
-    the size of the smaller class, which is what limits the precision. The marker's bandwidths
-    are no guide, as they follow a different curve.
+    Each point has a `logistic_fit` under a normal kernel, and the result has the shape (points,).
+    The bandwidth rule is specific to this package. It is the normal reference rule
+    1.06 s min(m, n)**(-1/5), as the smaller class limits the precision, or the distance to the
+    tenth nearest subject if that is larger. Here s is the lesser of the sd of z and its central 90%
+    range over 3.29. The marker's bandwidths are no guide, as they follow a different curve.
     """
     smaller = min(is_case.sum(), len(z) - is_case.sum())
     low, high = np.quantile(z, [0.05, 0.95])

@@ -1,6 +1,7 @@
-"""Signs that a location-scale model misleads, and the notes that say so.
+"""Diagnostics for the location-scale models of covariates, and the notes that they give.
 
-The limits come from simulation; `benchmarks/calibration/adjusted_screens.py` checks them.
+The limits are specific to this package and come from simulation.
+`benchmarks/calibration/adjusted_screens.py` checks them.
 """
 
 from collections.abc import Sequence
@@ -26,15 +27,22 @@ class SkewLimit(NamedTuple):
 # An exponential distribution's L-skewness is 1/3. Under `given` two classes can raise a false
 # alarm. Under `adjust` only one can, and a far milder skew already biases a test.
 GIVEN, ADJUSTED = SkewLimit(0.2, 1.9), SkewLimit(0.05, 1.8)
-# An AUC is read no more finely than the first. A bias below the second leaves a test its level.
+# A change in the AUC is negligible below the first. A bias below the second, in standard errors,
+# hardly changes the size of a test.
 _LEAST_MOVE, _OF_AN_ERROR = 0.005, 0.2
 _BEYOND = 0.05  # of the way from the least value to the median
 
 
 def marked_skew(residuals: Array, limit: SkewLimit) -> Array:
-    """Each row's L-skewness (Hosking 1990) if it is past the limit, or else 0. NaN is left out.
+    """Compute each row's sample L-skewness (Hosking 1990), or 0 if it is within the limit.
 
-    The usual third moment would not do, as one value from a heavy but symmetric tail sways it.
+    For the ascending values x_j, j = 0, ..., n - 1, let b_0, b_1 and b_2 be the means of x_j,
+    x_j j / (n - 1) and x_j j (j - 1) / ((n - 1) (n - 2)). The L-skewness is
+
+        (6 b_2 - 6 b_1 + b_0) / (2 b_1 - b_0).
+
+    Unlike the third moment, it is robust to one value from a heavy but symmetric tail. `residuals`
+    has the shape (series, subjects), and values that are not finite are left out.
     """
     known = np.isfinite(residuals)
     size, rank = known.sum(axis=1, keepdims=True), np.arange(residuals.shape[1])
@@ -52,10 +60,10 @@ def marked_skew(residuals: Array, limit: SkewLimit) -> Array:
 
 
 def straightened(values: Array, skew: Array, transform: Transform) -> Array:
-    """Rows of values on a log scale that undoes their skew, to see what the skew does.
+    """Reduce the skew of each row of `values` by a shifted log, for a sensitivity analysis.
 
-    That is the plain log where a note would advise it. Otherwise the origin is put just beyond the
-    short tail.
+    The result is s log(s x - origin), where s is the sign of the row's `skew`. The origin is 0 for
+    a positive, right-skewed and untransformed marker. Otherwise it lies just beyond the short tail.
     """
     side = np.sign(skew)[:, None]
     values = np.where(np.isinf(values), np.nan, side * values)
@@ -67,7 +75,11 @@ def straightened(values: Array, skew: Array, transform: Transform) -> Array:
 
 
 def skew_matters(auc: Array, moved: Array, smaller: Array | int) -> Array:
-    """Whether undoing the skew has `moved` an AUC noticeably, or by an unknown amount."""
+    """Tell whether removing the skew has `moved` an AUC noticeably, or by an unknown amount.
+
+    The limit is 0.005, or a fifth of sqrt(AUC (1 - AUC) / `smaller`) if that is more. The root
+    bounds the AUC's standard error, given the size of the smaller class.
+    """
     error = np.sqrt(auc * (1 - auc) / smaller)
     matters: Array = ~(moved <= np.maximum(_LEAST_MOVE, _OF_AN_ERROR * error))
     return matters
@@ -90,6 +102,11 @@ def harmful_ties(values: Array, smaller: Array | int) -> Array:
 
 
 def _harmful_share(ordered: Array, smaller: Array) -> Array:
+    """Give the share of each ascending row that is in a harmful block of three or more ties.
+
+    That is the largest block if it holds over 40% of the values, or else a block at either end that
+    holds over 0.6 / sqrt(`smaller`) of them. The share is 0 if there is neither.
+    """
     position, size = np.arange(ordered.shape[1]), (~np.isnan(ordered)).sum(axis=1)
     starts = np.ones(ordered.shape, bool)
     starts[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
@@ -109,7 +126,10 @@ def tied_block_note(share: float) -> str | None:
 
 
 def tied_pairs_note(sample: CasesAndControls) -> str | None:
-    """The slightest slope moves one class's whole block of ties past the other's."""
+    """Give a note if over 10% of the pairs of a case and a control are tied.
+
+    The slightest slope would move one class's whole block of ties past the other's.
+    """
     data = TwoSamples.of(sample)
     tied = float(data.area("empirical", "half")[0] - data.area("empirical", "strict")[0]) * 2
     note = f"{tied:.0%} of the pairs are tied, which this model misreads: use Window or Strata"

@@ -50,6 +50,8 @@ class RegressionCurves(LinkedCurves):
 
 @dataclass(frozen=True)
 class Coefficients(Statistic):
+    """The regression coefficients named by `terms`, with shape (replicates, terms)."""
+
     terms: tuple[Term, ...]
 
     def __call__(self, curves: Curves) -> Array:
@@ -95,7 +97,7 @@ _CASES_PER_TERM = 5
 
 
 class _AllControls(AdjustedFit):
-    """Each case stands among all the controls, whatever their covariates."""
+    """A first stage without adjustment, which places each case among all the controls."""
 
     def __init__(self, sample: CasesAndControls) -> None:
         self._data = TwoSamples.of(sample)
@@ -108,6 +110,14 @@ class _AllControls(AdjustedFit):
 
 
 class _RegressionFit(CovariateFit):
+    """The two-stage fit of ROC(f | z) = g(a(z) + b(z) g^-1(f)) (Pepe 2003, chapter 6).
+
+    The first stage gives the cases' placement values, and a `CurveLikelihood` then estimates the
+    linear functions a and b. The AUC at z is Phi(a / sqrt(1 + b**2)) under the probit link,
+    1 / (1 + exp(-a)) under the Lehmann model, where b = 1, and a numerical integral under the logit
+    link. A negative b(z) is taken as zero, which is this package's rule.
+    """
+
     def __init__(
         self, model: "RegressionModel", sample: CasesAndControls, factors: Factors, points: Array
     ) -> None:
@@ -147,15 +157,19 @@ class _RegressionFit(CovariateFit):
             )
         self._points = points
         terms = self._intercept.width + (self._slope.width if self._slope else 0)
-        self._note = join_notes(
-            "the covariates are collinear or constant among the cases" * self._intercept.collinear,
-            f"fewer than {_CASES_PER_TERM} cases for each of the regression's {terms} terms"
-            * (int(placed.sum()) < _CASES_PER_TERM * terms),
-            "the fitted slope is negative at some covariate values, where the curve is drawn flat"
-            * bool((self._lines(self._theta)[1] < -1e-9).any()),
-            among_controls.note,
-            self._likelihood.note(view),
-        )
+        notes = []
+        if self._intercept.collinear:
+            notes.append("the covariates are collinear or constant among the cases")
+        if int(placed.sum()) < _CASES_PER_TERM * terms:
+            notes.append(
+                f"fewer than {_CASES_PER_TERM} cases for each of the regression's {terms} terms"
+            )
+        if (self._lines(self._theta)[1] < -1e-9).any():
+            notes.append(
+                "the fitted slope is negative at some covariate values, "
+                "where the curve is drawn flat"
+            )
+        self._note = join_notes(*notes, among_controls.note, self._likelihood.note(view))
 
     def _parameters(self, controls: ReplicateWeights, cases: ReplicateWeights) -> Array:
         step, found = max(_BLOCK_CELLS // self._likelihood.cells, 1), []
@@ -171,7 +185,7 @@ class _RegressionFit(CovariateFit):
         return theta[:, : self._intercept.width], theta[:, self._intercept.width :]
 
     def _lines(self, theta: Array) -> tuple[Array, Array]:
-        """Each replicate's intercept and slope at each point."""
+        """Evaluate the intercept a(z) and the slope b(z), each with shape (replicates, points)."""
         of_intercept, of_slope = self._split(theta)
         a = of_intercept @ self._intercept.at(self._points).T
         return a, of_slope @ self._slope.at(self._points).T if self._slope else np.ones(a.shape)
@@ -229,7 +243,8 @@ class RegressionModel(Regression, CovariateModel):
             return settled
         written = [*map(repr, self.covariates)]
         if self.model != RocGlm():
-            written.append(f"model={'roc.' * isinstance(self.model, RocGlm)}{self.model!r}")
+            prefix = "roc." if isinstance(self.model, RocGlm) else ""
+            written.append(f"model={prefix}{self.model!r}")
         if self.slope:
             written.append(f"slope={[*self.slope]}")
         vars(model)["within"] = f"roc.Regression({', '.join(written)}, adjust=", ")"
@@ -265,13 +280,13 @@ class RegressionModel(Regression, CovariateModel):
     def overall(
         self, sample: CasesAndControls, factors: Factors, reference: Reference
     ) -> CovariateFit:
-        """A view that is read for its coefficients, so it stands at no covariate value."""
+        """Fit the regression for its coefficients alone, with a view at no covariate value."""
         return self.given(sample, factors, np.full((1, len(factors)), np.nan))
 
     def adjusted(
         self, sample: CasesAndControls, factors: Factors, reference: Reference
     ) -> AdjustedFit:
-        """The first stage alone."""
+        """Fit the first stage alone, which places each case among the controls."""
         if self._controls is None:
             return _AllControls(sample)
         model, own_factors = self._controls

@@ -27,18 +27,21 @@ class Term(NamedTuple):
 
 
 def spanning_basis(matrix: Array) -> tuple[Array, Array]:
-    """Combinations of the columns that are uncorrelated with mean square one; and the directions
-    in which no row varies."""
+    """Split the space of coefficients of a design X, with shape (rows, columns), in two.
+
+    The first result B has (XB)'(XB) / rows = I. The columns of the second span the null space of X.
+    """
     values, vectors = np.linalg.eigh(matrix.T @ matrix / len(matrix))
     kept = values > 1e-12 * values.max(initial=1.0)
     return vectors[:, kept] / np.sqrt(values[kept]), vectors[:, ~kept]
 
 
 class DesignMatrix:
-    """An intercept and some of the covariates, as seen among the cases.
+    """The design matrix of an intercept and some of the covariates, among the cases.
 
-    A model is fitted on an orthogonal basis, so that neither units nor collinearity trouble it.
-    The rows that this class gives are on that basis, and NaN where the cases leave them open.
+    A model is fitted on an orthogonal basis, so that neither units nor collinearity trouble it. The
+    rows that this class gives are on that basis, and NaN where they are not estimable from the
+    cases.
     """
 
     def __init__(self, cases: Array, factors: Factors, columns: Sequence[int]) -> None:
@@ -95,7 +98,11 @@ class DesignMatrix:
 
 
 class CurveLikelihood(ABC):
-    """Its parameters are the intercept's, then the slope's, then any that it needs besides."""
+    """An objective function for the second stage.
+
+    Its parameters are the coefficients of the intercept a(z), then those of the slope b(z), and
+    then any nuisance parameters.
+    """
 
     link: Link
     cells: int  # how many numbers one replicate's largest table holds
@@ -107,10 +114,13 @@ class CurveLikelihood(ABC):
     def fit(
         self, controls: ReplicateWeights, cases: ReplicateWeights, start: Array | None
     ) -> Array:
-        """Both stages under each row of weights. `start` is the original data's fit."""
+        """Fit both stages under each row of weights, giving the shape (replicates, parameters).
+
+        `start` is the estimate from the original data, or None if that is the one being made.
+        """
 
     def note(self, data: TwoSamples) -> str | None:
-        """What is doubtful, given the first stage's view of the original data."""
+        """Give any caveat on the fit, from the first stage's view of the original data."""
         return None
 
 
@@ -132,7 +142,10 @@ _SHORT_STEP = 1e-4
 
 
 def maximised(derivatives: Derivatives, start: Array, rows: int) -> Array:
-    """A row of parameters for each replicate; NaN where there is no single finite maximum."""
+    """Maximise concave log likelihoods by Newton's method, with steps cut to at most 1 a term.
+
+    The result has the shape (rows, parameters), with NaN where there is no unique finite maximum.
+    """
     theta, active = np.tile(start, (rows, 1)), np.arange(rows)
     found = np.full(theta.shape, np.nan)
     for _ in range(_MOST_STEPS):
@@ -153,12 +166,19 @@ def maximised(derivatives: Derivatives, start: Array, rows: int) -> Array:
     return found
 
 
-# ROC-GLM (Alonzo and Pepe 2002): at each of some false positive rates, was the case detected?
-#
-# A case's records differ only in the rate, so they are summed before they meet the covariates.
-
-
 class BinaryRegression(CurveLikelihood):
+    """ROC-GLM with covariates (Alonzo and Pepe 2002).
+
+    Case i has the binary record 1(U_i <= f_k) at each of the false positive rates f_k, where U_i is
+    the share of the controls at or above it. The records are fitted as if they were independent,
+    with the mean g(eta_ik), where eta_ik = a(z_i) + b(z_i) g^-1(f_k). Both links have 1 - g(t) =
+    g(-t), so the log likelihood is sum(w_i log g(s_ik eta_ik)), with s = 1 for a record of 1 and s
+    = -1 for one of 0.
+
+    A case's records differ only in the rate, so they are summed over k before they meet the
+    covariates. `intercept` and `slope` are the designs of a and b, with shape (cases, terms).
+    """
+
     def __init__(
         self, among_controls: AdjustedFit, intercept: Array, slope: Array, options: RocGlm
     ) -> None:
@@ -208,11 +228,7 @@ class BinaryRegression(CurveLikelihood):
         return caveats(self._options, data)
 
 
-# The Lehmann model with covariates, as a Cox regression (Gonen and Heller 2010).
-#
-# The time is the marker as the controls' model standardises it, within that model's strata if it
-# has any. The regressors are the covariates, the status, and their products. Only the last two bear
-# on the curve. Ties follow Efron's rule, with weights as in R's `coxph`.
+# The Lehmann model with covariates, as a Cox regression.
 
 
 def _sums_before(values: Array) -> Array:
@@ -240,13 +256,32 @@ def _runs(differs: Array) -> tuple[Array, Array]:
 
 
 class PartialLikelihood(CurveLikelihood):
+    """Cox's partial likelihood for ROC(f | z) = f ** exp(-a(z)) (Gonen and Heller 2010).
+
+    The regressors x are the covariates, the status, and their products. Only the last two bear on
+    the curve. The paper's time is the marker. Here it is the marker as the first stage standardises
+    it, within that stage's strata if it has any. Every subject is an event, and ties follow Efron's
+    rule, with weights as in R's `coxph`.
+
+    Let r = w exp(x'theta). At an event of weight e, let S be the sum of r over the risk set, and
+    xbar the mean of x under r there. Summing over subjects before events turns the usual score
+    sum(w x) - sum(e xbar) and its information into
+
+        score = sum((w - r H) x),    information = sum(r H x x') - sum(e xbar xbar'),
+
+    where a subject's cumulative hazard H sums e / S over the events at which it is at risk.
+    """
+
     link = LOGLOG
 
     def __init__(
         self, among_controls: AdjustedFit, intercept: Array, main: Array, used: Array
     ) -> None:
-        """`intercept` has a row for each case. `main`, the design of the main effects, has one for
-        each control and then each case, and `used` says which of these take part."""
+        """Build the design of the Cox regression.
+
+        `intercept` has a row for each case. `main`, the design of the main effects, has one for
+        each control and then each case, and `used` says which of these take part.
+        """
         super().__init__(among_controls)
         strata, self._used = among_controls.strata, used
         self._strata = np.zeros(len(main), np.intp) if strata is None else strata
@@ -310,9 +345,7 @@ class PartialLikelihood(CurveLikelihood):
         return maximised(derivatives, start, len(weights))
 
 
-# Pepe and Cai (2004): the curve is the distribution of the cases' placements.
-#
-# Under the probit link their normal deviates follow a normal regression, censored at the extremes.
+# The pseudo-likelihood of the cases' placement values.
 
 
 def _without_constant(design: Array, placed: Array) -> tuple[Array | None, Array]:
@@ -325,6 +358,14 @@ def _without_constant(design: Array, placed: Array) -> tuple[Array | None, Array
 
 
 class PseudoLikelihood(CurveLikelihood):
+    """Pepe and Cai's (2004) pseudo-likelihood, with covariates.
+
+    The curve is the distribution function of a case's placement value U, so P(Phi^-1(U) <= t | z) =
+    Phi(a(z) + b(z) t). `censored_normal` fits this to the estimated placement values. They are
+    censored within 1 / (2 m) of 0 and of 1, where m counts the controls that the case is placed
+    among.
+    """
+
     link = PROBIT
 
     def __init__(

@@ -29,7 +29,17 @@ _BLOCK_CELLS = 1 << 14  # windows solved at a time, so that the arithmetic stays
 
 
 class Smoother:
-    """Fits at `points` from data at the ascending `z`, for any weights and responses."""
+    """Local polynomial regression at `points`, from data at the ascending `z`.
+
+    The fit at z_0 is the intercept c_0 of the polynomial of the given degree that minimises
+
+        sum(w_i K(u_i) (y_i - c_0 - c_1 u_i - ...)**2),    u_i = (z_i - z_0) / h,
+
+    where K(u) = max(1 - u**2, 0) is Epanechnikov's kernel (Fan and Gijbels 1996). The normal
+    equations need s_k = sum(w K u**k) and t_k = sum(w K u**k y). With M_k = sum(w u**k) over the
+    window, s_k = M_k - M_(k+2), and t_k follows likewise. Each M_k comes from differences of
+    running sums. `tests/stats/covariates/test_smoother.py` checks the result.
+    """
 
     def __init__(self, z: Array, points: Array, h: float, degree: int) -> None:
         self._degree, self._size = degree, len(points)
@@ -62,6 +72,7 @@ class Smoother:
         return sums
 
     def _kernel_moments(self, running: list[Array], block: slice | Array) -> list[Array]:
+        """Compute the kernel moments M_k - M_(k+2), k = 0, 1, ..., for a block of windows."""
         start, stop, offset = self._start[None, block], self._stop[None, block], self._offset[block]
         moments = [pick(sums, stop) - pick(sums, start) for sums in running]
         for done in range(len(moments) - 1):  # move the origin from the cell's centre to the point
@@ -72,9 +83,11 @@ class Smoother:
         ]
 
     def fit(self, weights: Array, response: Array, *, leave_out: bool = False) -> Array:
-        """NaN where a window does not determine the fit.
+        """Smooth `response` under `weights` of shape (replicates, subjects).
 
-        With `leave_out` the points must be the data, and each is fitted without itself.
+        The result has the shape (replicates, points), with NaN where a window does not determine
+        the fit. With `leave_out` the points must be the data, and each is fitted without itself. A
+        subject has u = 0 in its own window, so leaving it out changes only s_0 and t_0.
         """
         degree, weighted = self._degree, weights * response
         design, right = self._running(weights, 2 * degree + 3), self._running(weighted, degree + 3)
@@ -131,7 +144,10 @@ def squared_errors(z: Array, response: Array, h: float, degree: int) -> Array:
 
 
 def _narrowest_possible(z: Array, degree: int) -> float:
-    """Every window, on the data or between them, must hold degree + 1 different values."""
+    """Find the least bandwidth at which every window holds degree + 1 different values of `z`.
+
+    This covers the leave-one-out windows on the data, and the windows between the data.
+    """
     distinct, count = np.unique(z, return_counts=True)
     need = degree + 1
     if len(distinct) <= need:
@@ -147,6 +163,7 @@ def _narrowest_possible(z: Array, degree: int) -> float:
 
 
 def _search(z: Array, response: Array, degree: int, least: float) -> float:
+    """Find the widest of 16 bandwidths from `least` up whose mean squared error ties the best."""
     widest = _WIDEST * (z[-1] - z[0]) * len(z) ** -0.2
     grid = np.geomspace(least, max(widest, 1.25 * least), 16)
     errors = [squared_errors(z, response, h, degree) for h in grid]
@@ -161,7 +178,12 @@ def _search(z: Array, response: Array, degree: int, least: float) -> float:
 
 
 def choose_bandwidth(z: Array, response: Array, degree: int, floor: float) -> tuple[float, bool]:
-    """A bandwidth of about `floor` or more, and whether isolated values ruled it."""
+    """Choose a bandwidth by leave-one-out cross-validation, for the ascending `z`.
+
+    Yao, Craiu and Reiser (2010) use the standard form of it. The search range, which starts at
+    about `floor`, and the rule for near ties described above are specific to this package. The
+    second result tells whether isolated values of `z` forced a wide bandwidth.
+    """
     possible = 1.05 * _narrowest_possible(z, degree)
     floor = min(floor, _WIDEST * (z[-1] - z[0]) * len(z) ** -0.2 / 1.25)
     step = -(-len(z) // _MOST_SUBJECTS)
@@ -175,6 +197,14 @@ def choose_bandwidth(z: Array, response: Array, degree: int, floor: float) -> tu
 
 
 class _LocalFits(ClassRegression):
+    """One class's mean and variance functions, by local polynomial regression.
+
+    The mean mu(z) smooths the marker at the bandwidth h. The variance v(z) smooths the squared
+    residuals (x_i - mu(z_i))**2 at the bandwidth b (Yao, Craiu and Reiser 2010, equation 12).
+    Without a variance bandwidth, v is the mean of those squares. A local polynomial variance can be
+    negative, so this package holds it at or above a tenth of the local constant estimate.
+    """
+
     def __init__(
         self, model: "Smooth", which: int, values: Array, z: Array, further: Array
     ) -> None:
@@ -238,6 +268,8 @@ def _floor(size: int) -> float:
 
 @dataclass(frozen=True)
 class SmoothModel(Smooth, LocationScaleModel):
+    """The location-scale model with smooth mu(z) and v(z) (Yao, Craiu and Reiser 2010)."""
+
     numeric_only = True
 
     @property

@@ -23,7 +23,11 @@ from polars_roc.stats.samples.weighted import ReplicateWeights, TwoSamples
 
 
 class Subsets(CovariateFit):
-    """Views that each keep some of the rows. `shares` gives the weight of each row in a view."""
+    """Views that each keep some of the rows.
+
+    For each view, `shares` holds the weights of the controls and of the cases, with shapes (m,) and
+    (n,). A view's sizes and prevalence count its rows of positive weight.
+    """
 
     def __init__(self, sample: CasesAndControls, shares: list[tuple[Array, Array]]) -> None:
         self._sample = sample
@@ -55,12 +59,22 @@ class Subsets(CovariateFit):
 
 @dataclass(frozen=True)
 class _Stratified(TwoSamples):
-    """Controls are in order of stratum and value. `marks` holds four positions for each case:
-    the start of its stratum, of its ties, their end, and the end of its stratum."""
+    """Two samples in which a case is compared only with the controls of its own stratum.
+
+    The controls are in order of stratum and value. `marks`, with shape (4, cases), holds positions
+    among them: the start of a case's stratum, the start of its ties, their end, and the end of its
+    stratum.
+    """
 
     marks: Array = field(kw_only=True)
 
     def placements(self, reference: Reference, ties: Ties) -> Placements:
+        """Compute the cases' placement values within strata, with shape (replicates, cases).
+
+        Each is the weighted share of the stratum's controls above the case, or Phi((mean - y) / sd)
+        under a normal reference (Pepe, Longton and Janes 2009). A tie gives the range from the
+        share above to the share at or above, or only the latter if `ties` is "strict".
+        """
         start, left, right, stop = (pick(self.controls.running, mark[None]) for mark in self.marks)
         if reference == "normal":
             mean, sd = self.moments()
@@ -84,6 +98,12 @@ class _Stratified(TwoSamples):
 
 
 class _WithinStrata(AdjustedFit):
+    """The stratified estimator of the covariate-adjusted ROC curve (Janes and Pepe 2009).
+
+    A stratum is a combination of the covariates' values. A case is left out if its stratum has no
+    controls, or has no standard deviation under a normal reference.
+    """
+
     def __init__(self, sample: CasesAndControls, reference: Reference) -> None:
         self._sample, self._reference, m = sample, reference, sample.sizes[0]
         everyone = np.vstack([covariates_of(sample.controls), covariates_of(sample.cases)])
@@ -144,11 +164,15 @@ class StrataModel(Strata, CovariateModel):
         return _WithinStrata(sample, reference)
 
 
-# The kernel-weighted Mann-Whitney estimator (Yao, Craiu and Reiser 2010, equation 7).
-
-
 @dataclass(frozen=True)
 class WindowModel(Window, CovariateModel):
+    """The kernel-weighted Mann-Whitney estimator (Yao, Craiu and Reiser 2010, equation 7).
+
+    At z, subject i has the weight K_i = max(1 - ((z_i - z) / h)**2, 0), with a bandwidth h for each
+    class. The AUC is sum(K_i K_j 1(y_j > x_i)) / sum(K_i K_j) over the controls i and the cases j.
+    A tie counts half, where the paper counts it as 1.
+    """
+
     adjusts = False
     numeric_only = True
 

@@ -39,7 +39,12 @@ class Rises(NamedTuple):
 
 
 def _integral(function: Callable[[Array], Array], limit: float) -> Array:
-    """From zero to a rate, by the trapezoid rule on the normal-deviate scale."""
+    """Integrate a function of a rate from 0 to `limit`, giving the shape (curves,).
+
+    The substitution t = limit Phi(u) gives limit times the integral of function(limit Phi(u))
+    phi(u), which is smooth even if the curve is steep at its ends. The trapezoid rule is used on -7
+    <= u <= 7.
+    """
     deviates = np.linspace(-7, 7, 281)
     weights = np.exp(-(deviates**2) / 2)
     values = function(limit * scipy.special.ndtr(deviates)[None])
@@ -86,14 +91,15 @@ class Curves(ABC):
         return self.pauc(1.0)
 
     def pauc(self, fpr: float) -> Array:
+        """Integrate ROC(f) from 0 to `fpr` to give the raw partial AUC, with shape (curves,)."""
         return _integral(self.height, fpr)
 
     def area_beside(self, tpr: float) -> Array:
-        """The area between the curve and the right edge, up to a sensitivity of `tpr`."""
+        """Integrate the specificity over sensitivities from 0 to `tpr`, with shape (curves,)."""
         return _integral(lambda rate: 1 - self.fpr_at(rate), tpr)
 
     def rises(self) -> Rises:
-        """Only an empirical curve has them."""
+        """List the steps at which the sensitivity rises. Only an empirical curve has them."""
         raise NotImplementedError
 
     def operating_points(self) -> Points | None:
@@ -119,6 +125,8 @@ class Curves(ABC):
 
 
 class Statistic(ABC):
+    """A function of a batch of curves, whose result has the shape (curves, width)."""
+
     @abstractmethod
     def __call__(self, curves: Curves) -> Array: ...
 
@@ -137,18 +145,21 @@ class Statistic(ABC):
 
     @property
     def fixed_rates(self) -> Array:
-        """For each number that is a point on the curve, the rate that it is read at: a row of
-        false positive rates and a row of sensitivities, with NaN elsewhere."""
+        """The rate at which each number is read, if it is a point on the curve, and else NaN.
+
+        The shape is (2, width): a row of false positive rates and a row of sensitivities.
+        """
         return np.full((2, self.width), np.nan)
 
     def of_series(self, position: int) -> "Statistic":
-        """This readout for one series of a batch, if it differs from one series to the next."""
+        """Return this statistic for one series of a batch, in case it differs between series."""
         return self
 
     def from_posterior(self, draws: Callable[["Statistic"], Array], plain: Array | None) -> Array:
-        """The estimate of a Bayesian method.
+        """Give a Bayesian method's point estimate, by default the posterior mean.
 
-        `plain` is the readout of the data as they are, if the draws only reweight them.
+        `draws` evaluates a statistic on the posterior draws, with shape (draws, width). `plain` is
+        the statistic of the observed data, if the draws only reweight them.
         """
         mean: Array = draws(self).mean(axis=0)
         return mean
@@ -160,6 +171,8 @@ def spanning(low: float, high: float, width: int) -> Array:
 
 @dataclass(frozen=True)
 class Heights(Statistic):
+    """The values ROC(f) at the false positive rates `fpr`."""
+
     fpr: tuple[float, ...]
 
     def __call__(self, curves: Curves) -> Array:
@@ -176,6 +189,8 @@ class Heights(Statistic):
 
 @dataclass(frozen=True)
 class Thresholds(Statistic):
+    """The thresholds at the false positive rates `fpr`, or NaN inside a block of ties."""
+
     fpr: tuple[float, ...]
 
     def __call__(self, curves: Curves) -> Array:
@@ -189,7 +204,7 @@ class Thresholds(Statistic):
         return spanning(-np.inf, np.inf, len(self.fpr))
 
     def from_posterior(self, draws: Callable[[Statistic], Array], plain: Array | None) -> Array:
-        """The median, because a draw's threshold may be infinite."""
+        """Take the posterior median, because a draw's threshold may be infinite."""
         median: Array = column_quantiles(*ordered_columns(draws(self)), np.array([[0.5]]))[0]
         return median
 

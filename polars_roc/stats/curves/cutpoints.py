@@ -21,18 +21,23 @@ OPTIMA = ("youden", "closest", *AT_PREVALENCE)
 
 
 class Rule(NamedTuple):
-    """`name` is one of the `OPTIMA`, a constraint such as "min_sensitivity", or "threshold".
+    """A criterion for choosing a threshold.
 
-    The `value` of "f1" is the odds of being a case. That of "cost" is those odds times the cost of
-    a false negative over that of a false positive. That of "min_ppv" is the positive likelihood
-    ratio that it takes, and that of "min_npv" is one over the negative one.
+    `name` is one of the `OPTIMA`, a constraint such as "min_sensitivity", or "threshold". The
+    `value` of "f1" is the odds of being a case. That of "cost" is those odds times the cost of a
+    false negative over that of a false positive. That of "min_ppv" is the positive likelihood ratio
+    that the target needs, and that of "min_npv" is one over the negative likelihood ratio that it
+    needs.
     """
 
     name: str
     value: Any = np.nan
 
     def slopes(self, fpr: float, tpr: float) -> tuple[float, float]:
-        """By about how much the merit moves with each of the two rates, near a point."""
+        """Give the absolute derivatives of `merit` in the false and the true positive rate.
+
+        They are exact for "youden", "cost" and "f1". The other rules get 1 for both.
+        """
         if self.name == "cost":
             return self.value**-0.5, self.value**0.5
         if self.name == "f1":
@@ -41,10 +46,22 @@ class Rule(NamedTuple):
         return 1.0, 1.0
 
     def sides(self, fpr: Array, tpr: Array) -> tuple[Array, Array]:
-        """A predictive value is reached where the first is at least `value` times the second."""
+        """Give the two rates whose ratio must be at least `value` to reach a predictive value."""
         return (tpr, fpr) if self.name == "min_ppv" else (1 - fpr, 1 - tpr)
 
     def merit(self, fpr: Array, tpr: Array) -> Array:
+        """Compute the criterion to be maximised, elementwise, with v for `value`.
+
+            youden           tpr - fpr (Youden 1950)
+            closest          -sqrt(fpr**2 + (1 - tpr)**2)
+            cost             (v tpr - fpr) / sqrt(v), which falls linearly with the expected cost
+            f1               2 tpr / (1 + tpr + fpr / v), which is 2 TP / (2 TP + FP + FN)
+            min_ppv          tpr, where tpr >= v fpr
+            min_npv          1 - fpr, where 1 - fpr >= v (1 - tpr)
+            min_specificity  tpr, where 1 - fpr >= v
+
+        It is minus infinity where a constraint fails or a rate is NaN.
+        """
         if self.name == "youden":
             merit = tpr - fpr
         elif self.name == "closest":
@@ -62,6 +79,7 @@ class Rule(NamedTuple):
         return np.where(np.isnan(merit), -np.inf, merit)
 
     def best_of(self, points: Points) -> Points:
+        """Choose each curve's best operating point, giving arrays of shape (curves, 1)."""
         if self.name in ("min_sensitivity", "min_npv"):
             # The best specificity that reaches it, then the best sensitivity at no further cost.
             if self.name == "min_npv":
@@ -75,6 +93,12 @@ class Rule(NamedTuple):
         return Points(*(pick(column, first) for column in points))
 
     def smooth_threshold(self, curves: Curves) -> Array:
+        """Find the best threshold of each smooth curve, with shape (curves, 1).
+
+        A constraint on a rate is solved directly. Otherwise `merit` is maximised over ever finer
+        grids of Phi^-1(fpr). Under "cost" and "f1" the threshold is infinite if it does no better
+        than classifying everybody alike.
+        """
         if self.name == "min_sensitivity":
             return curves.threshold_reaching(np.array([[self.value]]))
         if self.name == "min_specificity":
@@ -118,13 +142,16 @@ class _OfRule(Statistic):
             np.ravel(column)[position if np.size(column) > 1 else 0]
             for column in (self.rule.value, self.sign)
         )
-        # Equal readouts share their results, and only the same NaN equals itself.
+        # Equal statistics share their results, and only the same NaN equals itself.
         rule = self.rule._replace(value=float(value)) if np.ndim(self.rule.value) else self.rule
         return type(self)(rule, int(sign))
 
 
 class Cutpoint(_OfRule):
-    """The threshold on the marker's own scale, its sensitivity, and its specificity."""
+    """The chosen threshold, its sensitivity and its specificity, with shape (curves, 3).
+
+    The threshold is on the marker's own scale.
+    """
 
     def __call__(self, curves: Curves) -> Array:
         if self.rule.name == "threshold":
@@ -151,7 +178,10 @@ class Cutpoint(_OfRule):
         return np.array([[-np.inf, 0, 0], [np.inf, 1, 1]])
 
     def from_posterior(self, draws: Callable[[Statistic], Array], plain: Array | None) -> Array:
-        """The best threshold by posterior mean rates. Each draw's own best would flatter."""
+        """Choose the threshold that is best by the posterior mean rates.
+
+        Averaging the rates at each draw's own best threshold would be optimistic.
+        """
         if plain is not None:  # the mean of reweighted rates is the observed rate
             return plain
         if self.rule.name == "threshold":

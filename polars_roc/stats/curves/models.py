@@ -43,12 +43,17 @@ LOGLOG = Link(
 
 
 def binormal_area(a: Array, b: Array) -> Array:
+    """Compute Phi(a / sqrt(1 + b**2)), the AUC of the curve Phi(a + b Phi^-1(f)) (Pepe 2003)."""
     return PROBIT.cdf(a / np.hypot(1, b))
 
 
 @dataclass(frozen=True)
 class LinkedCurves(Curves):
-    """Thresholds are observed values. `scale` gives their false positive rates, when asked."""
+    """The curves ROC(f) = g(a + b g^-1(f)) for a link g, where a and b have the shape (curves,).
+
+    The model says nothing of the marker's scale. So the thresholds are the observed values, and
+    `scale` gives their false positive rates. `area` is the AUC, where it has a closed form.
+    """
 
     a: Array
     b: Array
@@ -90,10 +95,12 @@ class LinkedCurves(Curves):
     def draw(
         self, rng: np.random.Generator, m: tuple[int, int], n: tuple[int, int]
     ) -> tuple[Array, Array]:
-        """Draw the order of the classes from the curve, and deal the observed values out in it.
+        """Simulate the order of the classes from the first curve, and assign the observed values.
 
-        The model says nothing about the values themselves. A curve that their ties have already
-        lowered gets them without ties, which would lower it a second time.
+        For uniform U, a control's latent value is g^-1(U) and a case's is (g^-1(U) - a) / b, where
+        lower is more positive. The ranks then take the sorted observed values, which is this
+        package's rule. If ties have already biased the fitted curve downwards, they are broken
+        first, so as not to do so twice.
         """
         controls = self.link.inverse(rng.random(m))
         cases = (self.link.inverse(rng.random(n)) - self.a[0]) / self.b[0]
@@ -120,17 +127,18 @@ class Distribution(ABC):
         """The inverse of the survival function."""
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, int], span: Array) -> Array:
-        """Simulate from the first distribution, cut to the two ends in `span`."""
+        """Simulate from the first distribution, truncated to the two ends in `span`."""
         most, least = self.above(span)[0]
         return self.exceeded_by(rng.uniform(least, most, shape))
 
 
 @dataclass(frozen=True)
 class ParametricCurves(Curves):
-    """The distributions describe the marker as it was measured, whatever its direction.
+    """The curves ROC(f) = S_1(S_0^-1(f)), from the controls' and the cases' survival functions.
 
-    With a negative `sign` a test is positive in their lower tails. `higher_area` is the chance
-    that a case is the higher of a pair.
+    The distributions describe the marker after the map `scale`, in the direction in which it was
+    measured. With a negative `sign` a test is positive in their lower tails, and each S is replaced
+    by 1 - S. `higher_area` is P(case > control), with shape (curves,).
     """
 
     controls: Distribution

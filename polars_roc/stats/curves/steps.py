@@ -7,7 +7,7 @@ from polars_roc.stats.curves.base import Curves, Points
 
 
 def _interpolate(known: Array, wanted: Array, at: Array, after: Array) -> Array:
-    """`wanted` where the rising `known` equals `at`, between points `after - 1` and `after`."""
+    """Interpolate `wanted` linearly at `known` = `at`, between points `after - 1` and `after`."""
     last = known.shape[1] - 1
     left, right = np.clip(after - 1, 0, last), np.minimum(after, last)
     start, low = pick(known, left), pick(wanted, left)
@@ -18,7 +18,10 @@ def _interpolate(known: Array, wanted: Array, at: Array, after: Array) -> Array:
 
 
 class Steps(Curves):
-    """A curve whose only thresholds are those in its table."""
+    """Piecewise linear curves whose only thresholds are those in the table.
+
+    The arrays of `points` have the shape (curves, points), with both rates rising along a row.
+    """
 
     def __init__(self, points: Points) -> None:
         self.points = points
@@ -49,6 +52,7 @@ class Steps(Curves):
         return pick(self.points.fpr, reached), pick(self.points.tpr, reached)
 
     def pauc(self, fpr: float) -> Array:
+        """Integrate the curve from 0 to `fpr` by the trapezoid rule, with shape (curves,)."""
         _, across, up = self.points
         top = self.height(np.array([[fpr]]))
         up = np.where(across > fpr, top, up)
@@ -58,6 +62,7 @@ class Steps(Curves):
         return area
 
     def area_beside(self, tpr: float) -> Array:
+        """Integrate 1 - fpr up to `tpr`, as `tpr` less the partial AUC with the axes exchanged."""
         threshold, across, up = self.points
         return tpr - Steps(Points(threshold, up, across)).pauc(tpr)
 

@@ -51,17 +51,17 @@ class Estimator(ABC):
 
     @abstractmethod
     def fit(self, data: TwoSamples) -> Curves:
-        """One curve per row of weights. Raise `UnestimableError` if no row can have one."""
+        """Fit one curve per row of weights. Raise `UnestimableError` if no row can have one."""
 
     def tuned(self, data: TwoSamples) -> tuple["Estimator", str | None]:
-        """Settle, on the original data, whatever replicates hold fixed; and give any note."""
+        """Fix any tuning parameters on the original data, for all replicates, and give any note."""
         return self, None
 
     def likelihood(self, data: TwoSamples) -> Likelihood:
         raise NotImplementedError
 
     def transformation(self, data: TwoSamples) -> Array:
-        """Each of the pooled values, on the scale where the controls are standard normal."""
+        """Map each of the pooled values to the scale where the controls are standard normal."""
         raise NotImplementedError
 
     @property
@@ -155,7 +155,10 @@ class Posterior:
 
 
 def inverse_root(information: Array) -> Array:
-    """A root of the covariance, from the information; NaN unless that is positive definite."""
+    """Factor the inverse of a square information matrix as root @ root.T.
+
+    With information = V L V', the root is V L**(-1/2). It holds NaN unless all of L is positive.
+    """
     if not np.isfinite(information).all():
         return np.full(information.shape, np.nan)
     values, vectors = np.linalg.eigh(information)

@@ -34,7 +34,12 @@ class _Gamma(Distribution):
 
 
 def _fit_gamma(logs: Array, weights: ReplicateWeights) -> _Gamma:
-    """Solve log(k) - digamma(k) = log(mean) - mean(log), from Minka's closed-form start."""
+    """Fit a gamma distribution by maximum likelihood to log x, under each row of weights.
+
+    The shape k solves log(k) - digamma(k) = log(mean(x)) - mean(log(x)), whose right side is `gap`,
+    and the scale is mean(x) / k. Newton's method in log(k) starts from Minka's closed-form
+    approximation. Both have the shape (replicates,), and are NaN if the values are all equal.
+    """
     centre = weights.mean(logs)
     gap = np.log1p(weights.mean(np.expm1(logs - centre[:, None])))
     low, high = weights.extremes(logs)
@@ -49,6 +54,12 @@ def _fit_gamma(logs: Array, weights: ReplicateWeights) -> _Gamma:
 
 @dataclass(frozen=True)
 class Bigamma(Estimator):
+    """The bigamma model, with shape k_0 and scale s_0 in the controls and k_1 and s_1 in the cases.
+
+    As (X / s_0) / (X / s_0 + Y / s_1) is Beta(k_0, k_1) for a control X and a case Y, P(Y > X) is
+    that distribution function at s_1 / (s_0 + s_1).
+    """
+
     name = "bigamma"
     positive_terms = _TERMS
     failure = "the gamma model needs at least two different values in each class"

@@ -34,7 +34,7 @@ class _Normal(Distribution):
 
 
 def _curves(theta: Array, data: TwoSamples, family: PowerFamily | None) -> Curves:
-    """Each row of `theta` holds the four moments, then the power if there is one."""
+    """Build a curve from each row of `theta`: mean0, sd0, mean1, sd1, and then any power."""
     (mean0, sd0, mean1, sd1), sign = theta.T[:4], data.sign
     a, b = (mean1 - mean0) / sd1, sd0 / sd1
     if family is None:
@@ -50,6 +50,13 @@ def _curves(theta: Array, data: TwoSamples, family: PowerFamily | None) -> Curve
 
 @dataclass(frozen=True)
 class BinormalEstimator(Binormal, Estimator):
+    """The binormal curve Phi(a + b Phi^-1(f)), by maximum likelihood (Pepe 2003).
+
+    Here a = (mean1 - mean0) / sd1 and b = sd0 / sd1, with 0 for the controls and 1 for the cases.
+    The variances have the divisors m and n. With a `transform` the moments are those of the
+    transformed marker, and the power maximises the profile likelihood (Zou and Hall 2000).
+    """
+
     name = "binormal"
     positive_terms = ("sd_controls", "sd_cases")
     intervals = ("mle", "bootstrap")
@@ -70,6 +77,12 @@ class BinormalEstimator(Binormal, Estimator):
         return _curves(theta, data, family)
 
     def likelihood(self, data: TwoSamples) -> Likelihood:
+        """Give the estimates and their large-sample covariance.
+
+        At a fixed power the four moments are independent. In a class of n, the mean has the
+        variance sd**2 / n and the sd has sd**2 / (2 n). An estimated power adds d d', with d from
+        `PowerFamily.drift`, which is the partitioned inverse of the information.
+        """
         theta, family = self._estimate(data)
         m, n = data.controls.total[0], data.cases.total[0]
         root = np.diag(theta[0, [1, 1, 3, 3]] / np.sqrt([m, 2 * m, n, 2 * n]))

@@ -22,6 +22,8 @@ TERMS = ("shape", "scale_controls", "scale_cases")
 
 @dataclass(frozen=True)
 class _LogWeibull(Distribution):
+    """The distribution of log X, where P(X > x) = exp(-x**shape / theta)."""
+
     shape: Array
     log_theta: Array
 
@@ -35,7 +37,10 @@ class _LogWeibull(Distribution):
 
 
 def weibull_curves(theta: Array, centre: float, sign: int) -> Curves:
-    """Each row holds the shape and both log thetas, for a marker divided by exp(centre)."""
+    """Build a curve from each row (shape, log theta_controls, log theta_cases) of `theta`.
+
+    The parameters describe the marker divided by exp(`centre`).
+    """
     shape, controls, cases = theta.T
     values = shape, np.exp(controls / shape + centre), np.exp(cases / shape + centre)
     return ParametricCurves(
@@ -49,7 +54,11 @@ def weibull_curves(theta: Array, centre: float, sign: int) -> Curves:
 
 
 def tilted(logs: Array, weights: ReplicateWeights, shape: Array) -> tuple[Array, Array, Array]:
-    """log(mean(x ** shape)), and the mean and variance of log x under weights x ** shape."""
+    """Compute log(mean(x**shape)), and the mean and variance of log x under weights x**shape.
+
+    The last two are the first and second derivatives of the first in the shape. Each result has an
+    entry for each replicate.
+    """
     top = weights.extremes(logs)[1][:, None]
     tilt = ReplicateWeights(weights.each * np.exp(shape[:, None] * np.minimum(logs - top, 0)))
     mean = tilt.mean(logs)
@@ -58,7 +67,16 @@ def tilted(logs: Array, weights: ReplicateWeights, shape: Array) -> tuple[Array,
 
 
 def fit_weibull(data: TwoSamples) -> tuple[Array, float]:
-    """Newton's method on the profile score of the shape. Gives theta's rows, and the centre."""
+    """Fit both classes by maximum likelihood, with a common shape k.
+
+    Given k, a class of n has theta = mean(x**k). The profile score is then the sum over the classes
+    of
+
+        n (1 / k + mean(log x) - sum(x**k log x) / sum(x**k)),
+
+    and Newton's method finds its root, starting from k = pi / sqrt(6 var(log x)). The results are
+    the (replicates, 3) parameters and the centre that `weibull_curves` takes.
+    """
     *logs, centre = data.positive_logs("the Weibull model")
     classes = list(zip(logs, (data.controls, data.cases), strict=True))
     size = data.controls.total + data.cases.total
@@ -92,6 +110,12 @@ class Biweibull(Estimator):
         return weibull_curves(*fit_weibull(data), data.sign)
 
     def likelihood(self, data: TwoSamples) -> Likelihood:
+        """Give the estimates of (k, log theta_0, log theta_1) and their inverse information.
+
+        Let M and V be a class's mean and variance from `tilted`, and n its size. The observed
+        information is n for its log theta, and -n M between that and the shape k. For k it is the
+        sum of n (1 / k**2 + V + M**2) over the classes.
+        """
         theta, centre = fit_weibull(data)
         shape, information = theta[:, 0], np.zeros((3, 3))
         for k, (values, weights) in enumerate(data.classes, start=1):
@@ -127,7 +151,15 @@ class BayesBiweibullEstimator(BayesBiweibull, Sampler):
     intervals = ("hpd", "posterior")
 
     def _log_posterior(self, logs: list[Array], grid: Array) -> tuple[Array, list[Array]]:
-        """The log density of log(shape), and for each class log(b + sum(x ** shape))."""
+        """Evaluate the marginal log posterior of log(s) on `grid`, for the shape s.
+
+        The priors are Gamma(k, rate) for s and inverse-gamma(a, b) for each theta. With T = b +
+        sum(x**s) in a class of n, the log density is, up to a constant,
+
+            k log(s) - rate s + sum over classes of (n log(s) + s sum(log x) - (n + a) log(T)).
+
+        The second result holds each class's log(T) on the grid.
+        """
         (k, rate), (a, b), shape = self.shape_prior, self.scale_prior, np.exp(grid)
         density, sums = k * grid - rate * shape, []
         for values in logs:
@@ -142,6 +174,10 @@ class BayesBiweibullEstimator(BayesBiweibull, Sampler):
         return density, sums
 
     def sample(self, data: TwoSamples, rng: np.random.Generator) -> Posterior:
+        """Draw the shape by inverting its posterior, and then each theta as T / Gamma(n + a, 1).
+
+        T is that of `_log_posterior`, with its log interpolated between the points of the grid.
+        """
         theta, centre = fit_weibull(data)
         if np.isnan(theta).any():
             raise UnestimableError(Biweibull.failure)

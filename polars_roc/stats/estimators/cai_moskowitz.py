@@ -57,7 +57,7 @@ class _Profile:
         return bounded
 
     def start(self) -> tuple[Array, Array]:
-        """The pooled normal scores, standardised in the controls, and the cases' moments."""
+        """Start h at the pooled normal scores, standardised in controls, and (a, b) to match."""
         both = self.controls + self.cases
         share = (np.cumsum(both, axis=1) - both / 2) / both.sum(axis=1, keepdims=True)
         h = np.where(both > 0, PROBIT.inverse(share), 0.0)
@@ -73,7 +73,15 @@ class _Profile:
         return np.where(self.jumps > 0, np.diff(h), 1.0)
 
     def log_likelihood(self, theta: Array, h: Array) -> Array:
-        """It is NaN unless h rises and b is positive."""
+        """Evaluate the log likelihood up to a constant, with shape (replicates,).
+
+        With k controls and l cases at a value, and n cases in all, it is
+
+            sum((k + l) log(dh)) + n log(b) - sum(k h**2 + l (b h - a)**2) / 2.
+
+        `theta` has the rows (a, b), and `h` has the shape (replicates, values). The result is not
+        finite unless h rises and b is positive.
+        """
         a, b = theta[:, :1], theta[:, 1:]
         squares = dot_rows(self.controls, h**2) + dot_rows(self.cases, (b * h - a) ** 2)
         logs = dot_rows(self.jumps, np.log(self._lengths(h)))
@@ -81,7 +89,13 @@ class _Profile:
         return value
 
     def newton(self, theta: Array, h: Array) -> tuple[Array, Array, Array, Array]:
-        """The steps in (a, b) and in h, their promised gain, and the profile information."""
+        """Compute Newton's steps in (a, b) and in h, the Newton decrement and the information.
+
+        Let the observed information have the blocks A for (a, b), D for h, and B between them. The
+        profile information is the Schur complement A - B' D^-1 B, with shape (replicates, 2, 2).
+        The decrement is the score times the step, which is twice the predicted gain in log
+        likelihood.
+        """
         a, b, cases = theta[:, :1], theta[:, 1:], self.cases
         lengths, residual, n = self._lengths(h), cases * (b * h - a), cases.sum(axis=1)
         push, stiffness = self.jumps / lengths, pad(self.jumps / lengths**2, 0.0, 0.0)
@@ -107,7 +121,11 @@ class _Profile:
 
 
 def _maximise(data: TwoSamples) -> tuple[Array, Array]:
-    """(a, b) and their profile information; NaN where there is no maximum."""
+    """Estimate (a, b) and their profile information by Newton's method with step halving.
+
+    The shapes are (replicates, 2) and (replicates, 2, 2). The estimate is NaN if there is no
+    maximum.
+    """
     model = _Profile.of(data)
     rows, active = len(model.jumps), np.flatnonzero(model.has_maximum())
     found, information = np.full((rows, 2), np.nan), np.full((rows, 2, 2), np.nan)

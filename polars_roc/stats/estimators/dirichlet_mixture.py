@@ -26,7 +26,7 @@ _THIN = 5  # sweeps per kept draw
 
 @dataclass(frozen=True)
 class _Mixtures:
-    """A row per draw and a column per component."""
+    """Mixtures of normal distributions, whose arrays have the shape (draws, components)."""
 
     share: Array
     mean: Array
@@ -36,6 +36,7 @@ class _Mixtures:
         return _Mixtures(self.share[draws], self.mean[draws], self.sd[draws])
 
     def above(self, points: Array) -> Array:
+        """Evaluate sum(share Phi((mean - t) / sd)) at each point t, with shape (draws, points)."""
         total = np.zeros((len(self.share), len(points)))
         for share, mean, sd in zip(self.share.T, self.mean.T, self.sd.T, strict=True):
             total += share[:, None] * PROBIT.cdf((mean[:, None] - points) / sd[:, None])
@@ -53,6 +54,11 @@ class _MixtureCurves(Tabulated):
         return Points(pad(grid[None], grid[0], grid[-1]), fpr, tpr)
 
     def auc(self) -> Array:
+        """Compute each draw's AUC exactly, as a mixture of binormal AUCs.
+
+        It is sum(p_k q_l Phi((mean_l - mean_k) / sqrt(sd_k**2 + sd_l**2))) over the controls'
+        components k and the cases' components l, whose shares are p and q.
+        """
         x, y = self._controls, self._cases
         gap = (y.mean[:, None] - x.mean[..., None]) / np.hypot(y.sd[:, None], x.sd[..., None])
         area: Array = np.clip(np.einsum("dk,dl,dkl->d", x.share, y.share, PROBIT.cdf(gap)), 0, 1)
@@ -60,7 +66,7 @@ class _MixtureCurves(Tabulated):
 
 
 def _summarised(values: Array) -> tuple[Array, Array, Array]:
-    """Count, mean and variance of each distinct value, or of narrow bins if there are many."""
+    """Give the count, mean and variance at each distinct value, or in narrow bins if over 256."""
     starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
     if len(starts) > 2 * _BINS:
         by_count = values[:: len(values) // _BINS]
@@ -72,7 +78,10 @@ def _summarised(values: Array) -> tuple[Array, Array, Array]:
 
 
 def _split_r_hat(chains: Array) -> float:
-    """Gelman and Rubin's statistic over half chains; a row per iteration."""
+    """Compute Gelman and Rubin's (1992) R-hat on the halves of `chains` (iterations, chains).
+
+    It is sqrt((n - 1) / n + var(means) / W), for half chains of length n and mean variance W.
+    """
     half = len(chains) // 2
     halves = np.hstack([chains[:half], chains[half : 2 * half]])
     within = halves.var(axis=0, ddof=1).mean()
@@ -85,7 +94,22 @@ class DirichletMixtureEstimator(DirichletMixture, Sampler):
     intervals = ("posterior", "hpd")
 
     def _gibbs(self, values: Array, rng: np.random.Generator) -> Array:
-        """Shares, means and precisions of standardised values: (3, draws, components)."""
+        """Sample the shares, means and precisions, with shape (3, draws, components).
+
+        `values` are one class's, standardised and ascending. Component k of K has n_k members x,
+        the mean mu_k and the precision tau_k. With Gamma(shape, rate), a sweep draws in turn
+
+            mu_k from N((m / v + tau_k sum(x)) / c, 1 / c), for a prior N(m, v),
+                where c = 1 / v + n_k tau_k;
+            tau_k from Gamma(shape + n_k / 2, rate + sum((x - mu_k)**2) / 2);
+            V_k from Beta(1 + n_k, alpha + n_(k+1) + ... + n_K), with V_K = 1, for the shares
+                p_k = V_k (1 - V_1) ... (1 - V_(k-1));
+            alpha from Gamma(e + K - 1, f - log(p_K)), for a prior Gamma(e, f);
+            the members, with probabilities proportional to p_k times the normal density.
+
+        Binned subjects are allocated by their bin's mean log density, which is this package's
+        approximation.
+        """
         count, centre, spread = _summarised(values)
         sums = np.stack([np.ones(len(count)), centre, centre**2 + spread])
         size, kept = (_CHAINS, self.components), []
@@ -129,6 +153,10 @@ class DirichletMixtureEstimator(DirichletMixture, Sampler):
         return np.concatenate([np.stack(draw) for draw in kept], axis=1)[:, : self.draws]
 
     def sample(self, data: TwoSamples, rng: np.random.Generator) -> Posterior:
+        """Sample each class's mixture, after standardising by the median and min(sd, IQR / 1.34).
+
+        The standardisation is specific to this package, and frees the priors of the marker's units.
+        """
         data.require_finite("a normal mixture")
         fits, grids = [], []
         for values, weights in data.classes:

@@ -11,6 +11,14 @@ from polars_roc.stats.samples.weighted import TwoSamples
 
 @dataclass(frozen=True)
 class EmpiricalEstimator(Empirical, Estimator):
+    """The empirical distribution function of the cases' placement values.
+
+    ROC(f) is the share of the cases with U <= f, and the AUC is 1 - mean(U). A case's placement
+    value U is the share of the controls above it, or Phi((mean - y) / sd) under a normal reference
+    for the controls. With the empirical reference and ties counting half, the AUC is Mann and
+    Whitney's.
+    """
+
     name = "empirical"
     intervals = (
         "delong",
@@ -54,13 +62,15 @@ EMPIRICAL = EmpiricalEstimator()
 
 @dataclass(frozen=True)
 class HarrellEstimator(EmpiricalEstimator):
-    """The pair count over an ordered outcome, which has a label but no curve."""
+    """The label of Harrell's concordance (Harrell et al. 1982), which has no curve."""
 
     name = "harrell"
 
 
 @dataclass(frozen=True)
 class UnoEstimator(EmpiricalEstimator):
+    """The label of the censoring-weighted concordance of Uno et al. (2011), which has no curve."""
+
     name = "uno"
 
 

@@ -69,7 +69,11 @@ SHAPES = {
 
 
 def binned(values: Array, weights: Array, sd: float) -> tuple[Array, Array]:
-    """Nodes and their weights that stand in for the ascending `values` under a kernel."""
+    """Bin the ascending `values` linearly on a grid of step `sd` / 32, if that saves work.
+
+    Each weight is split between the two nearest nodes so as to keep its mean. The results are the
+    nodes, and their weights with shape (replicates, nodes).
+    """
     if len(values) <= _EXACT_UP_TO:
         return values, weights
     step = sd / 32
@@ -86,7 +90,11 @@ def binned(values: Array, weights: Array, sd: float) -> tuple[Array, Array]:
 
 
 def smoothed_above(values: Array, weights: Array, shape: Shape, h: float, points: Array) -> Array:
-    """The smoothed share above each of the ascending `points`, for each row of weights."""
+    """Estimate the survival function S(t) = sum(w_i G((x_i - t) / h)) / sum(w_i).
+
+    G is the kernel's distribution function. `values` and `points` ascend, `weights` has the shape
+    (replicates, values), and the result has the shape (replicates, points).
+    """
     nodes, weights = binned(values, weights, h * shape.sd)
     running = running_sum(weights)
     total, above = running[:, -1:], np.empty((len(weights), len(points)))
@@ -106,7 +114,11 @@ _LEAST, _MOST = 0.02, 3.0  # the cross-validation search, in multiples of Silver
 
 
 def silverman(values: Array, shape: Shape) -> float:
-    """0.9 min(sd, IQR / 1.34) n^(-1/5), with the sd alone where the IQR is zero."""
+    """Compute Silverman's (1986) bandwidth 0.9 min(sd, IQR / 1.34) n**(-1/5) for ascending values.
+
+    The sd is used alone if the IQR is zero. The rule is for the Gaussian kernel, and `per_gaussian`
+    converts it for another.
+    """
     span = values[-1] - values[0]
     if not span > 0:
         raise UnestimableError("a bandwidth rule needs at least two different values in each class")
@@ -117,7 +129,11 @@ def silverman(values: Array, shape: Shape) -> float:
 
 
 def _pair_distances(values: Array, step: float, reach: float) -> tuple[Array, Array]:
-    """A histogram of the distances up to `reach` between ordered pairs of different subjects."""
+    """Tabulate the distances up to `reach` between ordered pairs of different subjects.
+
+    The counts are the autocorrelation of the linearly binned values, found by FFT, less each
+    subject's pair with itself. The results are the distances and their counts.
+    """
     closed = running_sum(np.minimum(np.diff(values), 1.01 * reach))  # long gaps hold no pairs
     step = max(step, closed[-1] / 2**22)
     cell, share = (closed // step).astype(np.intp), closed / step % 1
@@ -132,10 +148,16 @@ def _pair_distances(values: Array, step: float, reach: float) -> tuple[Array, Ar
 
 
 def cross_validated(values: Array, shape: Shape) -> tuple[float, bool]:
-    """The bandwidth of least unbiased cross-validation score, and whether a bound held it.
+    """Choose a bandwidth by least-squares cross-validation, and tell whether a bound held it.
 
-    On tied data the score falls without limit as the bandwidth shrinks. So the kernel's standard
-    deviation stays above half the median step between different values.
+    With u = (x_i - x_j) / h, and K2 for the kernel K convolved with itself, the score is (Silverman
+    1986)
+
+        UCV(h) = sum(K2(u), all i and j) / (n**2 h) - 2 sum(K(u), i != j) / (n (n - 1) h).
+
+    `score` is n times this, on binned distances. The bounds are specific to this package. On tied
+    data the score falls without limit as the bandwidth shrinks, so the kernel's standard deviation
+    stays above half the median step between different values.
     """
     rule, n = silverman(values, shape), len(values)
     gaps = np.diff(values)
@@ -172,7 +194,10 @@ def _thresholds(values: Array, shape: Shape, h: float) -> Array:
 
 
 class _KernelCurves(Tabulated):
-    """The table is made on first use, as the Gaussian kernel's AUC does without it."""
+    """The curves (S_0(t), S_1(t)), from kernel estimates of both classes' survival functions.
+
+    The table of thresholds t is made on first use, as the Gaussian kernel's AUC does without it.
+    """
 
     def __init__(self, data: TwoSamples, shape: Shape, bandwidths: tuple[float, float]) -> None:
         self._data, self._shape, self._bandwidths = data, shape, bandwidths
@@ -190,6 +215,12 @@ class _KernelCurves(Tabulated):
         return Points(pad(grid[None, ::-1], grid[-1], grid[0]) + self._centre, *rates)
 
     def auc(self) -> Array:
+        """Compute the AUC, with shape (replicates,).
+
+        For the Gaussian kernel it is the mean over all pairs of Phi((y - x) / h), with h**2 =
+        h_0**2 + h_1**2 (Lloyd 1998). That is 1 less the mean of S_0(y) at the bandwidth h. Other
+        kernels use the trapezoid rule on the table.
+        """
         if self._shape is not SHAPES["gaussian"]:
             return self.pauc(1.0)
         # The difference of two Gaussian kernels is a Gaussian kernel.
@@ -208,7 +239,7 @@ class KernelEstimator(Kernel, Estimator):
     name = "kernel"
     intervals = ("delong", "bootstrap", "score")
     nonparametric = True
-    misfit_allowed = 0.35  # its gap is all bias, where a model's is partly chance
+    misfit_allowed = 0.35  # it differs from the empirical AUC by bias alone
     log_interval = True
     fixed_terms = True
     batch = 200

@@ -16,7 +16,11 @@ from polars_roc.stats.samples.weighted import TwoSamples
 
 
 def _odds_at_risk(data: TwoSamples) -> tuple[Array, Array]:
-    """Controls per case at risk at each event, flattened; and each replicate's count of events."""
+    """Compute the ratio of controls to cases in the risk set of each event, under Efron's rule.
+
+    Every subject is an event. The ratios of all replicates are in one flat array, and the second
+    result counts each replicate's events.
+    """
     controls, cases = data.tally()
     events = np.rint(controls + cases).astype(np.intp)
     cells = np.repeat(np.arange(events.size), events.ravel())
@@ -32,7 +36,13 @@ def _odds_at_risk(data: TwoSamples) -> tuple[Array, Array]:
 
 
 def _cox(data: TwoSamples) -> tuple[Array, Array]:
-    """Beta and its information."""
+    """Maximise Cox's partial likelihood, giving beta and its information with shape (replicates,).
+
+    With R_0 controls and R_1 cases at risk, an event is a case's with the probability p =
+    1 / (1 + exp(-beta) R_0 / R_1). Over all events, the score is n - sum(p) for n cases, and the
+    information is sum(p (1 - p)). Newton's method starts from -logit of the empirical AUC. Beta is
+    NaN if the classes are separated.
+    """
     odds, events = _odds_at_risk(data)
     (x_low, x_high), (y_low, y_high) = (
         weights.extremes(values) for values, weights in data.classes
@@ -54,6 +64,10 @@ def _cox(data: TwoSamples) -> tuple[Array, Array]:
 
 
 def _curves(beta: Array, data: TwoSamples) -> Curves:
+    """Build the curves f ** exp(beta), whose AUC is 1 / (1 + exp(beta)).
+
+    Under the link g(u) = exp(-exp(-u)) they are g(-beta + g^-1(f)).
+    """
     terms = {"beta": beta, "delta": np.exp(beta)}
     return LinkedCurves(-beta, np.ones(len(beta)), LOGLOG, data, area=LOGIT.cdf(-beta), named=terms)
 

@@ -42,12 +42,18 @@ class LocationScale(Estimator):
     nonparametric = True
 
     def fit(self, data: TwoSamples) -> Curves:
+        """Fit the empirical curve of mean0 + sd0 e against mean1 + sd1 e.
+
+        Here e runs over the m + n standardised residuals of both classes, so both enlarged classes
+        have the shape (replicates, m + n). The variances have the divisors m - 1 and n - 1.
+        """
         data.require_finite("the location-scale model")
         (mean0, sd0), (mean1, sd1) = (
             (part[:, None] for part in weights.moments(values, ddof=1))
             for values, weights in data.classes
         )
         least = np.minimum(sd0, sd1)
+        # Adding this gives each replicate a row of its own, which is NaN if its fit failed.
         failed = np.where(np.isfinite(sd0 + sd1), 0.0, np.nan)
         controls = np.hstack([data.x + failed, mean0 + sd0 * ((data.y - mean1) / sd1)])
         cases = np.hstack([mean1 + sd1 * ((data.x - mean0) / sd0), data.y + failed])

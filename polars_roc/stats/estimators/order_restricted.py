@@ -13,7 +13,11 @@ from polars_roc.stats.samples.weighted import TwoSamples
 
 @dataclass(frozen=True)
 class OrderRestricted(Estimator):
-    """Wherever the empirical curve is below the diagonal, both rates become the pooled rate."""
+    """The empirical curve under the constraint that the cases are stochastically larger.
+
+    At each threshold where tpr < fpr, both rates become the pooled rate (m fpr + n tpr) / (m + n)
+    of the m controls and n cases. So the curve never falls below the diagonal.
+    """
 
     name = "order_restricted"
     intervals = ("bootstrap", "delong", "hanley_mcneil", "score")

@@ -19,7 +19,11 @@ from polars_roc.stats.work import checkpoint
 
 
 def censored_deviates(placed: Placements, edge: Array) -> tuple[Array, Array]:
-    """The range of each placement's normal deviate, censored outside `edge` to 1 - `edge`."""
+    """Give the lower and upper limits of Phi^-1(U) for each case's placement value U.
+
+    They have the shape (replicates, cases), and are equal for a case without ties. A placement
+    value below `edge` or above 1 - `edge` is censored there, and its outer limit is infinite.
+    """
     inner = PROBIT.inverse(placed.high.clip(edge, 1 - edge))
     outer = PROBIT.inverse(placed.low.clip(edge, 1 - edge)) if placed.has_ties else inner
     return (
@@ -29,7 +33,11 @@ def censored_deviates(placed: Placements, edge: Array) -> tuple[Array, Array]:
 
 
 def _edge(data: TwoSamples, placed: Placements) -> Array:
-    """Half a control's share: a placement of k/m stands for those within that distance of it."""
+    """Give the placement value at which to censor, 1 / (2 m), with shape (replicates, 1).
+
+    A placement value of k / m stands for those within that distance of it. The choice is specific
+    to this package.
+    """
     edge: Array = 0.5 / np.maximum(data.controls.total[:, None], 2)
     if not data.adjusted:
         return edge
@@ -49,6 +57,11 @@ def _merged(low: Array, high: Array, weights: Array) -> Array:
 
 @dataclass(frozen=True)
 class PepeCai(Estimator):
+    """The binormal curve from P(Phi^-1(U) <= z) = Phi(a + b z), for the placement values U.
+
+    `censored_normal` has the likelihood. A case that ties with controls is interval-censored.
+    """
+
     name = "pepe_cai"
     failure = "the pseudo-likelihood has no maximum: the cases have too few different placements"
     simulates = True
@@ -91,7 +104,11 @@ def _log_between(low: Array, high: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Points:
-    """The exact responses. Their squares are summed once, so a step does not revisit them."""
+    """The exact responses, each of which adds w (log(b) - (a + b z)**2 / 2) to the log likelihood.
+
+    As a + b z is linear in the parameters theta, the weighted squares add up to theta' `squares`
+    theta. That matrix is summed once, so a step does not revisit the responses.
+    """
 
     squares: Array  # a matrix for each row
     weights: Array  # a column for each row of `slopes`
@@ -112,7 +129,10 @@ class _Points:
 
 @dataclass(frozen=True)
 class _Ranges:
-    """The censored responses of all rows, in one list."""
+    """The censored responses of all replicates, in one list.
+
+    Each adds w log(Phi(a + b high) - Phi(a + b low)) to the log likelihood of its `row`.
+    """
 
     row: Array
     weight: Array
@@ -183,7 +203,11 @@ def _split(low: Array, high: Array, weights: Array, a: Array, b: Array) -> tuple
 
 
 def _maximise(points: _Points, ranges: _Ranges, theta: Array) -> Array:
-    """Climb from `theta`. A row whose information fades has its maximum at infinity."""
+    """Maximise the likelihood from `theta` by Newton's method with step halving.
+
+    The result has the shape (replicates, terms). A row whose information becomes singular has its
+    maximum at infinity, and is NaN.
+    """
     found, active = np.full(theta.shape, np.nan), np.arange(len(theta))
     best, step = np.full(len(theta), -np.inf), np.zeros(theta.shape)
     for _ in range(100):
@@ -215,7 +239,11 @@ def censored_normal(
     shifts: Array | None = None,
     slopes: Array | None = None,
 ) -> tuple[Array, Array]:
-    """The terms of `a` and of `b`, a row per replicate; NaN where there is no maximum.
+    """Fit P(response <= z) = Phi(a + b z) by weighted maximum likelihood.
+
+    An exact response has the likelihood b phi(a + b z), and a censored one has
+    Phi(a + b high) - Phi(a + b low). The results are the coefficients of `a` and of `b`, with a
+    row per replicate, which is NaN where there is no maximum.
 
     A response lies between `low` and `high`. These are equal if it is exact, and one is infinite
     if it is censored on that side. They and `weights` have a column per subject, and a row per

@@ -27,6 +27,7 @@ def _sided(side: Array, power: Array) -> Array:
 
 
 def _apply(parts: _Parts, power: Array) -> Array:
+    """Transform the values by each replicate's power, giving the shape (replicates, values)."""
     side, log = parts
     sided = _sided(side, power)
     transformed: Array = side * np.expm1(sided * log) / sided
@@ -34,7 +35,10 @@ def _apply(parts: _Parts, power: Array) -> Array:
 
 
 def likeliest_power(profile: Callable[[Array], Array], rows: int) -> Array:
-    """A golden-section search, ended by one parabolic step."""
+    """Maximise a profile log likelihood over the powers from -5 to 5, with shape (rows,).
+
+    The search is by golden section, ended by one parabolic step. It assumes a single maximum.
+    """
     low, high = np.full(rows, -_WIDEST), np.full(rows, _WIDEST)
     best = low + _GOLDEN * (high - low)
     value = profile(best)
@@ -55,6 +59,11 @@ def likeliest_power(profile: Callable[[Array], Array], rows: int) -> Array:
 
 @dataclass(frozen=True)
 class PowerFamily:
+    """A family of power transformations of two samples, under which both are taken as normal.
+
+    `split` takes the marker to its (side, log), and `join` is the inverse.
+    """
+
     data: TwoSamples
     split: Callable[[Array], _Parts]
     join: Callable[[Array, Array], Array]
@@ -66,11 +75,17 @@ class PowerFamily:
         ]
 
     def moments(self, power: Array) -> Array:
-        """Mean and standard deviation of the transformed controls, then of the cases."""
+        """Estimate the transformed marker's (mean0, sd0, mean1, sd1), a row per replicate."""
         pairs = [weights.moments(_apply(parts, power)) for parts, weights in self._parts()]
         return np.column_stack([*pairs[0], *pairs[1]])
 
     def _profile(self) -> Callable[[Array], Array]:
+        """Build the profile log likelihood of the power (Box and Cox 1964; Zou and Hall 2000).
+
+        Up to a constant it is (power - 1) sum(w side log) - m log(v_0) / 2 - n log(v_1) / 2. The
+        first term is the log Jacobian, and v_0 and v_1 are the transformed classes' maximum
+        likelihood variances.
+        """
         classes = self._parts()
         jacobian = sum(dot_rows(weights.each, side * log) for (side, log), weights in classes)
 
@@ -88,7 +103,11 @@ class PowerFamily:
         return likeliest_power(self._profile(), len(self.data.controls.each))
 
     def drift(self, power: float) -> Array:
-        """How the moments and the power move with one standard error of the power."""
+        """Find how the four moments and the power move with one standard error of the power.
+
+        The result, with shape (5,), is (d moments / d power, 1) / sqrt(I), where I is minus the
+        second derivative of the profile log likelihood. Both derivatives are central differences.
+        """
         step, profile = 1e-3, self._profile()
         before, at, after = (np.array([power + k * step]) for k in (-1, 0, 1))
         information = (2 * profile(at) - profile(before) - profile(after))[0] / step**2
@@ -108,6 +127,7 @@ class PowerFamily:
 
 
 def box_cox(data: TwoSamples) -> PowerFamily:
+    """Build Box and Cox's (1964) family (x**p - 1) / p, for the marker over its geometric mean."""
     *_, centre = data.positive_logs("the Box-Cox transformation")
     return PowerFamily(
         data,
@@ -118,6 +138,11 @@ def box_cox(data: TwoSamples) -> PowerFamily:
 
 
 def yeo_johnson(data: TwoSamples) -> PowerFamily:
+    """Build Yeo and Johnson's (2000) family, for the marker x standardised over both classes.
+
+    It is ((1 + x)**p - 1) / p for x >= 0, and -((1 - x)**(2 - p) - 1) / (2 - p) for x < 0.
+    Standardising first is specific to this package.
+    """
     data.require_finite("the Yeo-Johnson transformation")
     pooled = data.sign * np.concatenate([data.x, data.y], axis=1)
     everyone = ReplicateWeights(np.concatenate([data.controls.each, data.cases.each], axis=1))

@@ -41,7 +41,12 @@ def _cells(cuts: Array) -> Array:
 
 @dataclass(frozen=True)
 class Ordinal:
-    """Counts per category, a row per replicate; `real` marks the cutpoints that are not padding."""
+    """The binormal model for ordered categories (Dorfman and Alf 1969).
+
+    Below the cutpoint c lie the share Phi(c) of the controls and the share Phi(b c - a) of the
+    cases. The counts have the shape (replicates, categories). `real` has one column fewer, and
+    marks the cutpoints that are not padding. In the methods, `theta` has the rows (a, b).
+    """
 
     k: Array  # of the controls
     ell: Array  # of the cases
@@ -54,6 +59,11 @@ class Ordinal:
         return np.where(self.real, theta[:, 1:] * cuts - theta[:, :1], _FAR)
 
     def log_likelihood(self, theta: Array, cuts: Array) -> Array:
+        """Evaluate sum(k log(p) + ell log(q)), with shape (replicates,).
+
+        Here p and q are a category's probabilities for a control and for a case. The result is
+        minus infinity unless the cutpoints rise and b is positive.
+        """
         total = sum(
             dot_rows(count, np.log(np.where(count > 0, _cells(edges), 1)))
             for count, edges in ((self.k, cuts), (self.ell, self.case_cuts(theta, cuts)))
@@ -62,7 +72,10 @@ class Ordinal:
         return np.where(ordered & np.isfinite(total), total, -np.inf)
 
     def start(self) -> tuple[Array, Array]:
-        """Moments of the cases' normal scores, and the cutpoints that fit the pooled counts."""
+        """Start (a, b) from a line through the empirical curve on probit axes.
+
+        The second result holds the cutpoints at which that model fits the pooled counts.
+        """
         m, n = self.k.sum(axis=1, keepdims=True), self.ell.sum(axis=1, keepdims=True)
         below = np.cumsum(self.k, axis=1), np.cumsum(self.ell, axis=1)
         controls_below, cases_below = below[0][:, :-1] / m, below[1][:, :-1] / n
@@ -85,7 +98,13 @@ class Ordinal:
         return np.hstack([a, b]), np.where(self.real, cuts, _FAR)
 
     def newton(self, theta: Array, cuts: Array) -> tuple[Array, Array, Array, Array]:
-        """The steps in (a, b) and in the cutpoints, their promised gain, and the information."""
+        """Compute Newton's steps in (a, b) and the cutpoints, the decrement and the information.
+
+        Let the observed information have the blocks A for (a, b), D for the cutpoints, and B
+        (`border`) between them. The profile information is the Schur complement A - B' D^-1 B, with
+        shape (replicates, 2, 2). The Newton decrement is the score times the step, or twice the
+        predicted gain.
+        """
         b = theta[:, 1:]
         score0, diagonal0, off0 = _derivatives(self.k, cuts)
         score1, diagonal1, off1 = _derivatives(self.ell, self.case_cuts(theta, cuts))
@@ -120,7 +139,15 @@ class Ordinal:
 
 
 def _derivatives(count: Array, cuts: Array) -> tuple[Array, Array, Array]:
-    """One class's score in its cutpoints, and both diagonals of its information."""
+    """Differentiate one class's sum(n_j log(p_j)) in its cutpoints c_j, for a standard normal.
+
+    Cutpoint j lies between the categories j and j + 1. The results, a row per replicate, are the
+    score and the two diagonals of the observed information:
+
+        score_j = phi(c_j) (n_j / p_j - n_(j+1) / p_(j+1)),
+        I(j, j) = phi(c_j)**2 (n_j / p_j**2 + n_(j+1) / p_(j+1)**2) + c_j score_j,
+        I(j, j + 1) = -phi(c_j) phi(c_(j+1)) n_(j+1) / p_(j+1)**2.
+    """
     cells = np.where(count > 0, _cells(cuts), 1)
     density = PROBIT.density(cuts)
     below, above = density / cells[:, :-1], density / cells[:, 1:]
@@ -130,7 +157,12 @@ def _derivatives(count: Array, cuts: Array) -> tuple[Array, Array, Array]:
 
 
 def maximise(model: Ordinal) -> tuple[Array, Array, Array]:
-    """(a, b), the cutpoints and the profile information; NaN where there is no maximum."""
+    """Maximise the ordinal likelihood by Newton's method with step halving.
+
+    The results have a row per replicate: (a, b), the cutpoints, and the 2 by 2 profile information
+    of (a, b). A maximum needs a subject of each class strictly between two of the other. Where none
+    is found, (a, b) is NaN.
+    """
     rows = len(model.k)
     theta, cuts = np.full((rows, 2), np.nan), np.full(model.real.shape, np.nan)
     information, value = np.full((rows, 2, 2), np.nan), np.full(rows, -np.inf)
@@ -171,14 +203,18 @@ _DEVIATES = np.linspace(-7, 7, 71)
 
 
 def pooled_share(latent: Array, a: Array, b: Array, prevalence: Array) -> Array:
-    """The share of all subjects below each latent value. The other arguments are columns."""
+    """Compute the share of all subjects below each latent value t, with shape (curves, values).
+
+    It is (1 - prevalence) Phi(t) + prevalence Phi(b t - a). The last three arguments are columns.
+    """
     share: Array = (1 - prevalence) * PROBIT.cdf(latent) + prevalence * PROBIT.cdf(b * latent - a)
     return share
 
 
 def pooled_quantile(share: Array, a: Array, b: Array, prevalence: Array) -> Array:
-    """The inverse of `pooled_share`: read off a table, and polished by Newton's method."""
-    table = np.sort(np.hstack([_DEVIATES + 0 * a, (_DEVIATES + a) / b]), axis=1)
+    """Invert `pooled_share`, by interpolation in a table and then three Newton steps."""
+    of_controls = np.where(np.isfinite(a), _DEVIATES, np.nan)
+    table = np.sort(np.hstack([of_controls, (_DEVIATES + a) / b]), axis=1)
     known = pooled_share(table, a, b, prevalence)
     share = np.broadcast_to(share, (len(a), share.shape[-1]))
     latent = np.stack([np.interp(*row) for row in zip(share, known, table, strict=True)])
@@ -216,8 +252,8 @@ METZ_CATEGORIES = 20
 
 
 def _runs(controls: Array, cases: Array) -> Array:
-    """The run of each value."""
-    kind = (controls > 0) + 2 * (cases > 0)
+    """Number the runs from 0, given each class's weights with shape (replicates, values)."""
+    kind = (controls > 0) + 2 * (cases > 0)  # 0 for nobody, 1 controls, 2 cases, 3 both
     latest = np.maximum.accumulate(np.where(kind > 0, np.arange(kind.shape[1]), 0), axis=1)
     before = pad(pick(kind, latest)[:, :-1], first=0)
     starts = (kind > 0) & ((kind != before) | (kind == 3))
@@ -226,7 +262,7 @@ def _runs(controls: Array, cases: Array) -> Array:
 
 
 def _merged(run: Array, categories: int, sign: int) -> Array:
-    """The category of each value.
+    """Merge the runs into at most `categories`, by a rule that is specific to this package.
 
     The outer runs stay apart, because a long one says much about the curve's ends. The inner runs
     are laid over equal categories, and each joins the one that holds its middle. A middle on a
@@ -239,7 +275,13 @@ def _merged(run: Array, categories: int, sign: int) -> Array:
 
 
 class RankFit:
-    """The maximum of the likelihood, for each row of weights."""
+    """The semiparametric maximum likelihood fit of Zhou and Lin (2008), for each row of weights.
+
+    An unknown rising transformation makes the controls N(0, 1) and the cases N(a / b, 1 / b**2).
+    The likelihood is that of `Ordinal`, with the runs as its categories. Newton's method replaces
+    the paper's two-stage iteration. `theta`, `cuts` and `information` are the results of
+    `maximise`.
+    """
 
     def __init__(self, data: TwoSamples, categories: int | None = None) -> None:
         self.controls, self.cases = data.tally()
@@ -266,7 +308,11 @@ class RankFit:
         return below
 
     def latent(self, part: float) -> Array:
-        """For each value, the latent point that has this `part` of its probability below it."""
+        """Estimate the transformation at each pooled value, with shape (replicates, values).
+
+        A value covers an interval of the latent scale. The result is the point with this `part` of
+        the interval's probability below it, so 0 gives the lower end and 0.5 the median.
+        """
         (k, ell), a, b = (self.model.k, self.model.ell), self.theta[:, :1], self.theta[:, 1:]
         ends = pad(np.where(self.model.real, self.cuts, np.inf), -np.inf, np.inf)
         controls = self._shared_out(self.controls, k, PROBIT.cdf(ends), part)

@@ -30,7 +30,13 @@ def _line(x: Array, y: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def _regress(fpr: Array, share: Array, link: Link) -> tuple[Array, Array]:
-    """Fisher scoring for the binomial regression of `share` on the link of `fpr`."""
+    """Fit share = g(a + b g^-1(fpr)) as a binomial regression, by Fisher scoring.
+
+    `fpr` has the shape (1, points), and `share` (replicates, points). With p = g(eta), each step
+    regresses (share - p) / g'(eta) on g^-1(fpr), with the weights g'(eta)**2 / (p (1 - p)). The
+    results a and b are NaN unless two shares lie strictly between 0 and 1. A negative b is taken as
+    zero.
+    """
     x = link.inverse(fpr)
     inside = (share > 1e-12) & (share < 1 - 1e-12)
     share = np.where(inside.sum(axis=1, keepdims=True) > 1, share, np.nan)
@@ -64,6 +70,13 @@ def caveats(options: RocGlm, data: TwoSamples, remedy: str = "") -> str | None:
 
 @dataclass(frozen=True)
 class RocGlmEstimator(RocGlm, Estimator):
+    """The curve g(a + b g^-1(f)), by binary regression on the cases' placement values U.
+
+    The records are 1(U <= f_k), at f_k = low + (high - low) k / (points + 1) for k = 1, ...,
+    points. A control that ties with a case counts as above it. The mean record at f_k is the
+    empirical sensitivity there, so the regression is fitted to those means.
+    """
+
     name = "roc_glm"
     failure = (
         "ROC-GLM has no finite fit: fewer than two of its points have a sensitivity between 0 and 1"

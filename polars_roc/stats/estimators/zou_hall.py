@@ -43,7 +43,7 @@ class Order:
 
     @classmethod
     def of(cls, controls: Array, cases: Array, drift: float = 1.0) -> "Order":
-        """From the whole numbers of controls and of cases at each value, ascending."""
+        """Describe the order from the counts of controls and of cases at each ascending value."""
         sizes = controls + cases
         value = np.repeat(np.arange(len(sizes)), sizes)
         passed = np.arange(1, len(value) + 1) - (np.cumsum(sizes) - sizes)[value]
@@ -53,9 +53,10 @@ class Order:
         return cls((0, *fewest.tolist()), (0, *most.tolist()), drift)
 
     def _masses(self, theta: Array) -> tuple[Array, Array]:
-        """How many controls and cases to expect in cells that hold equal shares of everyone.
+        """Compute the expected numbers of controls and of cases, each with shape (rows, cells).
 
-        On such cells the error of the integration hardly depends on the parameters.
+        The cells of the latent scale hold equal shares of all subjects under that row's (a, b). On
+        such cells the error of the integration hardly depends on the parameters.
         """
         size, n, (a, b) = len(self.most) - 1, self.most[-1], theta.T[..., None]
         cells = max(2 * size, min(4 * size, 2000), 200)  # a small sample needs finer ones
@@ -65,14 +66,19 @@ class Order:
         return controls, n * np.diff(pad(PROBIT.cdf(b * edges - a), 0.0, 1.0))
 
     def _window(self, rank: int, cells: int) -> tuple[int, int]:
-        """The cells outside which the next subjects are all but sure not to lie."""
+        """Bound the cells in which the next `_STRIDE` subjects lie, up to a negligible error."""
         size = len(self.most) - 1
         reach = 6 * np.sqrt((rank + _STRIDE) * (size - rank) / size) + _STRIDE + self.drift * size
         low, high = (rank - reach) / size, (rank + _STRIDE + reach) / size
         return max(int(low * cells), 0), min(int(high * cells), cells)
 
     def log_likelihood(self, theta: Array) -> Array:
-        """For each row (a, b), up to a constant."""
+        """Compute the log probability of the order, up to a constant, for each row (a, b).
+
+        The recursion is I_0 = 1 and I_k(t) = the integral up to t of I_(k-1)(u) f_k(u), where f_k
+        is phi(u) for a control and b phi(b u - a) for a case. The result is log(I_(m+n)(infinity)).
+        This quadrature is specific to this package, and replaces Zou and Hall's Monte Carlo.
+        """
         controls, cases = self._masses(theta)
         rows, cells = controls.shape
         # By the number of cases so far, which only a tie leaves open; then by row and by cell.
@@ -108,7 +114,7 @@ class Order:
 def _maximise(
     order: Order, theta: tuple[float, ...], root: tuple[float, ...]
 ) -> tuple[Array, Array]:
-    """(a, b) and a root of its covariance, by Newton's method in a and log b.
+    """Estimate (a, b) and a 2 by 2 root of its covariance, by Newton's method in a and log b.
 
     The search starts from Zhou and Lin's estimate, which is near, and uses its standard errors
     as units. Newton's method squares the error, so a step of 0.03 units is the last one needed.
@@ -134,6 +140,7 @@ def _maximise(
 
 
 def _estimate(data: TwoSamples) -> tuple[Array, Array]:
+    """Estimate (a, b) and roots of their covariances: (replicates, 2) and (replicates, 2, 2)."""
     start = RankFit(data)
     k, ell, (a, b) = start.model.k, start.model.ell, start.theta.T[..., None]
     sizes = (k + ell).sum(axis=1, keepdims=True)
