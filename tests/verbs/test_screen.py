@@ -151,3 +151,12 @@ def test_thousands_of_markers_keep_their_names():
     wanted = stats.mannwhitneyu(values[1::2], values[::2], method="asymptotic").pvalue
     found = dict(df.roc.screen("y").select("marker", "p_value").rows())
     assert [found[name] for name in df.columns[:-1]] == approx(wanted)
+
+
+@pytest.mark.parametrize(("size", "noted"), [(20, True), (80, False)])
+def test_a_validated_auc_from_a_small_class_says_that_it_may_be_too_high(size, noted):
+    rng, y = np.random.default_rng(0), np.arange(size) % 2
+    markers = roc.Matrix(rng.normal(size=(size, 30)) + 0.8 * y[:, None])
+    found = pl.DataFrame({"y": y}).roc.screen("y", markers, validate=True)
+    notes = found.filter(pl.col("auc_validated").is_between(0.56, 0.89))["note"].fill_null("")
+    assert set(notes.str.contains("may still be too high")) == {noted}
