@@ -13,6 +13,7 @@ from polars_roc._version import __version__ as __version__
 from polars_roc.api.frame import on
 from polars_roc.api.panel import risk
 from polars_roc.api.planning import power, sample_size
+from polars_roc.engine.long import Long
 from polars_roc.engine.matrix import Matrix
 from polars_roc.engine.runner import Config
 from polars_roc.options.bootstrap import Bootstrap
@@ -43,6 +44,7 @@ __all__ = [
     "Empirical",
     "Kernel",
     "Linear",
+    "Long",
     "Matrix",
     "OneVsOne",
     "OneVsRest",

@@ -184,12 +184,16 @@ class Call:
     def data(self):
         return SHAPES[self.shape](simulated(self.seed))
 
-    def on(self, frame, **changes):
+    @property
+    def columns(self):
         columns = pl.col(self.markers)
-        if self.verb in RISKS:
-            columns = (1 - 1 / (1 + columns)).name.keep()
-        markers = columns if self.verb in RISKS else self.markers
-        if self.as_matrix:
+        return (1 - 1 / (1 + columns)).name.keep() if self.verb in RISKS else columns
+
+    def on(self, frame, markers=None, **changes):
+        columns, given = self.columns, markers is not None
+        if not given:
+            markers = columns if self.verb in RISKS else self.markers
+        if self.as_matrix and not given:
             values = frame.lazy().select(columns.cast(pl.Float64)).collect().to_numpy()
             markers = roc.Matrix(values, self.markers)
         namespace = frame.roc
@@ -340,6 +344,24 @@ def keeps_its_identities(call, result):
             _same(result, further.filter(asked.fill_null(True)))
 
 
+def is_the_same_in_long_data(call, result):
+    """The rows are shuffled, and those of a missing value are absent, but for the last marker's."""
+    if call.shape == "empty":
+        return
+    wide = call.data.with_columns(call.columns.cast(pl.Float64))
+    long = wide.unpivot(call.markers, index=wide.drop(call.markers).columns, variable_name="assay")
+    long = long.filter(pl.col("value").is_not_null() | (pl.col("assay") == call.markers[-1]))
+    long = long.sample(fraction=1, shuffle=True, seed=call.seed)
+    assays = roc.Long("value", "assay", subject="row")[call.markers]
+    found = call.on(long.lazy() if call.seed % 2 else long, assays).lazy().collect()
+    if "row" not in result.columns:
+        return _same(result, found)
+    for marker in call.markers:
+        own = found.filter(assay=marker).drop(long.drop("row").columns)
+        own = own.rename(lambda name, marker=marker: name.replace("value_", f"{marker}_"))
+        _same(result.join(own.select("row"), "row").select(own.columns), own)
+
+
 CLAUSES = (
     repeats_exactly,
     ignores_row_order_padding_and_laziness,
@@ -348,6 +370,7 @@ CLAUSES = (
     has_limits_in_order,
     can_be_reported_and_drawn,
     keeps_its_identities,
+    is_the_same_in_long_data,
 )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal, cast
+from typing import Literal
 
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
@@ -55,8 +55,7 @@ class CurveVerbs(Namespace[FrameT]):
         arguments = dict(locals())
         from polars_roc.verbs.placements import PlacementColumns
 
-        request, verb = self._prepared(PlacementColumns, arguments)
-        return cast(FrameT, verb.added_to(request))
+        return self._extend(PlacementColumns, arguments)
 
     def auc(
         self,

@@ -13,9 +13,9 @@ status
     Who is a case: a column or expression that is Boolean, 0/1, or two labels with `case`. Most
     verbs also take `roc.OneVsRest`, `roc.OneVsOne` and `roc.Censored`, and some `roc.Concordance`.
 markers
-    Names, expressions or selectors, a Series of names, or a `roc.Matrix`. A result with `marker`
-    and `direction` brings its directions. For a classifier, a mapping from each label to its score
-    column.
+    Names, expressions or selectors, a Series of names, a `roc.Matrix` or a `roc.Long`. A result
+    with `marker` and `direction` brings its directions. For a classifier, a mapping from each label
+    to its score column.
 auc
     Whether to report the whole area.
 pauc

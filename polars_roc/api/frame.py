@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, overload
 
-import numpy as np
 import polars as pl
 
 from polars_roc._errors import RocError
@@ -20,6 +19,7 @@ from polars_roc.api.screening import ScreeningVerbs
 from polars_roc.api.thresholds import ThresholdVerbs
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
 from polars_roc.engine.covariates import IntoModel
+from polars_roc.engine.request import random_seed
 
 if TYPE_CHECKING:
     from polars_roc.plot import Plot
@@ -117,7 +117,7 @@ class RocFrame(
         """
         arguments = dict(locals())
         if seed is None:  # the panel's verbs must all see the same folds
-            arguments["seed"] = int(np.random.default_rng().integers(2**63))
+            arguments["seed"] = random_seed()
         return Panel(self._frame, arguments)
 
     def report(self, digits: int = 3) -> pl.DataFrame:

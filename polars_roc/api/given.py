@@ -310,7 +310,8 @@ class Given(Namespace[FrameT]):
         """Every subject's marker value, moved to each covariate value.
 
         Any verb can follow, but its intervals would treat these as observations and ignore the
-        smoothing, so they would be too narrow.
+        smoothing, so they would be too narrow. Each class's values come sorted, and not in the
+        subjects' order. As they carry no weights, `weights=` is refused.
 
         Returns
         -------

@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast
 import polars as pl
 
 from polars_roc.api.docstrings import OF_VERBS, with_arguments
-from polars_roc.engine.columns import FrameT, IntoColumn
+from polars_roc.engine.columns import Frame, FrameT, IntoColumn
+from polars_roc.engine.long import Long
 from polars_roc.engine.matrix import Matrix
-from polars_roc.engine.request import Request, make_request
+from polars_roc.engine.request import Request, make_request, random_seed
+from polars_roc.engine.runner import in_force
+from polars_roc.engine.source import MarkerSource
 from polars_roc.options.outcomes import Censored, Classes, Concordance
 
 if TYPE_CHECKING:
+    from polars_roc.engine.on_long_data import AddsColumns, LongCall, Prepare
     from polars_roc.engine.verb import Verb
 
 V = TypeVar("V")
@@ -26,11 +30,18 @@ IntoMarkers = (
     | pl.DataFrame
     | pl.LazyFrame
     | Matrix
+    | Long
 )
 Direction = Literal["higher", "lower", "auto"] | Mapping[str, Literal["higher", "lower"]]
 
 
 _SHARED = {*signature(make_request).parameters}
+
+
+def _prepared(frame: Frame, verb: Callable[..., V], arguments: dict[str, Any]) -> tuple[Request, V]:
+    own = {name: value for name, value in arguments.items() if name != "self"}
+    request = make_request(frame, **{name: own.pop(name) for name in _SHARED & {*own}})
+    return request, verb(request, **own)
 
 
 class Namespace(Generic[FrameT]):
@@ -44,21 +55,43 @@ class Namespace(Generic[FrameT]):
     def __init__(self, frame: FrameT) -> None:
         self._frame: FrameT = frame
 
-    def _prepared(
-        self, verb: Callable[..., V], arguments: dict[str, Any], **more: Any
-    ) -> tuple[Request, V]:
-        named: dict[str, Any] = {
-            name: value for name, value in arguments.items() if name != "self"
-        } | more
-        request = make_request(
-            self._frame, **{name: named.pop(name) for name in _SHARED & {*named}}
-        )
-        return request, verb(request, **named)
+    def _on_long_data(
+        self, verb: Callable[..., V], arguments: dict[str, Any]
+    ) -> tuple["LongCall", "Prepare[V]"]:
+        from polars_roc.engine.on_long_data import LongCall
+
+        if arguments.get("seed", 0) is None:  # a query gives the same result each time it is run
+            arguments = arguments | {"seed": random_seed()}
+
+        def prepare(frame: Frame, markers: MarkerSource) -> tuple[Request, V]:
+            return _prepared(frame, verb, arguments | {"markers": markers})
+
+        return LongCall(self._frame, arguments["markers"], arguments), prepare
+
+    def _check(self, verb: Callable[..., object], arguments: dict[str, Any]) -> None:
+        """Refuse a wrong call, without running it."""
+        if isinstance(arguments["markers"], Long):
+            call, prepare = self._on_long_data(verb, arguments)
+            call.checked(prepare)
+        else:
+            _prepared(self._frame, verb, arguments)
 
     def _run(self, verb: Callable[..., "Verb"], arguments: dict[str, Any], **more: Any) -> FrameT:
         from polars_roc.engine.execute import execute  # on first use, for a quick start
 
-        return cast(FrameT, execute(*self._prepared(verb, arguments, **more)))
+        arguments = arguments | more
+        if isinstance(arguments["markers"], Long):
+            call, prepare = self._on_long_data(verb, arguments)
+            return cast(FrameT, call.result(prepare))
+        return cast(FrameT, execute(*_prepared(self._frame, verb, arguments)))
+
+    def _extend(self, verb: Callable[..., "AddsColumns"], arguments: dict[str, Any]) -> FrameT:
+        """Run a verb that adds columns to the frame's own rows."""
+        if isinstance(arguments["markers"], Long):
+            call, prepare = self._on_long_data(verb, arguments)
+            return cast(FrameT, call.extended(prepare))
+        request, adding = _prepared(self._frame, verb, arguments)
+        return cast(FrameT, adding.added_to(request, in_force()))
 
 
 class _Accessor:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import polars as pl
 
@@ -10,6 +10,7 @@ from polars_roc import _checks as check
 from polars_roc._errors import RocError
 from polars_roc.api.namespace import Namespace
 from polars_roc.engine.columns import FrameT, literal
+from polars_roc.engine.long import Long, LongColumns
 from polars_roc.engine.matrix import Matrix, MatrixMarkers
 
 _LEVEL = re.compile(r"(.+?)\[(.*)\]", re.DOTALL)
@@ -35,6 +36,7 @@ class Panel(Namespace[FrameT]):
         if isinstance(markers, Mapping):
             raise RocError("A panel makes its own score, so give markers as a list, not a mapping.")
         markers = MatrixMarkers(markers).result if isinstance(markers, Matrix) else markers
+        markers = LongColumns(markers).result if isinstance(markers, Long) else markers
         from_result = isinstance(markers, (pl.DataFrame, pl.LazyFrame)) or (
             isinstance(markers, pl.Series) and markers.name == "marker"
         )
@@ -44,7 +46,7 @@ class Panel(Namespace[FrameT]):
             "recipe": recipe,
             "chosen_before": from_result,
         }
-        self._prepared(lambda *_, **__: None, self._arguments)  # a wrong call fails here and now
+        self._check(lambda request, **_: request.require_subjects("A panel"), self._arguments)
 
     def auc(self) -> FrameT:
         """The AUC to expect of the panel on new subjects, and what it adds to the base model.
@@ -115,8 +117,7 @@ class Panel(Namespace[FrameT]):
         """
         from polars_roc.verbs.panel import PanelScores
 
-        request, verb = self._prepared(PanelScores, self._arguments)
-        return cast(FrameT, verb.added_to(request))
+        return self._extend(PanelScores, self._arguments)
 
 
 def _as_number(name: str) -> pl.Expr:

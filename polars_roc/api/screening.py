@@ -69,7 +69,8 @@ class ScreeningVerbs(Namespace[FrameT]):
             about 120 subjects in each class, or 10 and 2,000, a row keeps the approximation and
             gets a note.
         markers
-            Names, expressions, selectors or a `roc.Matrix`. By default, every numeric column.
+            Names, expressions, selectors, a `roc.Matrix` or a `roc.Long`. By default, every
+            numeric column.
 
         Returns
         -------

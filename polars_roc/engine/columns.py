@@ -75,7 +75,9 @@ class Resolver:
                 selected.update(matched.names if item.meta.has_multiple_outputs() else ())
             else:
                 matrix = (
-                    ", or give markers=roc.Matrix(values, names) alone" if role == "markers" else ""
+                    ", or give a roc.Matrix or a roc.Long alone as markers"
+                    if role == "markers"
+                    else ""
                 )
                 raise RocError(
                     f"{role} must be given as column names or expressions, not as "

@@ -13,6 +13,7 @@ from polars_roc.engine.columns import nameless
 from polars_roc.engine.numbers import is_text
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.batches.batch import SIGNS
+from polars_roc.stats.notes import repeated
 
 
 def _parsed(text: pl.Series, dtype: pl.DataType) -> pl.Series:
@@ -85,18 +86,22 @@ class Directions(NamedTuple):
         if len(twice := markers[signs[groups, markers] != given]):
             raise RocError(
                 f"The result given as markers has {labels[twice[0]]!r} in both directions. Filter "
-                "it to one group or class first, or use the same by= and status in both calls."
+                "it to one group or class first, or use the same by= and status in both calls. If "
+                "its groups are markers in long data, screen them with roc.Long."
             )
         return signs
+
+
+class PassedOn(list[str]):
+    """The names of an earlier result's markers, of which a second cohort may lack some."""
 
 
 def markers_and_direction(
     markers: object, direction: object
 ) -> tuple[object, object, Directions | None]:
-    """A result as `markers` brings its own directions. A lazy one is collected for their names."""
-    if not isinstance(markers, (pl.DataFrame, pl.LazyFrame)):
+    """A result as `markers` brings its own directions."""
+    if not isinstance(result := markers, pl.DataFrame):
         return markers, direction, None
-    result = markers.collect() if isinstance(markers, pl.LazyFrame) else markers
     if not {"marker", "direction"} <= {*result.columns}:
         raise RocError(
             "A frame as markers must be a result with the columns 'marker' and 'direction', as "
@@ -112,7 +117,7 @@ def markers_and_direction(
     stated = pairs.drop_nulls("direction")
     usual = dict.fromkeys(pairs["marker"], "higher") | dict(stated.reverse().rows())
     differs = stated["marker"].is_duplicated().any()
-    return list(usual), usual, Directions(result.drop_nulls("direction")) if differs else None
+    return PassedOn(usual), usual, Directions(result.drop_nulls("direction")) if differs else None
 
 
 def signs_of(
@@ -131,3 +136,25 @@ def signs_of(
     for label, word in zip(labels, words, strict=True):
         check.one_of(f"direction[{label!r}]", word, SIGNS)
     return np.array([SIGNS[str(word)] for word in words])
+
+
+def inferred_long_notes(
+    result: pl.DataFrame, columns: Collection[str], keys: Mapping[str, pl.Series], groups: int
+) -> Array | None:
+    """A note for each group, where a ranking of one column by its groups is passed on as markers.
+
+    Such a result may stand for some markers of long data, but names only their column of values.
+    `columns` are the frame's, and `keys` are this call's, with an entry for each of its `groups`.
+    """
+    own = [name for name in result.columns[: result.columns.index("marker")] if name in columns]
+    if not own or "rank" not in result.columns or result["marker"].n_unique() > 1:
+        return None
+    fix = f"if they are markers, use roc.Long({result['marker'][0]!r}, {own[0]!r})"
+    if pooled := [name for name in own if name not in keys]:
+        note = f"the ranking's groups of {listing(pooled)} are pooled here: {fix}"
+        return repeated(note, groups)
+    notes = repeated(
+        f"the ranking lacks this group, which borrows another's direction: {fix}", groups
+    )
+    notes[matching_groups(result, {name: keys[name] for name in own})[1]] = None
+    return notes

@@ -9,6 +9,7 @@ import polars as pl
 from polars_roc._errors import RocError
 from polars_roc.engine.columns import Frame, literal, with_computed
 from polars_roc.engine.describing import description, with_sentences
+from polars_roc.engine.matrix import MatrixMarkers
 from polars_roc.engine.readers import (
     InMemory,
     Reader,
@@ -16,7 +17,7 @@ from polars_roc.engine.readers import (
     read_wide,
 )
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Done, in_force
+from polars_roc.engine.runner import Config, Done, in_force
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import ResultRows, Verb
 from polars_roc.results import REAL, REALS, TEXT, Level
@@ -39,7 +40,11 @@ def _points(request: Request) -> int:
 def _check_row_order(request: Request) -> None:
     """Only their order ties a matrix's rows to the frame's."""
     frame = request.frame
-    if request.matrix and isinstance(frame, pl.LazyFrame) and not keeps_row_order(frame):
+    if (
+        isinstance(request.source, MatrixMarkers)
+        and isinstance(frame, pl.LazyFrame)
+        and not keeps_row_order(frame)
+    ):
         raise RocError(
             "A roc.Matrix needs the frame's rows in its own order, which this query may not keep. "
             "Collect it first, and give any join maintain_order='left'."
@@ -61,7 +66,10 @@ def check_status(request: Request, verb: Verb) -> None:
         )
 
 
-def execute(request: Request, verb: Verb) -> Frame:
+def execute(request: Request, verb: Verb, config: Config | None = None) -> Frame:
+    """`config` holds the settings from when the query was built, if that was earlier."""
+    if verb.batching.all_markers or verb.batching.baseline is not None:
+        request.require_subjects("This verb")
     request = replace(request, baseline=verb.batching.baseline)
     check_status(request, verb)
     if request.classifiers == 1 and not verb.names_marker:
@@ -72,7 +80,7 @@ def execute(request: Request, verb: Verb) -> Frame:
     if request.classifiers > 1 and not verb.compares_classifiers:
         raise RocError("A list of mappings serves compare. Here, give one classifier at a time.")
     _check_row_order(request)
-    schema, config = result_schema(request, verb), in_force()
+    schema, config = result_schema(request, verb), config or in_force()
     frame, curves = request.frame, len(request.markers.names) * _points(request)
     verb.check_size(curves, curves * frame.height if isinstance(frame, pl.DataFrame) else 0)
 
@@ -89,7 +97,7 @@ def execute(request: Request, verb: Verb) -> Frame:
 
     if isinstance(frame, pl.DataFrame):
         return compute(InMemory(with_computed(frame, request.computed)))
-    in_blocks = not (verb.batching.all_markers or request.scores or request.matrix)
+    in_blocks = not (verb.batching.all_markers or request.scores or request.source)
     if len(request.markers.names) > WIDE and in_blocks:
         start = pl.LazyFrame({"start": [0]})
         return start.map_batches(lambda _: read_wide(request, compute), schema=schema)
@@ -110,11 +118,12 @@ def extend(
     schema: dict[str, pl.DataType],
     compute: Callable[[Table], list[pl.Series]],
     facts: Facts,
+    config: Config,
     *,
     of_markers: bool,
 ) -> Frame:
     """The frame's own rows and columns, plus the columns that `compute` gives."""
-    frame, config = request.frame, in_force()
+    frame = request.frame
     _check_row_order(request)
     if request.plan.describes and "description" in request.dtypes:
         raise RocError("The frame already has 'description'. Drop or rename that first.")
@@ -334,7 +343,9 @@ def assemble(done: list[Done[list[ResultRows]]], table: Table, verb: Verb) -> pl
 def _with_remarks(result: pl.DataFrame, placed: _RowOrder, table: Table) -> pl.DataFrame:
     """Add to each row's note what was done to read its status and its markers."""
     text, labels = table.text, table.request.markers.labels
-    if "note" not in result.columns or not (table.note or text.notes or text.refused):
+    of_groups = table.group_notes()
+    remarks = table.note or text.notes or text.refused or of_groups is not None
+    if "note" not in result.columns or not remarks:
         return result
 
     def of_row(notes: Mapping[int, str | None]) -> pl.Expr:
@@ -356,6 +367,9 @@ def _with_remarks(result: pl.DataFrame, placed: _RowOrder, table: Table) -> pl.D
         of_markers = [of_row(text.notes)]
     else:
         of_markers = [pl.lit(note) for note in named.values()]
+    if of_groups is not None:
+        of_entries = pl.Series(of_groups[placed.groups].tolist(), dtype=TEXT)
+        of_markers.append(pl.lit(placed.for_each_row(of_entries)))
     notes = pl.coalesce(of_row(text.refused), "note"), *of_markers, pl.lit(table.note, TEXT)
     return result.with_columns(
         note=pl.concat_str(notes, separator="; ", ignore_nulls=True).replace("", None)

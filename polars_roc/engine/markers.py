@@ -20,6 +20,9 @@ class TextMarkers:
     def __init__(self, request: Request, positive: Mapping[int, str]) -> None:
         self._request, self._positive = request, positive
         self.notes: dict[int, str | None] = {}
+        for position, label in enumerate(request.markers.labels if request.absent else ()):
+            if label in request.absent:
+                self.notes[position] = "these data have no such marker"
         self.refused: dict[int, str] = {}  # in a screen, where one bad marker is no error
         self.skipped: set[int] = set()  # labels and identifiers that nobody asked for
 

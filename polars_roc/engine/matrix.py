@@ -15,6 +15,7 @@ from polars_roc import _checks as check
 from polars_roc._checks import as_text
 from polars_roc._errors import RocError
 from polars_roc.engine.numbers import as_numbers
+from polars_roc.engine.source import IntoNames, MarkerSource, selection
 from polars_roc.stats.arrays import Array, stretches
 
 # Cutting a band from a matrix that is stored by rows takes a pass over all of it, so bands are few.
@@ -23,7 +24,7 @@ _BAND_VALUES = 1 << 24
 _LEAST_COLUMNS = 16
 _SAMPLE_STEP = 101
 
-_Columns = str | slice | Iterable[Any] | pl.DataFrame | pl.LazyFrame
+_Columns = IntoNames | slice
 
 
 def _checked(values: Any) -> Any:
@@ -95,6 +96,7 @@ class Matrix:
     def __init__(self, values: Any, names: Iterable[object] | None = None) -> None:
         self._values = _checked(values)
         self._result: pl.DataFrame | None = None  # which brings the columns' directions
+        self._absent: frozenset[str] = frozenset()  # that result's markers that were not there
         count = self._values.shape[1]
         given = (f"column_{k}" for k in range(count)) if names is None else check.as_list(names)
         self._names = [as_text(name) for name in given]
@@ -136,16 +138,13 @@ class Matrix:
             ):
                 raise RocError("A slice of a matrix's columns takes positions. List their names.")
             markers = self._names[markers]
-        result = markers.collect() if isinstance(markers, pl.LazyFrame) else markers
-        if isinstance(result, pl.DataFrame) and "marker" not in result.columns:
-            raise RocError("A frame selects by its column 'marker', as a screen's result has one.")
-        wanted = result["marker"].cast(pl.String) if isinstance(result, pl.DataFrame) else result
-        items = check.as_list(wanted)
+        items, result = selection(markers)
         if len(items) == len(self._names) and all(isinstance(k, (bool, np.bool_)) for k in items):
             items = list(compress(self._names, items))
         names = list(dict.fromkeys(map(as_text, items)))
         position = {name: k for k, name in enumerate(self._names)}
-        if unknown := [name for name in names if name not in position]:
+        unknown = [name for name in names if name not in position]
+        if unknown and (result is None or len(unknown) == len(names)):
             raise RocError(
                 f"The matrix has no marker {check.listing(unknown, 4)}."
                 f"{check.suggestion(unknown[0], self._names)} Select by names, or by a "
@@ -153,18 +152,32 @@ class Matrix:
             )
         if not names:
             raise RocError("The selection from the matrix is empty. Name at least one marker.")
-        chosen = Matrix(self._values[:, [position[name] for name in names]], names)
-        if isinstance(result, pl.DataFrame) and "direction" in result.columns:
+        known = [name for name in names if name in position]
+        values = self._values[:, [position[name] for name in known]]
+        if unknown:  # a second cohort may lack some of a result's markers
+            missing = np.full((values.shape[0], len(unknown)), np.nan, np.float32)
+            is_dense, place = (
+                isinstance(values, np.ndarray),
+                {name: k for k, name in enumerate(known + unknown)},
+            )
+            values = (
+                np.hstack([values, missing])
+                if is_dense
+                else scipy.sparse.hstack([values, scipy.sparse.csc_array(missing)], format="csc")
+            )[:, [place[name] for name in names]]
+        chosen = Matrix(values, names)
+        chosen._absent = self._absent.union(unknown)
+        if result is not None and "direction" in result.columns:
             chosen._result = result
         return chosen
 
 
-class MatrixMarkers:
+class MatrixMarkers(MarkerSource):
     """What the engine reads of a `Matrix`."""
 
     def __init__(self, matrix: Matrix) -> None:
         self._values, self.labels, self.result = matrix._values, matrix._names, matrix._result
-        self.is_sparse = not isinstance(self._values, np.ndarray)
+        self.is_sparse, self.absent = not isinstance(self._values, np.ndarray), matrix._absent
         kind = self._values.dtype
         # A threshold is rounded as a Float32 column's would be, and may be True for a Boolean.
         self.dtype = pl.Series(np.empty(0, kind if kind.itemsize <= 8 else np.float64)).dtype
@@ -206,12 +219,7 @@ class MatrixMarkers:
     def only(self, positions: Array) -> "MatrixMarkers":
         return MatrixMarkers(Matrix(self._values[:, positions]))
 
-    def column(self, position: int) -> Array:
-        [slab] = self.only(np.array([position])).slabs(1, narrow=False)
-        return slab.ravel()
-
     def slabs(self, step: int, *, narrow: bool) -> Iterator[Array]:
-        """The markers as dense rows, `step` at a time. If `narrow`, Float32 stays as it is."""
         count = len(self.labels)
         bands: Iterable[Any]
         if not self.is_sparse:

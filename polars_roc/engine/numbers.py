@@ -72,30 +72,39 @@ def without_nan(column: pl.Series) -> pl.Series:
     return column.fill_nan(None) if column.dtype.is_float() else column
 
 
-def _positions(column: pl.Series) -> tuple[Array, pl.Series]:
-    """Sites and strata have few values, and looking those up is quicker than ranking the rows."""
+def whole_codes(column: pl.Series) -> tuple[Array, pl.Series]:
+    """Each row's position among the sorted distinct values, and those values. Null comes first.
+
+    Sites and strata have few values, and looking those up is quicker than ranking the rows.
+    """
     if column.dtype.is_integer() and column.dtype in NATIVE and not column.has_nulls():
         values = column.to_numpy()
         if len(values) and 0 <= values.min() <= values.max() < _FEW_LEVELS:
             values = values.astype(np.intp, copy=False)
             seen = np.bincount(values) > 0
             levels = pl.Series(column.name, np.flatnonzero(seen)).cast(column.dtype)
-            return (np.cumsum(seen) - 1.0)[values], levels
+            return (np.cumsum(seen) - 1).astype(np.uint16)[values], levels
     levels = column.drop_nulls().unique().sort()
     if not len(levels):
-        return np.full(len(column), np.nan), levels
+        return np.zeros(len(column), np.uint16), column.head(1)
     if column.dtype == pl.String and len(levels) < _FEW_LEVELS:
-        return column.cast(pl.Enum(levels)).to_physical().cast(pl.Float64).to_numpy(), levels
-    return column.rank("dense").cast(pl.Float64).to_numpy() - 1, levels
+        codes = column.cast(pl.Enum(levels)).to_physical()
+    else:
+        codes = column.rank("dense") - 1
+    if column.has_nulls():
+        return (codes.cast(pl.UInt32) + 1).fill_null(0).to_numpy(), pl.concat(
+            [levels.clear(1), levels]
+        )
+    return codes.to_numpy(), levels
 
 
 def as_codes(column: pl.Series, *, null_is_level: bool = False) -> tuple[Array, pl.Series]:
     """Each row's position among the sorted distinct values, NaN if missing; and those values."""
     column = without_nan(column)
-    codes, levels = _positions(column)
-    if null_is_level and column.has_nulls():
-        return np.nan_to_num(codes + 1), pl.concat([levels.clear(1), levels])
-    return codes, levels
+    codes, levels = whole_codes(column)
+    if null_is_level or not column.has_nulls():
+        return codes.astype(np.float64), levels
+    return np.where(codes > 0, codes - 1.0, np.nan), levels[1:]
 
 
 def joint_codes(columns: list[pl.Series]) -> Array:

@@ -15,7 +15,7 @@ from polars_roc._errors import RocError
 from polars_roc.engine import covariates as covariate_arguments
 from polars_roc.engine.columns import NO_ROWS, Columns, Frame, Resolver
 from polars_roc.engine.covariates import Covariates
-from polars_roc.engine.directions import Directions, markers_and_direction, signs_of
+from polars_roc.engine.directions import Directions, PassedOn, markers_and_direction, signs_of
 from polars_roc.engine.matrix import Matrix, MatrixMarkers
 from polars_roc.engine.numbers import as_numbers, is_ordered, marker_error
 from polars_roc.engine.outcomes.base import Outcome
@@ -23,6 +23,7 @@ from polars_roc.engine.outcomes.censored import TimeToEvent
 from polars_roc.engine.outcomes.classes import SeveralClasses
 from polars_roc.engine.outcomes.ordered import EventOrder, ValueOrder
 from polars_roc.engine.outcomes.two_labels import TwoLabels
+from polars_roc.engine.source import MarkerSource
 from polars_roc.engine.text import TextReader
 from polars_roc.options.bootstrap import Bootstrap
 from polars_roc.options.covariates import Linear
@@ -108,8 +109,10 @@ class Request:
     scores: int = 0  # how many markers make one classifier, each the score of a class or a time
     directions: Directions | None = None  # if they differ between the groups
     baseline: int | None = None  # the position of a marker that every other is paired with
-    matrix: MatrixMarkers | None = None  # if the markers are no columns of the frame
+    source: MarkerSource | None = None  # if the markers are no columns of the frame
     between_label: str | None = None  # what a result calls the `between` column
+    absent: frozenset[str] = frozenset()  # markers of an earlier result that these data lack
+    passed_on: pl.DataFrame | None = None  # that result
 
     @property
     def classifiers(self) -> int:
@@ -120,7 +123,7 @@ class Request:
         """The columns that every marker needs."""
         covariates = self.covariates.dtypes if self.covariates else ()
         baseline = (
-            None if self.baseline is None or self.matrix else self.markers.names[self.baseline]
+            None if self.baseline is None or self.source else self.markers.names[self.baseline]
         )
         weights = self.weights.name if self.weights else None
         names = (
@@ -144,14 +147,25 @@ class Request:
         if self.plan.design:
             raise RocError(f"{what} cannot allow for cluster= or strata=. {way_out}")
 
+    def require_subjects(self, what: str) -> None:
+        if self.source is not None and not self.source.has_subjects:
+            raise RocError(
+                f"{what} sets markers side by side, so it must know whose each row is. Name that "
+                "column, as in roc.Long(value, name, subject='sample')."
+            )
+
     @property
     def needed(self) -> list[str]:
-        return list(dict.fromkeys(self.shared + ([] if self.matrix else self.markers.names)))
+        return list(dict.fromkeys(self.shared + ([] if self.source else self.markers.names)))
 
     @property
     def markers_are_groups(self) -> bool:
         """Long data whose `by` column called "marker" names the markers."""
         return len(self.markers.names) == 1 and "marker" in self.by.labels
+
+
+def random_seed() -> int:
+    return int(np.random.default_rng().integers(2**63))
 
 
 def make_request(
@@ -179,15 +193,18 @@ def make_request(
     describe: bool = False,
 ) -> Request:
     check.flag("describe", describe)
-    matrix = MatrixMarkers(markers) if isinstance(markers, Matrix) else None
-    if matrix is not None and matrix.result is not None:
-        markers = matrix.result
+    markers = MatrixMarkers(markers) if isinstance(markers, Matrix) else markers
+    source = markers if isinstance(markers, MarkerSource) else None
+    if source is not None and source.result is not None:
+        markers = source.result
+    markers = markers.collect() if isinstance(markers, pl.LazyFrame) else markers
+    passed_on = markers if isinstance(markers, pl.DataFrame) and source is None else None
     markers, direction, directions = markers_and_direction(markers, direction)
     if not isinstance(direction, Mapping):
         check.one_of("direction", direction, ("higher", "lower", "auto"))
     level = check.proportion("level", level, zero=False, one=False)
     if seed is None:
-        seed = int(np.random.default_rng().integers(2**63))
+        seed = random_seed()
     check.whole("seed", seed, 0)
 
     resolver = Resolver(frame)
@@ -220,12 +237,18 @@ def make_request(
         if isinstance(part, pl.Expr):  # pl.col("stage") > 2 makes "stage" a status column too
             reserved.update(part.meta.root_names())
     reserved |= {weight_column.label} if weight_column else set()
-    if matrix is None:
+    absent: frozenset[str] = frozenset()
+    if source is not None:
+        chosen = Columns(source.labels, [f"__roc_source:{label}" for label in source.labels])
+        resolver.dtypes |= dict.fromkeys(chosen.names, source.dtype)
+        absent = source.absent
+    else:
+        if isinstance(markers, PassedOn) and any(name in resolver.dtypes for name in markers):
+            absent = frozenset(markers).difference(resolver.dtypes)
+            nothing = pl.repeat(None, pl.len(), dtype=pl.Float64)
+            markers = [nothing.alias(name) if name in absent else name for name in markers]
         text = "marker" not in keys.labels
         chosen = _markers(resolver, markers, reserved, scored, outcome.label, text=text)
-    else:
-        chosen = Columns(matrix.labels, [f"__roc_matrix:{label}" for label in matrix.labels])
-        resolver.dtypes |= dict.fromkeys(chosen.names, matrix.dtype)
     outcome.marker_count = len(chosen.names)
     if isinstance(status, Classes) and status.average and direction == "auto":
         raise RocError(
@@ -261,7 +284,8 @@ def make_request(
         frame, resolver.computed, resolver.dtypes, outcome, weight_column, chosen, keys, covariates,
         tuple(clusters.names), tuple(layers.names), split[1] if split else None, plan, intervals,
         screening, markers is ALL_NUMERIC, len(scored or ()), directions,
-        matrix=matrix, between_label=split[0] if split else None,
+        source=source, between_label=split[0] if split else None, absent=absent,
+        passed_on=passed_on,
     )  # fmt: skip
 
 

@@ -13,8 +13,10 @@ import numpy as np
 import polars as pl
 
 from polars_roc.engine.columns import Columns, misread_file, nameless
+from polars_roc.engine.directions import inferred_long_notes
 from polars_roc.engine.groups import Groups
 from polars_roc.engine.markers import TextMarkers, as_matrices
+from polars_roc.engine.matrix import MatrixMarkers
 from polars_roc.engine.numbers import as_codes, as_numbers, joint_codes, without_nan
 from polars_roc.engine.readers import Reader
 from polars_roc.engine.request import Request
@@ -67,8 +69,8 @@ class Table:
         self.request, self._reader, self._config = request, reader, config
         frame = reader.shared
         self.height, self.plan = frame.height, request.plan
-        if request.matrix is not None:
-            request.matrix.check_height(self.height)
+        if request.source is not None:
+            request.source.check_height(self.height)
         keys = [without_nan(nameless(frame, name)) for name in request.by.names]
         with sharing_threads(config) if keys and self.height >= _SLAB_CELLS else nullcontext():
             self.groups = Groups.of(keys, self.height)
@@ -81,7 +83,12 @@ class Table:
             codes, self.between_levels = as_codes(split, null_is_level=True)
             self.extras = replace(self.extras, between=codes)
         self._between = self.between_levels.to_list()
-        self.note = join_notes(note, *read.notes, misread_file([*request.dtypes], self.height))
+        read.notes.append(request.source.note if request.source else None)
+        self.note = join_notes(
+            note,
+            *read.notes,
+            misread_file([*request.dtypes], self.height),
+        )
         self._signs = None
         if request.directions is not None and self.plan.signs is not None:
             every, names = self.keys(np.arange(self.group_count)), request.markers.labels
@@ -130,8 +137,9 @@ class Table:
         return note
 
     def _marker(self, position: int) -> Array:
-        if self.request.matrix is not None:
-            return self.request.matrix.column(position)
+        if (source := self.request.source) is not None:
+            [slab] = source.only(np.array([position])).slabs(1, narrow=False)
+            return slab.ravel()
         column = nameless(self._reader.shared, self.request.markers.names[position])
         is_text = column.dtype == pl.String
         return self.text.as_numbers(column, position) if is_text else as_numbers(column)
@@ -155,6 +163,13 @@ class Table:
             zip([*self.request.by.labels, *self.request.outcome.keys], columns, strict=True)
         )
 
+    def group_notes(self) -> Array | None:
+        """A note for each group, if the result that was passed on as markers calls for any."""
+        if (result := self.request.passed_on) is None:
+            return None
+        keys = self.keys(np.arange(self.group_count))
+        return inferred_long_notes(result, self.request.dtypes, keys, self.group_count)
+
     @property
     def marker_count(self) -> int:
         """Known once the markers have been read, as some may have been mere text."""
@@ -173,8 +188,8 @@ class Table:
         """The same rows, with the markers at these positions alone."""
         request, chosen = self.request, copy(self)
         columns = Columns(*([names[k] for k in markers] for names in request.markers))
-        matrix = request.matrix and request.matrix.only(markers)
-        chosen.request = replace(request, markers=columns, matrix=matrix)
+        source = request.source and request.source.only(markers)
+        chosen.request = replace(request, markers=columns, source=source)
         chosen.text, chosen._signs = TextMarkers(chosen.request, {}), None
         return chosen
 
@@ -202,8 +217,8 @@ class Table:
         series = len(self.groups.size) * len(self.request.markers.names)
         if self.plan.average and self.request.scores:
             batching = batching._replace(all_markers=True)
-        matrix = self.request.matrix
-        stored = matrix is not None and matrix.is_sparse and self._few_groups
+        source = self.request.source
+        stored = isinstance(source, MatrixMarkers) and source.is_sparse and self._few_groups
         at_once = batching.areas_only and self.height > 0 and self._takes_all_contrasts(stored)
         batching = batching._replace(areas_only=at_once)
         if at_once:  # large batches, unless short rows and many classes make the result the larger
@@ -288,8 +303,8 @@ class Table:
 
     def _stored_tasks(self, batching: Batching) -> Iterator[Task]:
         """A sparse matrix's stored values, in batches of some markers in one group."""
-        matrix = self.request.matrix
-        assert matrix is not None
+        matrix = self.request.source
+        assert isinstance(matrix, MatrixMarkers)
         for first, band in matrix.bands():
             band = band.tocsr() if self.groups.keys else band
             for group in np.arange(len(self.groups.size))[:, None]:
@@ -310,8 +325,8 @@ class Table:
         # Only the kernel for all classes at once can work on the narrower type.
         narrow = batching.areas_only
         for slab in (
-            self.request.matrix.slabs(step, narrow=narrow)
-            if self.request.matrix
+            self.request.source.slabs(step, narrow=narrow)
+            if self.request.source
             else self._columns(step, narrow)
         ):
             yield first, slab
@@ -329,6 +344,9 @@ class Table:
         return self.text.as_numbers(column, first + position)
 
     def _batch(self, values: Array, bucket: Array, markers: Array, batching: Batching) -> Batch:
+        source, own = self.request.source, None  # the rows that each series has, if not all
+        if source is not None and not source.has_subjects and self.height:
+            own = source.own_rows(markers[:: len(bucket)])
         if not self.height:  # one entry of padding spares everything after this an empty array
             values, status = np.zeros((len(values), 1)), np.full((1, 1), LEFT_OUT, np.int8)
             extras = self.extras.mapped(lambda array: np.zeros((1, 1, *array.shape[1:])))
@@ -348,6 +366,12 @@ class Table:
                 status = np.concatenate([status] * len(values))
                 extras = extras.mapped(lambda array: np.concatenate([array] * len(values)))
             values = values.take(rows, axis=1, mode="clip").reshape(-1, rows.shape[1])
+            own = None if own is None else own.take(rows, axis=1, mode="clip").reshape(values.shape)
+        if own is not None and not own.all():
+            status = np.where(own, status, np.int8(LEFT_OUT))
+            extras = extras.mapped(
+                lambda array: np.broadcast_to(array, (len(own), *array.shape[1:]))
+            )
         plan = self.plan
         if self._unweighted[bucket[0]]:
             extras = replace(extras, weights=None)

@@ -16,7 +16,7 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import Frame
 from polars_roc.engine.execute import check_status, extend
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Batching, Done
+from polars_roc.engine.runner import Batching, Config, Done
 from polars_roc.engine.table import Table
 from polars_roc.engine.verb import ResultRows, Verb
 from polars_roc.results import REAL, TEXT, Schema
@@ -184,7 +184,7 @@ class PanelTerms(_PanelVerb):
         self._computed = {
             label for label, name in pairs if name != label and label in request.dtypes
         }
-        if request.matrix is not None:
+        if request.source is not None:
             self._computed = set()
         if "intercept" in (*self._base, *self._labels):
             raise RocError("A column called 'intercept' clashes with the model's term. Rename it.")
@@ -229,6 +229,7 @@ class PanelScores(_PanelVerb):
     def __init__(self, request: Request, recipe: Recipe, chosen_before: bool) -> None:
         super().__init__(request, recipe, chosen_before)
         self._top = self._only_top("scores")
+        self.suffixes: list[str] = []
         if "risk" in request.dtypes:
             raise RocError("The frame already has 'risk'. Drop or rename that first.")
 
@@ -243,10 +244,10 @@ class PanelScores(_PanelVerb):
         by_row = {"row": rows if numbers is None else numbers[0, rows], "risk": risk}
         return ResultRows(np.zeros(1, np.intp), {}, len(rows), by_row)
 
-    def added_to(self, request: Request) -> Frame:
+    def added_to(self, request: Request, config: Config) -> Frame:
         check_status(request, self)
         facts = self._model_facts(request.plan, None) + fact("panel_scores")
-        return extend(request, {"risk": REAL}, self._column, facts, of_markers=False)
+        return extend(request, {"risk": REAL}, self._column, facts, config, of_markers=False)
 
     def _column(self, table: Table) -> list[pl.Series]:
         if table.per_group > 1:

@@ -10,7 +10,7 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import Frame
 from polars_roc.engine.execute import extend
 from polars_roc.engine.request import Request
-from polars_roc.engine.runner import Batching
+from polars_roc.engine.runner import Batching, Config
 from polars_roc.engine.table import Table
 from polars_roc.options.methods import Empirical
 from polars_roc.results import REAL, TEXT
@@ -37,20 +37,22 @@ class PlacementColumns:
         check.one_of("kind", kind, ("placement", "percentile"))
         self._kind, self._estimator = kind, EmpiricalEstimator(**vars(Empirical(reference, ties)))
         self._auto = request.plan.direction == "auto"
-        self._schema: dict[str, pl.DataType] = {}
-        for label in request.markers.labels:
-            self._schema[f"{label}_{kind}"] = REAL
-            if self._auto:
-                self._schema[f"{label}_direction"] = TEXT
+        types = {kind: REAL, "direction": TEXT} if self._auto else {kind: REAL}
+        self.suffixes = [*types]
+        self._schema: dict[str, pl.DataType] = {
+            f"{label}_{end}": dtype
+            for label in request.markers.labels
+            for end, dtype in types.items()
+        }
         if taken := [name for name in self._schema if name in request.dtypes]:
             raise RocError(
                 f"The frame already has {check.listing(taken)}. Drop or rename that first."
             )
 
-    def added_to(self, request: Request) -> Frame:
+    def added_to(self, request: Request, config: Config) -> Frame:
         reference, ties = self._estimator.placing
         facts = fact("placements", kind=self._kind, reference=reference, ties=ties)
-        return extend(request, self._schema, self._columns, facts, of_markers=True)
+        return extend(request, self._schema, self._columns, facts, config, of_markers=True)
 
     def _fill(self, batch: Batch) -> _Placed:
         values, sign = placements(batch, self._estimator)

@@ -89,6 +89,8 @@ class Screen(Verb):
                 "validate, effects and correction='permutation' need cases and controls, which "
                 "roc.Concordance has not. Leave them out, or use two classes as the status."
             )
+        if validate or correction == "permutation":
+            request.require_subjects("validate=True" if validate else "correction='permutation'")
         self._validate, self._effects, self._exact = validate, effects, exact
         adjusted, supported = (
             request.plan.model is not None,

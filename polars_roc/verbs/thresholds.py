@@ -11,7 +11,7 @@ import polars as pl
 from polars_roc import _checks as check
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
-from polars_roc.engine.directions import matching_groups
+from polars_roc.engine.directions import PassedOn, matching_groups
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import NamedLabels
 from polars_roc.engine.table import Table
@@ -130,7 +130,7 @@ def _markers_of(result: pl.DataFrame, status: object) -> object:
         pairs = dict.fromkeys(zip(result[key], marker, strict=True))
         if len(pairs) == result[key].n_unique():
             return dict(pairs.keys())
-    return marker.unique(maintain_order=True).to_list()
+    return PassedOn(marker.unique(maintain_order=True))
 
 
 def named_markers(threshold: object, direction: object, markers: object, status: object) -> object:

@@ -56,6 +56,7 @@ class EmpiricalCurves(Curves):
         return self.placed.auc()
 
     def tpr_at(self, fpr: Array) -> Array:
+        """The best sensitivity of a threshold. None splits a tie, so here a tie is a step."""
         return self._share_up_to(fpr)
 
     def _share_up_to(self, fpr: Array) -> Array:

@@ -203,7 +203,7 @@ def limits_from(draws: Draws, kind: str, name: str, level: float, sizes: Effecti
     Let Q(p) be the draws' quantile, linearly interpolated, and se their standard deviation.
 
         percentile, posterior   Q(alpha / 2) and Q(1 - alpha / 2)
-        quantiles               Q at `_tails`, extended to hold the estimate
+        quantiles               Q at `_tails`, extended to hold the estimate; for ci="jeffreys"
         normal                  estimate +/- z se, with no correction for bias
         wilson                  `wilson_limits`, with the critical value `reach_in_errors`
         bc, bca                 Q at `_corrected`

@@ -61,7 +61,8 @@ def linear_rank_test(
 
     Steps 3 and 4 and the switch at 1.96 are specific to this package. In
     `tests/stats/ranks/test_linear_rank.py`, `test_p_values_are_near_those_of_random_permutations`
-    checks the result against the permutation distribution.
+    checks the result against the permutation distribution. Below about ten subjects the tail is
+    very conservative, by a factor of up to twenty.
     """
     counts = block.in_sorted_order(counts)
     a = block.in_sorted_order(scores) / np.maximum(counts, 1)
@@ -144,7 +145,8 @@ def _least_p_value(a: Array, g: Array, counts: Array) -> Array:
     marker's lowest value a score at least as high as its own. Number those subjects j = 0, 1, ...
     by falling score, and let A_j of all N scores be at least that of subject j. Such a permutation
     has the probability prod((A_j - j) / (N - j)). The same holds, mirrored, for the subjects below
-    the highest value. The bound is the exact one-sided p-value if only one subject differs.
+    the highest value, and the larger bound is returned. It bounds the one-sided p-value, and so the
+    two-sided one. It is the exact one-sided p-value if only one subject differs.
     """
     present, size = counts > 0, counts.sum(axis=1, keepdims=True)
     towards = np.sign(dot_rows(counts * a, g))[:, None] * a

@@ -14,7 +14,10 @@ The prior is this package's addition. One posterior draw of a statistic is made 
 At a fixed threshold between the end blocks, with k of n equal cases above it, the sensitivity is
 then Beta(k + 1/2, n - k + 1/2), which is its posterior under the Jeffreys prior. For `tpr_at` the
 threshold varies too, with the controls' weights. The limits are quantiles of the draws, which
-`intervals/draws.py` takes. `test_the_draws_follow_the_definition` in
+`intervals/draws.py` takes. At a rate that less than one subject makes up, `_opened` in
+`inference/resampled.py` then moves the outer limit to 0 or 1.
+
+`test_the_draws_follow_the_definition` in
 `tests/stats/resampling/test_jeffreys.py` compares the draws for equal subjects with a plain version
 of these steps.
 
