@@ -162,6 +162,7 @@ class ComparisonVerbs(Namespace[FrameT]):
         cluster: IntoColumns | None = None,
         strata: IntoColumns | None = None,
         ci: Literal["auto", "delong", "score"] = "auto",
+        correction: str | None = None,
         describe: bool = False,
     ) -> FrameT:
         """Test whether the empirical AUCs of several markers, or of several groups, are all equal.
@@ -181,6 +182,7 @@ class ComparisonVerbs(Namespace[FrameT]):
 
             - `marker`: only with `between`.
             - `statistic`, `df`, `p_value`: a chi-square, its degrees of freedom, and its p-value.
+            - `p_adjusted`: with a `correction`, over the markers of each group.
             - `n_cases`, `n_controls`, `n_dropped`: the subjects used, and those left out.
             - `note`: why a number is missing, or should be read with care.
 

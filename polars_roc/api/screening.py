@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Literal
 
 from polars_roc.api.namespace import Direction, IntoMarkers, IntoStatus, Namespace
 from polars_roc.engine.columns import FrameT, IntoColumn, IntoColumns
@@ -22,6 +23,7 @@ class ScreeningVerbs(Namespace[FrameT]):
         validate: bool = False,
         effects: bool = False,
         exact: bool = False,
+        alternative: Literal["two-sided", "greater"] = "two-sided",
         pauc: IntoAreas = None,
         tpr_at: Rates = None,
         fpr_at: Rates = None,
@@ -43,7 +45,7 @@ class ScreeningVerbs(Namespace[FrameT]):
         adjust: IntoModel | None = None,
         describe: bool = False,
     ) -> FrameT:
-        """Rank markers by AUC, best first in each group, with a two-sided rank test of each.
+        """Rank markers by AUC, best first in each group, with a rank test of each.
 
         With one marker column and `by`, the data are long, and the groups are ranked against each
         other. Each further index adds a column, such as `pauc_0.2`.
@@ -68,6 +70,9 @@ class ScreeningVerbs(Namespace[FrameT]):
             approximate one. It is for two classes without weights, clusters or covariates. Beyond
             about 120 subjects in each class, or 10 and 2,000, a row keeps the approximation and
             gets a note.
+        alternative
+            `"greater"` tests only whether the AUC is above a half in the marker's given direction,
+            as in a replication. It does not go with `direction="auto"`.
         markers
             Names, expressions, selectors, a `roc.Matrix` or a `roc.Long`. By default, every
             numeric column.

@@ -12,7 +12,7 @@ from polars_roc.engine.columns import Resolver, nameless
 from polars_roc.engine.numbers import as_numbers, is_ordered, marker_error, whole_codes, without_nan
 from polars_roc.engine.source import IntoNames, MarkerSource, selection
 from polars_roc.engine.text import TextReader
-from polars_roc.stats.arrays import Array, running_sum
+from polars_roc.stats.arrays import Array
 from polars_roc.stats.notes import join_notes
 
 
@@ -144,7 +144,10 @@ class LongMarkers(MarkerSource):
         self.subject_of_row = self._subject_codes(data, marker, shared)
         self.subjects = self._subjects(data, shared)
         self._values, self._order = as_numbers(values), np.argsort(marker, kind="stable")
-        ends, code = running_sum(np.bincount(marker)), {name: k for k, name in enumerate(found)}
+        ends = np.searchsorted(
+            marker, np.arange(len(found), dtype=marker.dtype), sorter=self._order
+        )
+        ends, code = np.append(ends, len(marker)), {name: k for k, name in enumerate(found)}
         # Where each marker's rows start and stop in `_order`.
         self._spans = np.array(
             [ends[code[name] : code[name] + 2] if name in code else (0, 0) for name in self.labels]
@@ -161,12 +164,13 @@ class LongMarkers(MarkerSource):
     def _subjects(self, data: pl.DataFrame, shared: list[str]) -> pl.DataFrame:
         """One row of each subject. The `shared` columns must be the same in all its rows."""
         subject, keys = self.subject_of_row, self._columns.subject
-        some_row = np.empty(int(subject.max(initial=0)) + 1 if len(subject) else 0, np.intp)
-        some_row[subject] = np.arange(len(subject))
+        some_row = np.empty(int(subject.max(initial=0)) + 1 if len(subject) else 0, np.uint32)
+        some_row[subject] = np.arange(len(subject), dtype=np.uint32)
         subjects = data[list(dict.fromkeys([*keys, *shared]))][some_row]
+        index = pl.Series(subject.astype(np.uint32))
         for name in (name for name in shared if keys and name not in keys):
             column, own = without_nan(nameless(data, name)), without_nan(nameless(subjects, name))
-            if (differs := column.ne_missing(own.gather(subject))).any():
+            if (differs := column.ne_missing(own.gather(index))).any():
                 row = int(differs.arg_true()[0])
                 who, other = self._named(subjects, subject[row]), own[int(subject[row])]
                 raise RocError(

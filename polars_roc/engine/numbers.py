@@ -6,7 +6,7 @@ import polars as pl
 from polars_roc._errors import RocError
 from polars_roc.stats.arrays import Array, strictly_rising
 
-_FEW_LEVELS = 1 << 16
+_FEW_LEVELS, _LONG = 1 << 16, 1 << 20
 NATIVE = {
     *(pl.Float32, pl.Float64, pl.Int8, pl.Int16, pl.Int32, pl.Int64),
     *(pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64),
@@ -72,6 +72,13 @@ def without_nan(column: pl.Series) -> pl.Series:
     return column.fill_nan(None) if column.dtype.is_float() else column
 
 
+def _selected(column: pl.Series, expr: pl.Expr) -> pl.Series:
+    """On a long column the streaming engine hashes with every thread, and several times faster."""
+    query = column.alias("").to_frame().lazy().select(expr)
+    found = query.collect(engine="streaming" if len(column) > _LONG else "in-memory")
+    return found.to_series().alias(column.name)
+
+
 def whole_codes(column: pl.Series) -> tuple[Array, pl.Series]:
     """Each row's position among the sorted distinct values, and those values. Null comes first.
 
@@ -84,11 +91,11 @@ def whole_codes(column: pl.Series) -> tuple[Array, pl.Series]:
             seen = np.bincount(values) > 0
             levels = pl.Series(column.name, np.flatnonzero(seen)).cast(column.dtype)
             return (np.cumsum(seen) - 1).astype(np.uint16)[values], levels
-    levels = column.drop_nulls().unique().sort()
+    levels = _selected(column, pl.first().drop_nulls().unique()).sort()
     if not len(levels):
         return np.zeros(len(column), np.uint16), column.head(1)
     if column.dtype == pl.String and len(levels) < _FEW_LEVELS:
-        codes = column.cast(pl.Enum(levels)).to_physical()
+        codes = _selected(column, pl.first().cast(pl.Enum(levels)).to_physical())
     else:
         codes = column.rank("dense") - 1
     if column.has_nulls():

@@ -261,6 +261,7 @@ class Plot:
     ) -> Chart:
         """Draw a result of `given(...)` along its covariate, or a censored result against time.
 
+        It also draws a result by day or by any number, and one of `Expr.roc.auc_ci`, to scale.
         Intervals are bands along a numeric covariate, and bars at categories or at up to eight
         values. Each index has its own panel, and so has each marker when thresholds are drawn.
         More than three bands, or seven lines, get a panel each. A footnote tells of missing
@@ -270,7 +271,7 @@ class Plot:
         ----------
         x
             The column along the horizontal axis. By default it is the first numeric covariate
-            that varies, or the `time` of a `Censored` status.
+            that varies, the `time` of a `Censored` status, or a group of dates.
         y
             The column to draw, such as `"sensitivity"`. By default it is `auc`, `estimate` or
             `threshold`.

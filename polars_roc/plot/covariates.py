@@ -5,6 +5,7 @@ from typing import Any
 
 import altair as alt
 import polars as pl
+import polars.selectors as cs
 
 from polars_roc import _checks as check
 from polars_roc._errors import RocError
@@ -31,6 +32,10 @@ from polars_roc.results import COLUMNS
 
 _MOST_BARS = 8  # with more values of a number, the intervals join up into a band
 _BAR_PIXELS = 7
+_TIME_UNITS: dict[type, Any] = {
+    pl.Date: "utcyearmonthdate",
+    pl.Datetime: "utcyearmonthdatehoursminutes",
+}
 
 
 def covariates_of(keys: list[str]) -> list[str]:
@@ -47,7 +52,7 @@ def is_censored(keys: list[str]) -> bool:
 def choose_x(frame: pl.DataFrame, x: str | None, keys: list[str], chart: str, maker: str) -> str:
     if x is not None:
         return column_for(frame, "x", x)
-    covariates = covariates_of(keys)
+    covariates = covariates_of(keys) or [k for k in keys if type(frame.schema[k]) in _TIME_UNITS]
     if not covariates:
         raise RocError(f"plot.{chart} found no covariate column. Call {maker} first, or give x=.")
     # A covariate that is held at one value makes a poor axis.
@@ -65,10 +70,18 @@ class Along:
             self.name = "Follow-up time"
         if column.dtype == pl.Duration:
             column, self.name = column.dt.total_seconds() / 86_400, f"{self.name} (days)"
-        # A numeric covariate comes as floats, so whole numbers are the labels of strata.
-        strata = column.dtype.is_integer() and x in keys and x != "time"
-        self.numeric = column.dtype.is_numeric() and not strata
-        if self.numeric:
+        # A numeric covariate comes as floats, so one of whole numbers holds the labels of strata.
+        self._is_whole = column.dtype.is_integer()
+        strata = self._is_whole and x in covariates_of(keys) and x != "time"
+        self._time_unit = _TIME_UNITS.get(type(column.dtype))
+        has_scale = bool(self._time_unit) or (column.dtype.is_numeric() and not strata)
+        # A null group has no place on a scale.
+        self.numeric = has_scale and (column.dtype.is_float() or not column.has_nulls())
+        if self.numeric and self._time_unit:
+            # Clock times are drawn as UTC, so that the reader's time zone does not move them.
+            clock = column if column.dtype == pl.Date else column.dt.replace_time_zone(None)
+            self.at = clock.dt.epoch("ms").cast(pl.Float64)
+        elif self.numeric:
             self.at = column.cast(pl.Float64)
         else:
             labels = labels_of(frame, [x])
@@ -82,9 +95,14 @@ class Along:
         return width if self.numeric else max(width, min(room, 3 * width))
 
     def _channel(self, width: int) -> alt.X:
+        padding = 0 if self.banded else 24
+        if self.numeric and self._time_unit:
+            scale = alt.Scale(type="utc", nice=False, padding=padding)
+            return alt.X("at:T", scale=scale, **titled_axis(self.name, tickCount=7))
         if self.numeric:
-            scale = alt.Scale(zero=False, nice=False, padding=0 if self.banded else 24)
-            return alt.X("at:Q", scale=scale, **titled_axis(self.name, tickCount=7))
+            scale = alt.Scale(zero=False, nice=False, padding=padding)
+            ticks = {"tickMinStep": 1, "format": "d"} if self._is_whole else {}
+            return alt.X("at:Q", scale=scale, **titled_axis(self.name, tickCount=7, **ticks))
         longest = max(map(text_pixels, self.at.unique()), default=0)
         level = (1.1 * longest + 4) * self.at.n_unique() <= width * 3 / 4
         labels = titled_axis(self.name, labelAngle=0 if level else -45, labelLimit=0)
@@ -109,10 +127,13 @@ class Along:
             else base.mark_rule(strokeWidth=1.4, **mark)
         )
         layers = [spread.encode(y=alt.Y("lower:Q", **up), y2="upper:Q", **tint)]
+        place = alt.Tooltip("at:N", title=field_title(self.name))
+        if self.numeric and self._time_unit:
+            place = alt.Tooltip("at:T", title=field_title(self.name), timeUnit=self._time_unit)
         points = middle.mark_point(size=55, filled=True, opacity=1, **mark).encode(
             tooltip=[
                 *layout.tooltips(),
-                alt.Tooltip("at:N", title=field_title(self.name)),
+                place,
                 *tooltips,
             ]
         )
@@ -161,6 +182,7 @@ class Along:
 
 _ESTIMATES_MAKER = "roc.given(...).auc, .summary or .cutpoints"
 _RATES = {name for name, column in COLUMNS.items() if column.format == "rate"}
+_OF_EXPRESSION = ["auc", "se", "lower", "upper"]
 _MOST_BANDS = 3  # more than these in one panel cannot be told apart
 
 
@@ -191,6 +213,23 @@ def _reversed(frame: pl.DataFrame, keys: list[str]) -> list[str]:
     return [f"Lower values indicate a case for {check.listing(found, 3)}."]
 
 
+def _unnested(frame: pl.LazyFrame) -> pl.LazyFrame:
+    """Turn each column that `auc_ci` made into rows, with the column's name as their marker."""
+    schema = frame.collect_schema()
+    made = [
+        name
+        for name, dtype in schema.items()
+        if isinstance(dtype, pl.Struct) and [field.name for field in dtype.fields] == _OF_EXPRESSION
+    ]
+    if not made or {"marker", *_OF_EXPRESSION} & {*schema}:
+        return frame
+    keys = cs.by_name([name for name in schema if name not in made])
+    return pl.concat(
+        frame.select(keys, pl.lit(name).alias("marker"), cs.by_name(name).struct.unnest())
+        for name in made
+    )
+
+
 def conditional_chart(
     source: pl.DataFrame | pl.LazyFrame,
     x: str | None,
@@ -199,8 +238,9 @@ def conditional_chart(
     facet: Choice,
     width: int,
 ) -> Chart:
-    layouts = (["method", value] for value in ("auc", "estimate", "youden"))
-    frame = in_words(collected(source, "conditional", _ESTIMATES_MAKER, *layouts))
+    layouts = [["method", value] for value in ("auc", "estimate", "youden")]
+    source = _unnested(source.lazy())
+    frame = in_words(collected(source, "conditional", _ESTIMATES_MAKER, *layouts, _OF_EXPRESSION))
     about = keys_of(frame)
     x, y = choose_x(frame, x, about, "conditional", _ESTIMATES_MAKER), _choose_y(frame, y)
     keys = [key for key in (*about, "method", "index") if key != x and key in frame.columns]

@@ -31,9 +31,8 @@ from polars_roc.stats.work import checkpoint
 from polars_roc.verbs import arguments
 from polars_roc.verbs.hypothesis import BaselineGroup, Hypothesis, PairLimit, baseline_marker
 from polars_roc.verbs.multiplicity import (
-    corrected,
     family_keys,
-    noting_small_families,
+    with_adjusted,
 )
 from polars_roc.verbs.summary import IndexRows
 from polars_roc.wording.phrases import CORRECTIONS
@@ -151,11 +150,7 @@ class Comparison(Verb):
         splitting = [*family_keys(table, np.arange(table.group_count)), *self.family]
         # The intervals of one comparison take turns, and each turn is a family of its own.
         turn = pl.int_range(pl.len()).over(pl.struct(literal([*splitting, *self.pair])))
-        ranks = result.select(pl.struct(literal(splitting), turn.alias("p_value")).rank("dense"))
-        p_values, families = result["p_value"].to_numpy(), ranks.to_series().to_numpy()
-        adjusted = corrected(p_values, families, self._correction, 1 - table.plan.level)
-        result = result.with_columns(pl.Series("p_adjusted", adjusted, nan_to_null=True))
-        return noting_small_families(result, families)
+        return with_adjusted(result, splitting, self._correction, 1 - table.plan.level, turn)
 
 
 def _sides(request: Request) -> list[str]:

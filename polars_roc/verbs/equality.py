@@ -4,18 +4,21 @@ from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
+import polars as pl
 
+from polars_roc import _checks as check
 from polars_roc import results
 from polars_roc._checks import listing
 from polars_roc._errors import RocError
 from polars_roc.engine.request import Request
 from polars_roc.engine.runner import Batching
+from polars_roc.engine.table import Table
 from polars_roc.engine.verb import ResultRows, Verb
 from polars_roc.results import Schema
 from polars_roc.stats.arrays import SLACK, Array, any_nan
 from polars_roc.stats.batches.batch import Batch, Plan
 from polars_roc.stats.estimators.empirical import EMPIRICAL
-from polars_roc.stats.facts import Facts, fact, facts_of_each
+from polars_roc.stats.facts import NO_FACTS, Facts, fact, facts_of_each
 from polars_roc.stats.fits.base import Areas
 from polars_roc.stats.fits.choose import fit_areas
 from polars_roc.stats.fits.pairs import Levels
@@ -32,7 +35,9 @@ from polars_roc.stats.significance.equality import (
 )
 from polars_roc.verbs import arguments
 from polars_roc.verbs.compare import ONE_GROUP, marker_flips, one_direction, require_several_markers
+from polars_roc.verbs.multiplicity import family_keys, with_adjusted
 from polars_roc.verbs.summary import estimator_of
+from polars_roc.wording.phrases import CORRECTIONS
 
 MAX_CURVES = 5000
 _NO_TEST = "no test: the AUCs differ, but without variance or with too few clusters"
@@ -48,7 +53,9 @@ def _check_count(count: int, what: str) -> None:
 class _Equality(Verb):
     takes_concordance = True
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, correction: str | None) -> None:
+        check.one_of("correction", correction, (*CORRECTIONS, None))
+        self._correction = correction
         supported = SupportedIntervals(" in test_equal", ("delong", "score"), resamples=False)
         self._interval = arguments.one_interval(request, EMPIRICAL, supported, AUC)
         if self._interval.name is None:
@@ -56,7 +63,21 @@ class _Equality(Verb):
         self._interval = supported.chosen(self._interval, request.plan, EMPIRICAL, AUC)
 
     def schema(self) -> Schema:
-        return results.TEST_EQUAL.schema()
+        return results.TEST_EQUAL.schema([] if self._correction is None else ["p_adjusted"])
+
+    def facts(self, request: Request) -> Facts:
+        if self._correction is None:
+            return NO_FACTS
+        return fact("correction", method=self._correction, tests="tests")
+
+    def finish(
+        self, result: pl.DataFrame, groups: Array, markers: Array, table: Table
+    ) -> pl.DataFrame:
+        """A family is the markers of one group."""
+        if self._correction is None:
+            return result
+        keys = family_keys(table, np.arange(table.group_count))
+        return with_adjusted(result, [*keys], self._correction, 1 - table.plan.level)
 
     def _test_facts(self, plan: Plan, large: bool, *, correlated: bool) -> Facts:
         return fact("estimator", estimator=estimator_of(plan, EMPIRICAL)) + fact(
@@ -72,8 +93,8 @@ class _Equality(Verb):
 class EqualMarkers(_Equality):
     batching, names_marker = Batching(one_group=True, all_markers=True), False
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
+    def __init__(self, request: Request, correction: str | None) -> None:
+        super().__init__(request, correction)
         require_several_markers(request, "test_equal", "between=")
         self._labels = as_texts([*request.markers.labels])
         _check_count(len(self._labels), "markers")

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from polars_roc.engine.columns import literal
 from polars_roc.engine.runner import Batching
 from polars_roc.engine.table import Table
 from polars_roc.stats.arrays import Array
@@ -79,6 +80,18 @@ def corrected(p_values: Array, families: Array, method: str, alpha: float) -> Ar
             with np.errstate(divide="ignore"):
                 adjusted[family] = multipletests(p_values[family], alpha, method)[1]
     return adjusted
+
+
+def with_adjusted(
+    result: pl.DataFrame, keys: list[str], method: str, alpha: float, turn: pl.Expr | None = None
+) -> pl.DataFrame:
+    """Fill `p_adjusted`. A family is the rows that agree in the `keys`, and in any `turn`."""
+    turn = pl.repeat(0, pl.len()) if turn is None else turn
+    ranks = result.select(pl.struct(literal(keys), turn.alias("p_value")).rank("dense"))
+    families = ranks.to_series().to_numpy()
+    adjusted = corrected(result["p_value"].to_numpy(), families, method, alpha)
+    result = result.with_columns(pl.Series("p_adjusted", adjusted, nan_to_null=True))
+    return noting_small_families(result, families)
 
 
 def _permute(count: int, batch: Batch) -> tuple[Array, Ranges]:

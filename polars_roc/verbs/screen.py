@@ -62,6 +62,7 @@ class Screen(Verb):
         validate: bool = False,
         effects: bool = False,
         exact: bool = False,
+        alternative: str = "two-sided",
         **indices: object,
     ) -> None:
         further = arguments.indices(**indices)[1:]
@@ -71,7 +72,18 @@ class Screen(Verb):
         check.flag("validate", validate)
         check.flag("effects", effects)
         check.flag("exact", exact)
-        plan = request.plan
+        check.one_of("alternative", alternative, ("two-sided", "greater"))
+        plan, self._one_sided = request.plan, alternative == "greater"
+        if self._one_sided and plan.direction == "auto":
+            raise RocError(
+                "alternative='greater' needs directions that these data did not choose. Give an "
+                "earlier result as the markers, or direction='higher'."
+            )
+        if self._one_sided and correction == "permutation":
+            raise RocError(
+                "correction='permutation' is two-sided, so it does not go with "
+                "alternative='greater'. Use correction='holm'."
+            )
         dependent = bool(request.cluster or request.strata)
         if exact and (plan.weighted or plan.concordance or plan.model or dependent):
             raise RocError(
@@ -147,7 +159,13 @@ class Screen(Verb):
         if batch.plan.describes:
             weights = batch.extras.weights is not None
             replicates = interval.bootstrap.n if interval.bootstrap else 0
-            of_test = partial(fact, "screen_test", weights=weights, replicates=replicates)
+            of_test = partial(
+                fact,
+                "screen_test",
+                weights=weights,
+                replicates=replicates,
+                one_sided=self._one_sided,
+            )
             found["facts"] = columns["facts"][:, 0] + facts_of_each(
                 lambda method, clustered: of_test(method=method, clustered=clustered),
                 test.method,
@@ -157,13 +175,13 @@ class Screen(Verb):
 
     def _test(self, areas: Areas, interval: Interval, se: Array) -> ChanceTest:
         if self._exact:
-            return exact_test(narrowed(areas, BlockFits))
+            return exact_test(narrowed(areas, BlockFits), one_sided=self._one_sided)
         if isinstance(areas, RankedAreas):
-            return rank_test(areas, clustered=bool(interval.design))
+            return rank_test(areas, clustered=bool(interval.design), one_sided=self._one_sided)
         fits = narrowed(areas, Fits)
         if interval not in self._rows.intervals(fits.plan):
             se = interval_method(interval, AUC, fits.plan, EMPIRICAL).limits(fits)[0].se
-        return adjusted_test(fits, interval, se)
+        return adjusted_test(fits, interval, se, one_sided=self._one_sided)
 
     def facts(self, request: Request) -> Facts:
         seed = request.plan.seed

@@ -247,6 +247,10 @@ _BY_TOPIC = {
         "difference_wald": "P values came from the ratio of the difference to its standard error.",
         "equality": "Equality of the {what} was tested by {test}.",
         "screen_test": "Each marker's two-sided P value came from {test}.",
+        "screen_test_one_sided": (
+            "Each marker's one-sided P value, for an effect in its given direction, came from "
+            "{test}."
+        ),
         "not_adjusted": "P values were not adjusted for the number of {tests}.",
         "max_t": (
             "P values were adjusted for the number of markers by the step-down max-T method "

@@ -401,11 +401,13 @@ def _equality(
 
 
 @_writes
-def _screen_test(method: str, clustered: bool, weights: bool, replicates: int) -> Sentences:
+def _screen_test(
+    method: str, clustered: bool, weights: bool, replicates: int, one_sided: bool
+) -> Sentences:
     test = SCREEN_TESTS[method]
     if method == "adjusted" and replicates:
         test += f", with its error from {replicates:,} bootstrap replicates"
-    yield say("screen_test", test=test)
+    yield say("screen_test_one_sided" if one_sided else "screen_test", test=test)
     if method == "linear_rank" and weights:
         yield say("screen_weights")
     if method != "adjusted" and clustered:

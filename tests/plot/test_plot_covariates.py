@@ -6,6 +6,7 @@ import re
 from datetime import timedelta
 
 import altair as alt
+import numpy as np
 import polars as pl
 import pytest
 import vl_convert
@@ -123,3 +124,45 @@ def test_a_stratum_without_cases_is_named():
     assert (
         "No estimate for 'm'" in given.moments("dead", "albumin").roc.plot.moments().title.text[0]
     )
+
+
+def data_of(chart):
+    return pl.DataFrame(chart.data.values)
+
+
+def daily(days):
+    rng = np.random.default_rng(0)
+    columns = {"y": np.arange(40 * len(days)) % 2, "day": np.repeat(days, 40)}
+    return pl.DataFrame(columns).with_columns(
+        a=pl.col("y") + rng.normal(size=len(columns["y"])), b=rng.normal(size=len(columns["y"]))
+    )
+
+
+@pytest.mark.parametrize(
+    ("dtype", "scale"),
+    [
+        (pl.Int64, "quantitative"),
+        (pl.Date, "temporal"),
+        (pl.Datetime("ms", "Asia/Tokyo"), "temporal"),
+    ],
+)
+def test_days_are_drawn_to_scale_and_at_the_width_asked_for(dtype, scale):
+    df = daily([*range(60), 101]).with_columns(pl.col("day").cast(dtype))
+    chart = df.roc.auc("y", "a", by="day").roc.plot.conditional(x="day", width=600)
+    spec = chart.to_dict()
+    assert spec["layer"][-1]["encoding"]["x"]["type"] == scale and chart.width == 600
+    steps = np.diff(data_of(chart)["at"].to_numpy())
+    assert steps[-1] == 42 * steps[0]
+
+
+def test_the_intervals_of_expressions_are_drawn_as_those_of_the_verb():
+    df = daily(range(12)).with_columns(pl.col("day").cast(pl.Date))
+    windows = df.lazy().group_by_dynamic("day", every="1d").agg(pl.col("a", "b").roc.auc_ci("y"))
+    drawn, of_verb = (
+        data_of(result.roc.plot.conditional())
+        .sort("series", "at")
+        .select("at", "estimate", "lower")
+        for result in (windows, df.roc.auc("y", ["a", "b"], by="day"))
+    )
+    assert drawn.to_numpy() == pytest.approx(of_verb.to_numpy())
+    assert data_of(windows.drop("b").unnest("a").roc.plot.conditional()).height == 12

@@ -152,3 +152,15 @@ def test_a_correction_is_over_the_pairs_of_one_index_in_one_group():
             assert own["p_adjusted"].to_numpy() == approx(
                 multipletests(own["p_value"], method="holm")[1]
             )
+
+
+def test_tests_of_equality_are_corrected_over_the_markers_of_each_group():
+    row_number = pl.int_range(pl.len())
+    df = CANCER.with_columns(site=row_number % 3, half=row_number % 2)
+    found = df.roc.test_equal(
+        "malignant", THREE, between="site", by="half", correction="bonferroni"
+    )
+    assert found["p_adjusted"].to_list() == pytest.approx(
+        (3 * found["p_value"]).clip(0, 1).to_list()
+    )
+    assert "p_adjusted" in found.roc.report().columns

@@ -160,3 +160,60 @@ def test_a_validated_auc_from_a_small_class_says_that_it_may_be_too_high(size, n
     found = pl.DataFrame({"y": y}).roc.screen("y", markers, validate=True)
     notes = found.filter(pl.col("auc_validated").is_between(0.56, 0.89))["note"].fill_null("")
     assert set(notes.str.contains("may still be too high")) == {noted}
+
+
+@pytest.mark.parametrize("direction", ["higher", "lower"])
+@pytest.mark.parametrize("cases", [6, 15])
+def test_one_sided_p_values_are_those_of_scipy_and_of_enumeration(direction, cases):
+    rng, y = np.random.default_rng(0), np.arange(21) < cases
+    values = rng.normal(size=(21, 6)) + np.linspace(-2, 2, 6) * y[:, None]
+    frame, side = pl.DataFrame({"y": y}), "greater" if direction == "higher" else "less"
+
+    def p_values(values, **options):
+        options |= {"direction": direction, "alternative": "greater"}
+        return (
+            frame.roc.screen("y", roc.Matrix(values), **options).sort("marker")["p_value"].to_list()
+        )
+
+    for method in "asymptotic", "exact":
+        expected = stats.mannwhitneyu(values[y], values[~y], alternative=side, method=method).pvalue
+        assert p_values(values, exact=method == "exact") == pytest.approx(expected)
+    # A binary marker's test is Fisher's, whose two tails differ.
+    carriers = values > np.quantile(values, 0.8, axis=0)
+    tables = [
+        [[(x & y).sum(), (~x & y).sum()], [(x & ~y).sum(), (~x & ~y).sum()]] for x in carriers.T
+    ]
+    expected = [stats.fisher_exact(table, alternative=side).pvalue for table in tables]
+    for exact in False, True:
+        assert p_values(1.0 * carriers, exact=exact) == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"weights": "w"},
+        {"cluster": "id"},
+        {"adjust": roc.Linear("w")},
+        {"status": roc.Concordance("y")},
+    ],
+)
+def test_one_sided_p_values_are_about_half_on_the_expected_side(options):
+    rng, row = np.random.default_rng(0), np.arange(200)
+    df = pl.DataFrame({"y": row % 3, "id": row // 2, "w": rng.uniform(1, 2, 200)})
+    df = df.with_columns(x=rng.normal(size=200) + 0.3 * df["y"])
+
+    def p_value(**more):
+        return df.roc.screen(**{"status": pl.col("y") > 0, "markers": "x"} | options | more)[
+            "p_value"
+        ][0]
+
+    up, down = (p_value(direction=way, alternative="greater") for way in ("higher", "lower"))
+    assert up == pytest.approx(p_value() / 2, rel=0.2) and up + down == pytest.approx(1)
+
+
+def test_a_one_sided_screen_needs_given_directions():
+    df = roc.datasets.pancreas()
+    with pytest.raises(roc.RocError, match="did not choose"):
+        df.roc.screen("status", alternative="greater")
+    again = df.roc.screen("status", df.roc.screen("status"), alternative="greater", describe=True)
+    assert "one-sided P value" in again.roc.methods()

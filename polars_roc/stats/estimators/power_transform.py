@@ -67,7 +67,7 @@ class PowerFamily:
     data: TwoSamples
     split: Callable[[Array], _Parts]
     join: Callable[[Array, Array], Array]
-    two_sided: bool
+    tail_chance: bool
 
     def _parts(self) -> list[tuple[_Parts, ReplicateWeights]]:
         return [
@@ -119,7 +119,7 @@ class PowerFamily:
 
     def scale(self, power: Array) -> Scale:
         def back(value: Array) -> Array:
-            side = np.where(value < 0, -1.0, 1.0) if self.two_sided else np.ones((1, 1))
+            side = np.where(value < 0, -1.0, 1.0) if self.tail_chance else np.ones((1, 1))
             sided = _sided(side, power)
             return self.join(side, np.log1p(np.maximum(sided * side * value, -1)) / sided)
 
@@ -133,7 +133,7 @@ def box_cox(data: TwoSamples) -> PowerFamily:
         data,
         lambda value: (np.ones((1, 1)), np.log(np.maximum(value, 0)) - centre),
         lambda _, log: np.exp(log + centre),
-        two_sided=False,
+        tail_chance=False,
     )
 
 

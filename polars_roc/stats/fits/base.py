@@ -117,7 +117,7 @@ class RankedAreas(Areas):
     """AUCs that depend on the marker through its ranks alone, and so have a rank test."""
 
     @abstractmethod
-    def rank_test(self) -> RankTest:
+    def rank_test(self, side: Array | None) -> RankTest:
         """The test against chance, as if the subjects were independent."""
 
     def survey_deviate(self, test: RankTest) -> Array:

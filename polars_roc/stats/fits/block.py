@@ -163,20 +163,20 @@ class BlockFits(Fits, RankedAreas):
         rows = self.batch.rows(series)[0]
         return np.bincount(np.unique(rows.values, return_inverse=True)[1], rows.weights)
 
-    def rank_test(self) -> RankTest:
+    def rank_test(self, side: Array | None) -> RankTest:
         """The test of Mann and Whitney (1947), or under weights a linear rank test.
 
         The latter's scores are w / W for a case and -w / W for a control, where W is the weight of
         the class.
         """
         if not self.batch.weighted:
-            return mann_whitney_test(*self.sizes, self.wins, self._ties)
+            return mann_whitney_test(*self.sizes, self.wins, self._ties, side)
         controls, cases = (total[:, None] for total in self._block.totals)
         scores = self.row_weights.weights * np.where(
             self.batch.status > 0, 1 / cases, -1 / controls
         )
         subjects, sampling_weights = self.row_weights.subjects, self.batch.extras.weights
-        return linear_rank_test(self._block, scores, subjects, sampling_weights)
+        return linear_rank_test(self._block, scores, subjects, sampling_weights, side)
 
     def survey_deviate(self, test: RankTest) -> Array:
         independent = variance(self.auc_estimate, clustered=False).variance
@@ -253,8 +253,8 @@ class ClassAreas(RankedAreas):
     def clustered_moments(self) -> AucMoments:
         return self.moments
 
-    def rank_test(self) -> RankTest:
-        return mann_whitney_test(*self.sizes, self._ranks.wins, self._ranks.ties)
+    def rank_test(self, side: Array | None) -> RankTest:
+        return mann_whitney_test(*self.sizes, self._ranks.wins, self._ranks.ties, side)
 
     def survey_deviate(self, test: RankTest) -> Array:
         ties = self._ranks.ties

@@ -110,7 +110,7 @@ class Concordances(RankedAreas):
     def notes(self, failed: Array) -> Array:
         return self._with_weight_notes(texts(len(failed), (~self.has_both, _NO_PAIRS)))
 
-    def rank_test(self) -> RankTest:
+    def rank_test(self, side: Array | None) -> RankTest:
         """The linear rank test of no association between the marker and the outcome.
 
         A subject's score is its pairs as the earlier one less its pairs as the later one, over all
@@ -122,4 +122,4 @@ class Concordances(RankedAreas):
         net = np.where(np.abs(net) > _ROUNDING * np.abs(net).max(axis=1, keepdims=True), net, 0)
         block = SortedBlock(batch.values, batch.status, UPWARD, indexed=True)
         scores, subjects = self._weights * net, self.row_weights.subjects
-        return linear_rank_test(block, scores, subjects, batch.extras.weights)
+        return linear_rank_test(block, scores, subjects, batch.extras.weights, side)

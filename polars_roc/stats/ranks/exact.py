@@ -22,8 +22,8 @@ def can_be_counted(m: Array, n: Array) -> Array:
 
 
 @lru_cache(32)
-def _tail_chances(lengths: tuple[int, ...], drawn: int) -> Array:
-    """Entry d is the chance that the sum of `drawn` midranks is d / 2 or further from its mean.
+def _chances(lengths: tuple[int, ...], drawn: int) -> Array:
+    """Entry s is the chance that the sum of `drawn` midranks is s / 2.
 
     `lengths` says how many subjects have each distinct value, from the lowest up. Twice a midrank
     is a whole number, so `ways[k, s]` counts the sets of k subjects so far whose doubled midranks
@@ -42,19 +42,21 @@ def _tail_chances(lengths: tuple[int, ...], drawn: int) -> Array:
             target = ways[fewest + c : most + c + 1, c * rank : c * rank + before.shape[1]]
             target += scipy.special.comb(length, c) * before[: len(target), : target.shape[1]]
         seen += length
-    distance = np.abs(np.arange(ways.shape[1]) - drawn * (size + 1))
-    tails = np.cumsum(np.bincount(distance, ways[drawn])[::-1])[::-1]
-    chances: Array = tails / tails[0]
+    chances: Array = ways[drawn] / ways[drawn].sum()
     return chances
 
 
-def exact_p_value(lengths: Array, m: float, n: float, wins: float) -> float:
+def exact_p_value(lengths: Array, m: float, n: float, wins: float, side: int | None) -> float:
     """The exact permutation p-value P(|U - m n / 2| >= |wins - m n / 2|), for m controls and n
     cases.
 
     `lengths` holds the number of subjects at each distinct value, from the lowest up. Either
     class's rank sum is as far from its mean as U is from m n / 2, so the smaller class is counted.
     Ties can make the distribution asymmetric, and the p-value is then not twice the smaller tail.
+    With a `side` of 1 or -1, the p-value is the one-sided P(side U >= side wins).
     """
-    chances = _tail_chances(tuple(map(int, lengths)), int(min(m, n)))
-    return float(chances[round(abs(2 * wins - m * n))])
+    drawn, observed = int(min(m, n)), round(2 * wins - m * n)
+    chances = _chances(tuple(map(int, lengths)), drawn)
+    away = (np.arange(len(chances)) - drawn * (m + n + 1)) * (1 if n <= m else -1)
+    as_extreme = np.abs(away) >= abs(observed) if side is None else side * away >= side * observed
+    return min(float(chances[as_extreme].sum()), 1.0)

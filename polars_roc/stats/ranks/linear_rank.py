@@ -41,13 +41,18 @@ _ROUNDING = 1e-10
 
 
 def linear_rank_test(
-    block: SortedBlock, scores: Array, counts: Array, sampling_weights: Array | None
+    block: SortedBlock,
+    scores: Array,
+    counts: Array,
+    sampling_weights: Array | None,
+    side: Array | None = None,
 ) -> RankTest:
     """Test each series of an indexed block for independence of the marker and the scores.
 
     `scores` holds the total score of each row, `counts` the number of subjects that the row stands
     for, and `sampling_weights` its weight, if there are any. All have the shape (series, rows) or
-    (1, rows). A series' scores must add up to zero. The steps are these:
+    (1, rows). A series' scores must add up to zero. A one-sided test, that S has the sign of
+    `side`, doubles the one tail in place of adding the two. The steps are these:
 
         1. z = |S| / sd(S), with the permutation variance sum(a**2) sum(g**2) / (N - 1).
         2. p = 2 Phi(-z) up to z = 1.96, and a saddlepoint tail beyond (`_p_value`). The normal
@@ -71,7 +76,8 @@ def linear_rank_test(
 
     two_valued = _is_constant(a) & _is_constant(-a) & ~((a == 0) & (counts > 0)).any(axis=1)
     z = _deviate(a, g, counts)
-    p_value = _p_value(a, g, counts, np.where(two_valued, 0, z))
+    one_tail = side is not None
+    p_value = _p_value(a, g, counts, np.where(two_valued, 0, z), one_tail)
 
     if sampling_weights is not None:
         w = block.in_sorted_order(sampling_weights)
@@ -80,20 +86,24 @@ def linear_rank_test(
         effect, df = _design_effect(a[k], g[k], w[k])
         z[k] /= np.sqrt(effect)
         linearised = 2 * scipy.special.ndtr(-as_normal(z[k], df))
-        related = np.maximum(linearised, _permuting_status(a[k], g[k], w[k], counts[k]))
+        related = np.maximum(linearised, _permuting_status(a[k], g[k], w[k], counts[k], one_tail))
         j = np.flatnonzero(lowers & ~two_valued)
-        p_value[j] = _p_value(a[j], g[j], counts[j], z[j])
+        p_value[j] = _p_value(a[j], g[j], counts[j], z[j], one_tail)
         p_value[k] = np.maximum(p_value[k], related)
 
     k = np.flatnonzero((p_value < 0.05) & ~two_valued)
-    p_value[k] = np.maximum(p_value[k], _least_p_value(a[k], g[k], counts[k]))
+    least = _least_p_value(a[k], g[k], counts[k])
+    p_value[k] = np.maximum(p_value[k], 2 * least if one_tail else least)
+    if side is not None:
+        p_value = mann_whitney.doubled_tail(p_value, side * dot_rows(counts * a, g))
 
     test = RankTest(p_value, z, mann_whitney.tail_factor(z, p_value), two_valued)
     if not two_valued.any():
         return test
     m, n = dot_rows(counts, a < 0), dot_rows(counts, a > 0)
     wins = dot_rows(counts * (a > 0), g) + m * n / 2
-    special_case = mann_whitney.mann_whitney_test(m, n, wins, tie_pattern(block, counts.ravel()))
+    ties = tie_pattern(block, counts.ravel())
+    special_case = mann_whitney.mann_whitney_test(m, n, wins, ties, side)
     return RankTest(*(np.where(two_valued, *pair) for pair in zip(special_case, test, strict=True)))
 
 
@@ -113,8 +123,8 @@ def _deviate(a: Array, g: Array, counts: Array) -> Array:
     return np.where(variance > 0, np.abs(dot_rows(counts * a, g)) / np.sqrt(variance), 0.0)
 
 
-def _p_value(a: Array, g: Array, counts: Array, z: Array) -> Array:
-    """Approximate the permutation p-value P(|S| >= z sd(S)).
+def _p_value(a: Array, g: Array, counts: Array, z: Array, one_tail: bool) -> Array:
+    """Approximate the permutation p-value P(|S| >= z sd(S)), or twice the tail where S fell.
 
     It is 2 Phi(-z) up to z = 1.96. Beyond that it is the sum of the `_upper_tail` of S and of -S,
     with `a` and `g` binned and scaled so that var(S) = 1. That sum is held at or above prod(k!) /
@@ -130,6 +140,8 @@ def _p_value(a: Array, g: Array, counts: Array, z: Array) -> Array:
         scores, ranks = _binned(a[k], counts[k]), _binned(g[k], counts[k])
         scaled, subjects = scores.values / np.sqrt(size), scores.shares * size
         upper, lower = (_upper_tail(side * scaled, subjects, ranks, z[k]) for side in (1, -1))
+        if one_tail:
+            upper = lower = np.where(dot_rows(counts[k] * a[k], g[k]) > 0, upper, lower)
         # No p-value is below the chance of the arrangement that was observed.
         ways = scipy.special.gammaln(size[:, 0] + 1) - scipy.special.gammaln(
             ranks.shares * size + 1
@@ -221,7 +233,7 @@ def _design_effect(a: Array, g: Array, w: Array) -> tuple[Array, Array]:
     return linearised / if_unrelated, df
 
 
-def _permuting_status(a: Array, g: Array, w: Array, counts: Array) -> Array:
+def _permuting_status(a: Array, g: Array, w: Array, counts: Array, one_tail: bool) -> Array:
     """The p-value where each subject keeps its weight and its marker, and the status is permuted.
 
     As the scores add up to zero, S = sum(w (g - mean) * a / w), with the mean of g weighted by w.
@@ -232,7 +244,7 @@ def _permuting_status(a: Array, g: Array, w: Array, counts: Array) -> Array:
     scale = np.where(a > 0, _mean(w, a > 0)[:, None], _mean(w, a < 0)[:, None])
     w = w / scale
     marker, status = w * _centred(g, w), _centred(np.where(w > 0, a / w, 0), counts)
-    return _p_value(marker, status, counts, _deviate(marker, status, counts))
+    return _p_value(marker, status, counts, _deviate(marker, status, counts), one_tail)
 
 
 def _mean(values: Array, weights: Array) -> Array:

@@ -16,7 +16,7 @@ import scipy
 
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.ranks.exact import can_be_counted
-from polars_roc.stats.ranks.permutation import Segments, two_sided
+from polars_roc.stats.ranks.permutation import Segments, tail_chance
 
 # A marker's ties, in as much detail as the null distribution of its rank sum needs.
 
@@ -112,7 +112,7 @@ def segments(ties: TiePattern) -> Segments:
 class RankTest(NamedTuple):
     """The outcome of a rank test of independent subjects. Each array has the shape (tests,)."""
 
-    p_value: Array  # two-sided
+    p_value: Array  # two-sided; for a one-sided test, twice its p-value, which may exceed 1
     z: Array  # the normal approximation's deviate, at least zero
     tail_factor: Array  # what `z` must be multiplied by where the true tail is the heavier, else 1
     two_valued: Array  # whether the scores have two values, which makes it the Mann-Whitney test
@@ -133,21 +133,26 @@ def null_variance(m: Array, n: Array, untied: Array | float = 1.0) -> Array:
     return variance
 
 
-def _normal_deviate(m: Array, n: Array, wins: Array, untied: Array) -> Array:
-    """The continuity-corrected deviate z = max(|U - m n / 2| - 1/2, 0) / sd(U)."""
-    distance = np.abs(wins - m * n / 2) - 0.5
-    with np.errstate(divide="ignore", invalid="ignore"):
-        z = distance / np.sqrt((m * n) ** 2 * null_variance(m, n, untied))
-    return np.where(distance > 0, z, 0.0)
+def _permutation_p_values(
+    m: Array, n: Array, wins: Array, ties: TiePattern, side: Array | None = None
+) -> Array:
+    """Approximate the permutation p-value P(|U - m n / 2| >= that observed) by `tail_chance`.
 
-
-def _permutation_p_values(m: Array, n: Array, wins: Array, ties: TiePattern) -> Array:
-    """Approximate the permutation p-value P(|U - m n / 2| >= that observed) by `two_sided`."""
+    With a `side`, it is twice P(side U >= that observed). Where U lies on the other side of its
+    mean, that is one less the chance of a U that is at least one step further out.
+    """
     # Either class's rank sum is as far from its mean, and the smaller has fewer branches.
-    drawn, distance = np.minimum(m, n), np.abs(wins - m * n / 2)
+    drawn, away = np.minimum(m, n), wins - m * n / 2
     # Formulas run over whole arrays, including entries whose results are then passed over.
     with np.errstate(all="ignore"):
-        return two_sided(segments(ties), drawn, distance)
+        if side is None:
+            return tail_chance(segments(ties), drawn, np.abs(away), None)
+        towards = side * away > 0
+        of_drawn = np.where(towards, side, -side) * np.where(n <= m, 1, -1)
+        tail = tail_chance(
+            segments(ties), drawn, np.abs(away) + np.where(towards, 0, 0.5), of_drawn
+        )
+    return 2 * np.where(towards, tail, 1 - tail)
 
 
 def tail_factor(z: Array, p_value: Array) -> Array:
@@ -162,8 +167,10 @@ def tail_factor(z: Array, p_value: Array) -> Array:
     return factor
 
 
-def mann_whitney_test(m: Array, n: Array, wins: Array, ties: TiePattern) -> RankTest:
-    """Mann and Whitney's (1947) two-sided test that both classes have the same distribution.
+def mann_whitney_test(
+    m: Array, n: Array, wins: Array, ties: TiePattern, side: Array | None = None
+) -> RankTest:
+    """Mann and Whitney's (1947) test that both classes have the same distribution.
 
     The p-value is that of the normal approximation, with the corrections for ties and continuity:
 
@@ -174,16 +181,32 @@ def mann_whitney_test(m: Array, n: Array, wins: Array, ties: TiePattern) -> Rank
     small. Such a marker gets the approximate permutation p-value of `permutation.py`, which
     `tests/stats/ranks/test_sparse_p_values.py` compares with the exact one. That switch is specific
     to this package.
+
+    A one-sided test has a `side` of 1 if the cases are to be higher, and -1 if lower. Its p-value
+    is Phi(-(side (U - m n / 2) - 1/2) / sd(U)), and is returned doubled.
     """
     m, n = np.asarray(m, np.float64), np.asarray(n, np.float64)
-    z = _normal_deviate(m, n, wins, tie_factor(ties.size, ties.tie_term))
-    p_value = np.where(m * n > 0, 2 * scipy.special.ndtr(-z), np.nan)
+    away = wins - m * n / 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sd = np.sqrt((m * n) ** 2 * null_variance(m, n, tie_factor(ties.size, ties.tie_term)))
+        z = np.where(np.abs(away) > 0.5, (np.abs(away) - 0.5) / sd, 0.0)
+        tested = z if side is None else (side * away - 0.5) / sd
+    p_value = np.where(m * n > 0, 2 * scipy.special.ndtr(-tested), np.nan)
     dominated = (ties.length[:, 0] > 0) & (ties.length[:, 0] < ties.size)
     factor = np.ones(len(z))
-    if len(k := np.flatnonzero(dominated & (m * n > 0) & (wins != m * n / 2))):
-        p_value[k] = _permutation_p_values(m[k], n[k], wins[k], ties.take(k))
+    if len(k := np.flatnonzero(dominated & (m * n > 0) & ((away != 0) | (side is not None)))):
+        own_side = None if side is None else side[k]
+        p_value[k] = _permutation_p_values(m[k], n[k], wins[k], ties.take(k), own_side)
         factor[k] = tail_factor(z[k], p_value[k])
     return RankTest(p_value, z, factor, np.ones(len(z), bool))
+
+
+def doubled_tail(p_value: Array, away: Array) -> Array:
+    """From twice the tail on the side where a continuous statistic fell, to twice its upper tail.
+
+    `away` is the statistic's distance from its null value.
+    """
+    return np.where(away > 0, p_value, 2 - p_value)
 
 
 def overstates_p_value(m: Array, n: Array, wins: Array, ties: TiePattern, p_value: Array) -> Array:

@@ -15,7 +15,7 @@ of three ways:
     `smooth_tail`           a saddlepoint approximation is accurate enough, or the branch negligible
     `scatter_tail`          all counts are fixed, and only the ranks within segments still vary
 
-Start at `two_sided`. The scheme, its error estimates and its tolerances are specific to this
+Start at `tail_chance`. The scheme, its error estimates and its tolerances are specific to this
 package, and are heuristics, not bounds. `tests/stats/ranks/test_sparse_p_values.py` compares the
 result with exact enumeration, for tails down to 1e-12. Arrays have one entry for each test or
 branch, unless a docstring says otherwise.
@@ -387,15 +387,19 @@ def smooth_tail(urn: Urn, drawn: Array, sign: Array, least: Array) -> tuple[Arra
 _NEGLIGIBLE = 1e-3  # as a share of the p-value
 
 
-def two_sided(segments: Segments, drawn: Array, distance: Array) -> Array:
+def tail_chance(segments: Segments, drawn: Array, distance: Array, side: Array | None) -> Array:
     """The chance that the sum of `drawn` midranks is `distance` or further from its mean.
 
-    `segments` has the shape (segments, tests), and the other arrays and the result (tests,). Each
-    test starts with one branch for each tail. A branch at level j has been conditioned on the
-    counts in the first j segments.
+    `side` is 1 to count only sums above the mean, -1 for those below, and None for both. `segments`
+    has the shape (segments, tests), and the other arrays and the result (tests,). Each test starts
+    with one branch for each tail. A branch at level j has been conditioned on the counts in the
+    first j segments.
     """
     urns = cache(partial(urn_from, segments))
-    test, sign = np.repeat(np.arange(len(drawn)), 2), np.tile([1.0, -1.0], len(drawn))
+    if side is None:
+        test, sign = np.repeat(np.arange(len(drawn)), 2), np.tile([1.0, -1.0], len(drawn))
+    else:
+        test, sign = np.arange(len(drawn)), side.astype(np.float64)
     ones, zeros = np.ones(len(test)), [np.zeros(len(test))] * 5
     tails = Branches(test, sign, drawn[test], distance[test], ones, *zeros)
     found, pending = np.zeros(len(drawn)), [(0, part) for part in tails.batches()]
