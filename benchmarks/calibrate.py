@@ -53,6 +53,7 @@ SECTIONS = {
     "panels": panels.areas,
     "added_value": panels.added_value,
     "paired_tests": decisions.paired_tests,
+    "tests_in_groups": decisions.tests_in_groups,
     "net_benefits": decisions.net_benefits,
     "concordances": decisions.concordances,
     "planning": planning.outcomes,

@@ -235,10 +235,10 @@ POOL = Layout(
     led=True,
     signs="pooled i2 tau2",
 )
-COMPARE_ACCURACY = Layout(
-    "compare_accuracy",
-    f"{_MARKERS} measure {_SIDES} lower upper p_value [p_adjusted] ci_method {COUNTS}",
-    "difference p_value",
+_OF_MEASURES = f"measure {_SIDES} lower upper p_value [p_adjusted] ci_method {COUNTS}"
+COMPARE_ACCURACY = Layout("compare_accuracy", f"{_MARKERS} {_OF_MEASURES}", "difference p_value")
+COMPARE_ACCURACY_OF_GROUPS = Layout(
+    "compare_accuracy", f"{_GROUPS} {_OF_MEASURES}", "difference p_value"
 )
 NET_BENEFIT = Layout("net_benefit", f"at net_benefit lower upper treat_all {COUNTS}", "net_benefit")
 PANEL = Layout(
@@ -260,7 +260,8 @@ TRANSFORMATION = Layout("transformation", "method value transformed note", "tran
 LAYOUTS = (
     *(AUC, SUMMARY, FIT, REPLICATES, ACCURACY, CURVE, PRECISION_RECALL, COMPARE, COMPARE_GROUPS),
     *(TEST_EQUAL, TEST_BINORMAL, TEST_CURVES, TEST_CURVES_OF_GROUPS, SCREEN, CUTPOINTS, POOL),
-    *(COMPARE_ACCURACY, NET_BENEFIT, PANEL, PANEL_FIT, POWER, MOMENTS, TRANSFORMATION),
+    *(COMPARE_ACCURACY, COMPARE_ACCURACY_OF_GROUPS),
+    *(NET_BENEFIT, PANEL, PANEL_FIT, POWER, MOMENTS, TRANSFORMATION),
 )
 # These two have too few columns of their own to be known by them.
 WORKING_SAMPLES = Layout("working_samples", "value", "value", led=True)

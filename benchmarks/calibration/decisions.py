@@ -129,3 +129,26 @@ def concordances() -> Iterator[Coverage | Level]:
             )
             pooled = df.roc.pool(status, "a", "site", model="fixed", **options).filter("pooled")
             yield of_interval("`pool`, fixed", setting, ordinary, pooled, true, "auc")
+
+
+def tests_in_groups() -> Iterator[Coverage | Level]:
+    """The groups take turns along the rows, so that they share any clusters."""
+    sizes = (400, 0.4), (60, 0.4), (600, 0.05)
+    for design, (size, share), shift in grid(DESIGNS, sizes, (1.5, 3)):
+        setting, found = f"{size} subjects, {share} cases, shift {shift}", []
+        ordinary, group = size == 400 and shift < 3, (pl.int_range(pl.len()) % 2).alias("group")
+        for lower_by in 0, 0.5:
+            test = (pl.col("u") + shift * pl.col("y") > shift / 2 - lower_by * group).alias("x")
+            vast = _subjects(_VAST, 1, share, "").roc.compare_accuracy("y", test, between=group)
+            df = _subjects(size, trials(500), share, design, setting, lower_by)
+            options = {"between": group, "by": "trial", **DESIGNS[design]}
+            found.append(df.roc.compare_accuracy("y", test, **options))
+            for measure, true in zip(vast["measure"], vast["difference"], strict=True):
+                rows = found[-1].filter(measure=measure).drop_nulls("difference")
+                name, where = f"`miettinen_nurminen`{design}", f"{measure}, {setting}, {lower_by}"
+                yield of_interval(
+                    name, where, ordinary, rows, true if lower_by else 0, "difference"
+                )
+        for measure in "sensitivity", "ppv":
+            both = [result.filter(measure=measure) for result in found]
+            yield of_test(f"`miettinen_nurminen`{design}", setting, ordinary, both)

@@ -190,7 +190,8 @@ class ThresholdVerbs(Namespace[FrameT]):
         | pl.DataFrame
         | pl.LazyFrame = None,
         *,
-        baseline: str | None = None,
+        between: IntoColumn | None = None,
+        baseline: object = None,
         alternative: Literal["two-sided", "greater", "less"] = "two-sided",
         margin: float = 0,
         correction: str | None = None,
@@ -207,23 +208,29 @@ class ThresholdVerbs(Namespace[FrameT]):
     ) -> FrameT:
         """Differences between tests at fixed thresholds, on the subjects who have had both.
 
+        With `between`, each test is compared between groups of different subjects instead.
+
         Parameters
         ----------
         threshold
             One for each marker, in any of the forms that `accuracy` takes. Boolean tests need none.
+        between
+            A column of groups, such as sites, in all of which a test has the same threshold.
         baseline
-            The test that every other is compared with, as a. By default every pair is compared.
+            The test, or the group, that every other is compared with, as a. By default every pair
+            is compared.
 
         Returns
         -------
         DataFrame or LazyFrame
             Four rows for each pair.
 
-            - `marker_a`, `marker_b`: the pair.
+            - `marker_a`, `marker_b`: the pair. With `between`: `marker`, `group_a`, `group_b`.
             - `measure`: `sensitivity`, `specificity`, `ppv` or `npv`, at the sample's prevalence.
             - `estimate_a`, `estimate_b`, `difference`: the two values, and b minus a.
             - `lower`, `upper`, `p_value`: the difference's two-sided interval, and its test.
             - `ci_method`: `tango`, whose test of no difference is McNemar's, or `kosinski`.
+              Between groups it is `miettinen_nurminen`.
             - `n_cases`, `n_controls`, `n_dropped`: the subjects used, and those left out.
             - `note`: why a number is missing, or should be read with care.
 
@@ -236,11 +243,12 @@ class ThresholdVerbs(Namespace[FrameT]):
         """
         threshold = threshold.collect() if isinstance(threshold, pl.LazyFrame) else threshold
         arguments = dict(locals())
-        from polars_roc.verbs.compare_accuracy import CompareAccuracy
+        from polars_roc.verbs.compare_accuracy import CompareAccuracy, CompareAccuracyInGroups
         from polars_roc.verbs.thresholds import named_markers
 
         named = named_markers(threshold, direction, markers, status)
-        return self._run(CompareAccuracy, arguments, markers=named)
+        verb = CompareAccuracy if between is None else CompareAccuracyInGroups
+        return self._run(verb, arguments, markers=named)
 
     def net_benefit(
         self,

@@ -138,6 +138,10 @@ ACCURACY_WORDINGS = {
     "mercaldo": Wording("Mercaldo", "on the logit scale (Mercaldo et al. 2007)"),
 }
 PAIRED_WORDINGS = {
+    "miettinen_nurminen": Wording(
+        "Miettinen-Nurminen",
+        "by inverting the score test for two proportions (Miettinen and Nurminen 1985)",
+    ),
     "tango": Wording("Tango", "by inverting the score test for paired proportions (Tango 1998)"),
     "kosinski": Wording(
         "inverted Kosinski test",

@@ -173,21 +173,30 @@ class Levels:
         fits = [fit_areas(part, estimator) for *_, part in parts]
         return cls(series[order], level[order], Selection(fits, order), batch.design)
 
-    @cached
-    def domains(self) -> Domains:
-        """The curves' AUCs as groups under the design, for their covariances."""
+    def domains_of(self, influence: Callable[[Areas], Array]) -> Domains:
+        """An estimate in each level as a domain of the design, from each row's influence on it."""
         assert self.design is not None
         position, start, entries = np.argsort(self.curves.index), 0, []
         for fits in self.curves.fits:
             batch = fits.batch
             curve, row = np.nonzero(batch.complete)
             units = np.broadcast_to(np.asarray(batch.extras.unit), batch.values.shape)
-            terms = np.zeros(len(row))  # other methods are resampled, and need only the df
-            if isinstance(fits, RankedAreas):
-                terms = np.asarray(fits.auc_estimate.of_rows)[curve, row]
-            entries.append((position[start + curve], units[curve, row], terms))
+            entries.append(
+                (position[start + curve], units[curve, row], influence(fits)[curve, row])
+            )
             start += len(batch)
         return Domains(self.design, self.series, *map(np.concatenate, zip(*entries, strict=True)))
+
+    @cached
+    def domains(self) -> Domains:
+        """The levels' AUCs as domains of the design, for their covariances."""
+
+        def influence(areas: Areas) -> Array:
+            if isinstance(areas, RankedAreas):
+                return np.asarray(areas.auc_estimate.of_rows)
+            return np.zeros(areas.batch.values.shape)  # it is resampled, and needs only the df
+
+        return self.domains_of(influence)
 
     def _joint(self, a: Array, b: Array) -> Joint | None:
         """The design-based variance of each difference between the levels at positions a and b.
