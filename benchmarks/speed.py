@@ -141,6 +141,14 @@ def screening() -> Iterator[Row]:
     ):
         yield race(title, ("screen", *size, kind), "a scors loop", ("peer_screen", *size, kind))
     yield race("long form", ("screen_long", *size), "polars-ds", ("peer_screen_long", *size))
+    yield (
+        "as `roc.Long`, one marker after another",
+        clock("screen_assays", *size, False),
+        "",
+        "",
+        "",
+    )
+    yield "as `roc.Long`, with the rows shuffled", clock("screen_assays", *size, True), "", "", ""
     yield "5% missing", clock("screen", *size, "missing"), "", "", ""
     yield "max-T, 2,000 permutations", clock("screen", *size, "plain", "permutation"), "", "", ""
     yield "200 of the markers, adjusted by `Smooth`", clock("screen_smooth", 1000, 200), "", "", ""

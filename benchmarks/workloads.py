@@ -285,3 +285,10 @@ def sites(name: str, groups: int, size: int) -> Work:
         "compare_groups": lambda: df.roc.compare_groups("y", "x", "site", cluster="id", baseline=0),
         "summary": lambda: df.roc.summary("y", "x", tpr_at=0.1, by="site", strata="layer"),
     }[name]
+
+
+def screen_assays(rows: int, markers: int, shuffled: bool) -> Work:
+    """The wide screen's data as `roc.Long`, with text for the markers' names."""
+    df = wide(rows, markers).with_row_index("sample").unpivot(index=["sample", "y"])
+    df = df.sample(fraction=1, shuffle=True, seed=0) if shuffled else df.rechunk()
+    return lambda: df.roc.screen("y", roc.Long("value", "variable", subject="sample"))

@@ -11,7 +11,7 @@ from polars_roc._errors import RocError
 from polars_roc.engine.columns import Resolver, nameless
 from polars_roc.engine.numbers import as_numbers, is_ordered, marker_error, whole_codes, without_nan
 from polars_roc.engine.source import IntoNames, MarkerSource, selection
-from polars_roc.engine.text import TextReader
+from polars_roc.engine.text import TextReader, spellings_note
 from polars_roc.stats.arrays import Array
 from polars_roc.stats.notes import join_notes
 
@@ -112,6 +112,19 @@ def _joint_codes(columns: list[pl.Series], height: int) -> Array:
     return codes
 
 
+def _refuse_annotations(data: pl.DataFrame, marker: Array, count: int, by: list[str]) -> None:
+    """Groups that each hold their own markers would leave every test alone in its family."""
+    for name in by:
+        codes, levels = whole_codes(nameless(data, name))
+        of_marker = np.zeros(count, codes.dtype)
+        of_marker[marker] = codes
+        if len(levels) > 1 and (of_marker[marker] == codes).all():
+            raise RocError(
+                f"Each marker has one value of {name!r}, so that column describes the markers and "
+                "not the subjects. Take it out of by, and join it to the result on 'marker'."
+            )
+
+
 class LongMarkers(MarkerSource):
     """The rows of long data, in order of their marker. Only a block at a time is ever made dense.
 
@@ -119,35 +132,40 @@ class LongMarkers(MarkerSource):
     different markers that agree in those columns share a row, but are not taken to be related.
     """
 
-    def __init__(self, columns: LongColumns, data: pl.DataFrame, shared: list[str]) -> None:
+    def __init__(
+        self, columns: LongColumns, data: pl.DataFrame, shared: list[str], by: list[str]
+    ) -> None:
         self._columns, self.result = columns, columns.result
         self.has_subjects = bool(columns.subject)
-        for name in columns.name, *columns.subject:
-            if missing := without_nan(nameless(data, name)).null_count():
-                raise RocError(
-                    f"Column {name!r} of roc.Long is missing in {missing:,} rows. Fill them in, or "
-                    f"drop them with frame.drop_nulls({name!r})."
-                )
         read = TextReader(data)
         values = read.numbers(columns.value, f"marker column {columns.value!r}")
-        self.dtype, self.note = values.dtype, join_notes(*read.notes)
-
+        # A row without a value, such as a blank line or a subject without assays, needs no names.
+        for name in columns.name, *columns.subject:
+            column = without_nan(nameless(data, name))
+            if column.has_nulls() and (missing := values.filter(column.is_null()).count()):
+                raise RocError(
+                    f"Column {name!r} of roc.Long is missing in {missing:,} rows with a value. "
+                    f"Fill them in, or drop them with frame.drop_nulls({name!r})."
+                )
         marker, names = whole_codes(nameless(data, columns.name))
-        found = names.cast(pl.String).to_list()
+        names = names.cast(pl.String)
+        code = {name: k for k, name in enumerate(names) if name is not None}
+        found = [*code]
         self.labels = sorted(found) if columns.selected is None else columns.selected
         self.absent = frozenset(self.labels).difference(found)
-        if found and len(self.absent) == len(self.labels):
-            raise RocError(
-                f"Column {columns.name!r} has no marker {check.listing(self.labels, 4)}."
-                f"{check.suggestion(self.labels[0], found)} Select by the names in that column."
-            )
+        _refuse_annotations(data, marker, len(names), by)
         self.subject_of_row = self._subject_codes(data, marker, shared)
         self.subjects = self._subjects(data, shared)
+        for name in columns.subject:
+            if (key := nameless(self.subjects, name)).dtype == pl.String:
+                read.notes.append(spellings_note(key.drop_nulls().unique(), [], name))
+        read.notes.append(spellings_note(names.drop_nulls(), [], columns.name))
+        self.dtype, self.note = values.dtype, join_notes(*read.notes)
         self._values, self._order = as_numbers(values), np.argsort(marker, kind="stable")
         ends = np.searchsorted(
-            marker, np.arange(len(found), dtype=marker.dtype), sorter=self._order
+            marker, np.arange(len(names), dtype=marker.dtype), sorter=self._order
         )
-        ends, code = np.append(ends, len(marker)), {name: k for k, name in enumerate(found)}
+        ends = np.append(ends, len(marker))
         # Where each marker's rows start and stop in `_order`.
         self._spans = np.array(
             [ends[code[name] : code[name] + 2] if name in code else (0, 0) for name in self.labels]
@@ -173,10 +191,13 @@ class LongMarkers(MarkerSource):
             if (differs := column.ne_missing(own.gather(index))).any():
                 row = int(differs.arg_true()[0])
                 who, other = self._named(subjects, subject[row]), own[int(subject[row])]
+                fix = f"take such rows as different subjects, with subject={[*keys, name]!r}"
+                if column[row] is None or other is None:
+                    filled = f"pl.col({name!r}).drop_nulls().first().over({keys!r})"
+                    fix = f"fill it in for each subject: frame.with_columns({filled})"
                 raise RocError(
                     f"{name!r} differs within the subject with {who}, where it is both "
-                    f"{column[row]!r} and {other!r}. Correct it, or take such rows as different "
-                    f"subjects, with subject={[*keys, name]!r}."
+                    f"{column[row]!r} and {other!r}. Correct it, or {fix}."
                 )
         return subjects
 
@@ -221,12 +242,13 @@ class LongMarkers(MarkerSource):
 
     def _repeated(self, label: str, subject: int) -> RocError:
         columns = self._columns
+        numbers = f"pl.col({columns.value!r}).cast(pl.Float64, strict=False)"
         keys = [*dict.fromkeys([*self.subjects.columns, columns.name])]
         return RocError(
             f"The subject with {self._named(self.subjects, subject)} has several rows for "
             f"{label!r}. If they are different visits or samples, add that column to subject=. If "
             "they are different assays, give a column of unique names. Or else average them: "
-            f"frame.group_by({keys!r}).agg(pl.col({columns.value!r}).mean())."
+            f"frame.group_by({keys!r}).agg({numbers}.mean())."
         )
 
 

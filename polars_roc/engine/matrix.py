@@ -144,7 +144,7 @@ class Matrix:
         names = list(dict.fromkeys(map(as_text, items)))
         position = {name: k for k, name in enumerate(self._names)}
         unknown = [name for name in names if name not in position]
-        if unknown and (result is None or len(unknown) == len(names)):
+        if unknown and result is None:
             raise RocError(
                 f"The matrix has no marker {check.listing(unknown, 4)}."
                 f"{check.suggestion(unknown[0], self._names)} Select by names, or by a "

@@ -86,11 +86,12 @@ class LongCall:
     def result(self, prepare: Prepare[Verb]) -> Frame:
         request, verb = self.checked(prepare)
         schema, shared = execute(request, verb).collect_schema(), self._shared(request)
+        by = [name for name in request.by.names if name in self._schema]
 
         def compute(data: pl.DataFrame) -> pl.DataFrame:
-            if data.is_empty() and self._columns.selected is None:
+            if not data[self._columns.name].count() and self._columns.selected is None:
                 return pl.DataFrame(schema=schema)
-            source = LongMarkers(self._columns, data, shared)
+            source = LongMarkers(self._columns, data, shared, by)
             return execute(*prepare(source.subjects, source), self._config).lazy().collect()
 
         return self._applied(compute, self._columns.names + shared, schema)
@@ -99,6 +100,7 @@ class LongCall:
         """The long rows themselves, each with the added values of its own subject and marker."""
         request, verb = self.checked(prepare)
         wide, shared = verb.added_to(request, self._config).collect_schema(), self._shared(request)
+        by = [name for name in request.by.names if name in self._schema]
         of_markers = {f"{label}_{end}" for label in self._unseen.labels for end in verb.suffixes}
         own = {
             f"{self._columns.value}_{end}": wide[f"{self._unseen.labels[0]}_{end}"]
@@ -112,9 +114,9 @@ class LongCall:
         schema = pl.Schema(self._schema | own | of_subjects)
 
         def compute(data: pl.DataFrame) -> pl.DataFrame:
-            if data.is_empty():
-                return pl.DataFrame(schema=schema)
-            source = LongMarkers(self._columns, data, shared)
+            if not data[self._columns.name].count():
+                return pl.concat([pl.DataFrame(schema=schema), data], how="diagonal")
+            source = LongMarkers(self._columns, data, shared, by)
             every = np.arange(len(source.labels))
             sizes = np.full(len(every), source.subjects.height)
             rows, pieces = [], []

@@ -243,7 +243,7 @@ def make_request(
         resolver.dtypes |= dict.fromkeys(chosen.names, source.dtype)
         absent = source.absent
     else:
-        if isinstance(markers, PassedOn) and any(name in resolver.dtypes for name in markers):
+        if isinstance(markers, PassedOn):
             absent = frozenset(markers).difference(resolver.dtypes)
             nothing = pl.repeat(None, pl.len(), dtype=pl.Float64)
             markers = [nothing.alias(name) if name in absent else name for name in markers]

@@ -64,7 +64,7 @@ class TextReader:
         text = column.cast(pl.String)
         distinct = text.drop_nulls().unique()
         words = missing_words(distinct, named)
-        self.notes += missing_note(words, role), _spellings_note(distinct, words, role)
+        self.notes += missing_note(words, role), spellings_note(distinct, words, role)
         return column.clear(len(column)).zip_with(text.is_in(words), column) if words else column
 
     def numbers(self, name: str, role: str) -> pl.Series:
@@ -82,7 +82,7 @@ class TextReader:
         return reading.numbers
 
 
-def _spellings_note(labels: pl.Series, words: list[str], role: str) -> str | None:
+def spellings_note(labels: pl.Series, words: list[str], role: str) -> str | None:
     """A note on distinct labels that differ only in letter case, space or a number's zeros."""
     labels = labels.filter(~labels.is_in(words))
     plain = labels.str.strip_chars().str.to_lowercase().str.replace(r"^0*(\d+)(\.0+)?$", "$1")

@@ -76,8 +76,8 @@ class Screen(Verb):
         plan, self._one_sided = request.plan, alternative == "greater"
         if self._one_sided and plan.direction == "auto":
             raise RocError(
-                "alternative='greater' needs directions that these data did not choose. Give an "
-                "earlier result as the markers, or direction='higher'."
+                "alternative='greater' needs directions that these data did not choose. Give the "
+                "earlier result itself, as in markers=top or assays[top], or state direction=."
             )
         if self._one_sided and correction == "permutation":
             raise RocError(

@@ -96,6 +96,9 @@ def test_a_marker_that_the_second_cohort_lacks_gets_a_row_and_a_note(layout):
     }.get(layout, lambda: (second, matrix[top]))()
     found = frame.lazy().roc.screen("y", markers).collect()
     assert found["marker"][-1] == "b" and "no such marker" in found["note"][-1]
+    only = top.filter(marker="b")
+    alone = frame.roc.auc("y", only if layout == "wide" else markers[only])
+    assert "no such marker" in alone["note"].item()
     assert_frame_equal(found.head(2), second.roc.screen("y", top.filter(pl.col("marker") != "b")))
 
 
@@ -146,7 +149,9 @@ def test_the_fix_for_repeated_rows_works_when_pasted():
         ({"sample": pl.when(pl.col("y") > 0).then("sample")}, {}, "missing in 120 rows"),
         ({"npx": pl.col("assay").cast(pl.Categorical)}, {}, "not a number"),
         ({}, {"by": "assay"}, "holds the markers of roc.Long"),
-        ({}, {"markers": ASSAYS["z"]}, "no marker 'z'"),
+        ({"code": pl.col("assay") + "1"}, {"by": "code"}, "describes the markers"),
+        ({"code": pl.col("assay") + "1"}, {"by": "code", "markers": UNPAIRED}, "describes the"),
+        ({"y": pl.when(pl.col("assay") > "a").then("y")}, {}, "fill it in for each subject"),
         ({}, {"markers": [ASSAYS, "npx"]}, "alone as markers"),
         ({}, {"markers": roc.Long("nxp", "assay")}, "no column 'nxp'"),
     ],
@@ -163,3 +168,19 @@ def test_a_ranking_by_groups_says_where_they_are_pooled_or_lend_their_direction(
         long(1).roc.auc("y", top)
     each = long(1).roc.auc("y", top, by="assay")
     assert each.filter(pl.col("note").str.contains("borrows"))["assay"].to_list() == ["c", "d"]
+
+
+def test_rows_without_a_value_need_no_names():
+    unmeasured = pl.DataFrame({"sample": [100, None], "y": [1, None]})
+    rows = pl.concat([long(), unmeasured], how="diagonal")
+    assert_frame_equal(
+        rows.roc.auc("y", ASSAYS),
+        pl.concat([wide(), unmeasured], how="diagonal").roc.auc("y", NAMES),
+    )
+    assert rows.tail(2).roc.auc("y", ASSAYS).is_empty()
+    assert rows.tail(2).roc.placements("y", ASSAYS)["npx_placement"].to_list() == [None, None]
+
+
+def test_two_spellings_of_a_name_stay_apart_with_a_note():
+    renamed = long().with_columns(pl.col("assay").replace("b", "A "))
+    assert "spellings of the same" in renamed.roc.auc("y", ASSAYS)["note"][0]
