@@ -32,7 +32,7 @@ ODD = [
 ]
 GOOD = {"status": "y", "markers": ["x", "w"], "between": "s", "covariate": "z", "at": 2}
 GOOD |= {"fpr": 0.2, "tpr": 0.8, "bandwidth": 2, "column": "s", "time": "z", "event": "y"}
-GOOD |= {"across": "s", "outcome": "z", "values": np.ones((24, 1))}
+GOOD |= {"across": "s", "outcome": "z", "values": np.ones((24, 1)), "value": "x", "name": "s"}
 SHARED = {*inspect.signature(make_request).parameters} - {"ci", "between"}
 QUICK = {"ci": roc.Bootstrap(5), "at": 2, "draws": 19}
 

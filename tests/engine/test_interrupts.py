@@ -86,7 +86,9 @@ def interrupted_at(step):
     steps = itertools.count()
     def hook(frame, event, argument):
         name = os.path.basename(frame.f_code.co_filename)
-        if event == "c_return" and name in ("threading.py", "threads.py") and next(steps) == step:
+        # Entering a `with` block is one step, though Python 3.14 shows a profiler its call.
+        is_step = event == "c_return" and argument.__name__ not in ("__enter__", "__exit__")
+        if is_step and name in ("threading.py", "threads.py") and next(steps) == step:
             raise KeyboardInterrupt
     sys.setprofile(hook)
     try:
