@@ -59,8 +59,8 @@ class LongCall:
     def checked(self, prepare: Prepare[V]) -> tuple[Request, V]:
         return prepare(pl.LazyFrame(schema=self._schema), self._unseen)
 
-    def _shared(self, request: Request) -> list[str]:
-        """The columns that the call reads for each subject."""
+    def _shared(self, request: Request) -> tuple[list[str], list[str]]:
+        """The columns that the call reads for each subject, and those that `by` names."""
         names = [name for name in request.shared if name in self._schema]
         for expr in request.computed:
             if expr.meta.has_multiple_outputs():
@@ -73,7 +73,7 @@ class LongCall:
                 f"{name!r} holds the markers of roc.Long, so it cannot serve another argument too. "
                 "The result has a row for each marker already."
             )
-        return list(dict.fromkeys(names))
+        return list(dict.fromkeys(names)), [name for name in request.by.names if name in names]
 
     def _applied(
         self, compute: Callable[[pl.DataFrame], pl.DataFrame], names: list[str], schema: pl.Schema
@@ -85,8 +85,8 @@ class LongCall:
 
     def result(self, prepare: Prepare[Verb]) -> Frame:
         request, verb = self.checked(prepare)
-        schema, shared = execute(request, verb).collect_schema(), self._shared(request)
-        by = [name for name in request.by.names if name in self._schema]
+        schema = execute(request, verb).collect_schema()
+        shared, by = self._shared(request)
 
         def compute(data: pl.DataFrame) -> pl.DataFrame:
             if not data[self._columns.name].count() and self._columns.selected is None:
@@ -99,8 +99,8 @@ class LongCall:
     def extended(self, prepare: Prepare[AddsColumns]) -> Frame:
         """The long rows themselves, each with the added values of its own subject and marker."""
         request, verb = self.checked(prepare)
-        wide, shared = verb.added_to(request, self._config).collect_schema(), self._shared(request)
-        by = [name for name in request.by.names if name in self._schema]
+        wide = verb.added_to(request, self._config).collect_schema()
+        shared, by = self._shared(request)
         of_markers = {f"{label}_{end}" for label in self._unseen.labels for end in verb.suffixes}
         own = {
             f"{self._columns.value}_{end}": wide[f"{self._unseen.labels[0]}_{end}"]
